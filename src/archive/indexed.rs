@@ -1,0 +1,168 @@
+//! A directory archive opened through its index.
+
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use super::catalog::Parser;
+use super::entry::{Entry, EntryKind, Layout, path_order};
+use super::groups::Groups;
+use super::pattern::{Selection, no_entry};
+use super::settings::{Outcome, Settings};
+use super::tar::Contents;
+use super::{export, extraction};
+use crate::container::sequential::locate;
+use crate::container::source::{ReadAt, seek_target};
+use crate::container::table::read_payload;
+use crate::error::{Error, ErrorKind, Result, require};
+use crate::pipeline::feed::{Batch, Expect, Indexed};
+use crate::pipeline::reader::Reader;
+use crate::pipeline::unpacker::Unpacker;
+
+/// A directory archive in a source that seeks. It decodes only the members that it needs.
+///
+/// ```
+/// use sarz::archive::{self, Archive, Settings};
+///
+/// let (settings, mut packed) = (Settings::default(), Vec::new());
+/// assert!(archive::create(["src"], &mut packed, &settings)?.is_complete());
+/// let archive = Archive::new(packed, &settings)?;
+/// let entry = archive.entry("src/lib.rs")?;
+/// assert_eq!(std::io::read_to_string(archive.open(&entry))?, std::fs::read_to_string("src/lib.rs")?);
+/// assert!(archive.entries()?.len() > 1);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub struct Archive<S: ReadAt> {
+    reader: Reader<S>,
+    settings: Settings,
+}
+
+impl<S: ReadAt> Archive<S> {
+    /// Opens an archive, reading only its end. The patterns in `settings` apply to all that follows.
+    pub fn new(source: S, settings: &Settings) -> Result<Self> {
+        let reader = Reader::new(source, &settings.options)?;
+        Expect::Archive.check(reader.is_archive())?;
+        Ok(Self { reader, settings: settings.clone() })
+    }
+
+    fn for_each_batch(&self, mut take: impl FnMut(&Batch) -> Result<()>) -> Result<()> {
+        let table = &self.reader.table;
+        for stream in &table.streams {
+            for (number, record) in (0..).zip(table.catalog(stream)?) {
+                let (at, header) = record?;
+                require(header.place == number, "the catalog is incomplete")?;
+                let payload = read_payload(&table.source, at, &header)?;
+                let batch =
+                    Batch::decode(&header, &payload, stream.raw_base, &self.reader.workshop);
+                batch.and_then(|batch| take(&batch)).map_err(|error| locate(error, at))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn for_each_entry(&self, mut visit: impl FnMut(&Entry)) -> Result<()> {
+        let mut parser = Parser::default();
+        self.for_each_batch(|batch| parser.read(batch, |entry| Ok(visit(entry))))?;
+        require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
+    }
+
+    /// The entries that the settings pick, in path order.
+    pub fn entries(&self) -> Result<Vec<Entry>> {
+        let (mut selection, mut entries) = (Selection::new(&self.settings), Vec::new());
+        self.for_each_entry(|entry| {
+            entries.extend(selection.pick(&entry.path).map(|path| entry.renamed(path)))
+        })?;
+        selection.check_all_matched()?;
+        // Sorting moves small handles, not the entries.
+        let mut order: Vec<_> = (0..entries.len()).collect();
+        order.sort_by(|&a, &b| path_order(&entries[a].path, &entries[b].path));
+        super::order::permute(&mut entries, &mut order);
+        Ok(entries)
+    }
+
+    /// The entry with exactly this path.
+    pub fn entry(&self, path: impl AsRef<Path>) -> Result<Entry> {
+        let (wanted, mut found) = (crate::platform::meta::bytes_of(path.as_ref()), None);
+        self.for_each_entry(|entry| {
+            found = (entry.path == wanted).then(|| entry.clone()).or(found.take())
+        })?;
+        found.ok_or_else(|| no_entry(path.as_ref()))
+    }
+
+    /// The contents of an entry of this archive. Holes read as zeros, and anything but a regular
+    /// file is empty.
+    pub fn open(&self, entry: &Entry) -> EntryReader<'_, S> {
+        EntryReader {
+            reader: &self.reader,
+            layout: Layout::of(entry),
+            size: entry.size,
+            position: 0,
+        }
+    }
+
+    /// The wanted groups, and a feed of their data.
+    fn plan(&self) -> Result<(Groups, Indexed<'_, S>)> {
+        let mut groups = Groups::new(&self.settings);
+        self.for_each_batch(|batch| groups.push(batch))?;
+        groups.finish(self.reader.len())?;
+        let feed = self.reader.feed(groups.ready.iter().map(|group| group[0].data()));
+        self.settings
+            .options
+            .progress
+            .0
+            .total
+            .add(feed.ranges.iter().map(|range| range.end - range.start).sum());
+        Ok((groups, feed))
+    }
+
+    /// Extracts the entries that the settings pick, on all cores.
+    pub fn extract(&self) -> Result<Outcome> {
+        let ((groups, feed), len) = (self.plan()?, Some(self.reader.len()));
+        Ok(extraction::run(feed, &self.reader.workshop, groups, len, &self.settings)?.outcome)
+    }
+
+    /// Writes the contents of the files that the settings pick, one after another.
+    pub fn write_contents(&self, out: impl Write) -> Result<()> {
+        let (groups, feed) = self.plan()?;
+        if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {
+            return Err(Error::new(
+                ErrorKind::NotFound,
+                "none of the entries picked is a regular file",
+            ));
+        }
+        let unpacker = Unpacker::new(feed, &self.reader.workshop, &self.settings.options);
+        let mut contents = Contents::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out));
+        export::run(unpacker, groups, Some(self.reader.len()), &mut contents)?;
+        Ok(contents.finish()?.flush()?)
+    }
+}
+
+/// The contents of one entry, from [`Archive::open`].
+pub struct EntryReader<'a, S: ReadAt> {
+    reader: &'a Reader<S>,
+    layout: Layout,
+    size: u64,
+    position: u64,
+}
+
+impl<S: ReadAt> Read for EntryReader<'_, S> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let (position, room) = (self.position, buf.len() as u64);
+        let until = |end: u64| end.saturating_sub(position).min(room) as usize;
+        let count = match self.layout.extent_from(position) {
+            Some((extent, at)) if extent.start <= position => self
+                .reader
+                .read_at(&mut buf[..until(extent.end)], at + (position - extent.start))?,
+            next => io::repeat(0)
+                .read(&mut buf[..until(next.map_or(self.size, |(extent, _)| extent.start))])?,
+        };
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl<S: ReadAt> Seek for EntryReader<'_, S> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = seek_target(self.position, self.size, to)?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,124 @@
+//! The operations on a whole archive that need no index.
+
+use std::io::{BufWriter, Read, Write};
+use std::path::PathBuf;
+
+use super::create::Sources;
+use super::groups::Groups;
+use super::settings::{Outcome, Settings};
+use super::tar::TarWriter;
+use super::{export, extraction};
+use crate::container::source::ReadAt;
+use crate::error::Result;
+use crate::options::Options;
+use crate::pipeline::feed::{Expect, Through};
+use crate::pipeline::member::Workshop;
+use crate::pipeline::salvage::Remains;
+use crate::pipeline::unpacker::Unpacker;
+
+/// Writes an archive of `inputs` and all below them to `out`, which must not be a file among them.
+///
+/// A path below the working directory is stored as it is given. Absolute paths and paths with `..`
+/// are named from the deepest directory that holds them all. Symbolic links are stored as links.
+/// With [`crate::Format::Gzip`] the archive is a `.tar.gz`. The module has an example.
+pub fn create(
+    inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
+    out: impl Write,
+    settings: &Settings,
+) -> Result<Outcome> {
+    let inputs: Vec<_> = inputs.into_iter().map(Into::into).collect();
+    Sources::find(&inputs, settings)?.write(out, settings)
+}
+
+/// Extracts the archive in `input`, on all cores. The module has an example.
+///
+/// Nothing outside the destination is touched, and a file gets its name only when it is whole.
+/// Owners, set-id bits and devices are restored only for root.
+pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
+    let workshop = Workshop::new(&settings.options.progress);
+    let feed = Through::new(input, Expect::Archive, &workshop);
+    Ok(extraction::run(feed, &workshop, Groups::new(settings), None, settings)?.outcome)
+}
+
+/// Writes the archive in `input` to `out` as a POSIX tar stream.
+///
+/// ```
+/// let (settings, mut packed, mut tar) = (sarz::archive::Settings::default(), vec![], vec![]);
+/// assert!(sarz::archive::create(["Cargo.toml"], &mut packed, &settings)?.is_complete());
+/// sarz::archive::write_tar(&packed[..], &mut tar, &settings)?;
+/// assert_eq!(&tar[257..262], b"ustar");
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn write_tar(input: impl Read, out: impl Write, settings: &Settings) -> Result<()> {
+    let mut tar = TarWriter::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out));
+    export::run(
+        unpacker(input, Expect::Archive, &settings.options),
+        Groups::new(settings),
+        None,
+        &mut tar,
+    )?;
+    Ok(tar.finish()?.flush()?)
+}
+
+/// Checks every byte of a sarz file or directory archive, on all cores.
+///
+/// ```
+/// let options = sarz::Options::new();
+/// let packed = sarz::compress(b"precious", &options)?;
+/// sarz::verify(&packed[..], &options)?;
+/// let cut = sarz::verify(&packed[..packed.len() - 1], &options).unwrap_err();
+/// assert_eq!(cut.kind(), sarz::ErrorKind::Damaged);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn verify(input: impl Read, options: &Options) -> Result<()> {
+    export::run(
+        unpacker(input, Expect::Either, options),
+        Groups::new(&Settings::new(options)),
+        None,
+        &mut export::Discard,
+    )
+}
+
+fn unpacker<R: Read>(input: R, expect: Expect, options: &Options) -> Unpacker<Through<R>> {
+    let workshop = Workshop::new(&options.progress);
+    Unpacker::new(Through::new(input, expect, &workshop), &workshop, options)
+}
+
+/// What came of salvaging a directory archive.
+#[derive(Debug)]
+#[must_use = "files may be lost"]
+#[non_exhaustive]
+pub struct Salvaged {
+    /// Whether the archive had any damage, even if no file is lost.
+    pub damaged: bool,
+    /// The files whose contents are damaged. They are not extracted.
+    pub lost: Vec<PathBuf>,
+    /// Whether further entries may be lost along with their names.
+    pub names_lost: bool,
+    /// What went wrong in the destination.
+    pub outcome: Outcome,
+}
+
+/// Extracts every intact file of a damaged archive.
+///
+/// ```
+/// use sarz::archive::{self, Settings};
+///
+/// let place = tempfile::tempdir()?;
+/// let mut packed = Vec::new();
+/// assert!(archive::create(["Cargo.toml"], &mut packed, &Settings::default())?.is_complete());
+/// packed.truncate(packed.len() - 60);
+/// let salvaged = archive::salvage(packed, &Settings::default().directory(place.path()))?;
+/// assert!(salvaged.damaged && salvaged.lost.is_empty() && place.path().join("Cargo.toml").exists());
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
+    let workshop = Workshop::new(&settings.options.progress);
+    let mut remains = Remains::scan(&source, &workshop)?;
+    Expect::Archive.check(remains.archive)?;
+    let left =
+        extraction::run(&mut remains, &workshop, Groups::new(settings), Some(u64::MAX), settings)?;
+    let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
+    let damaged = remains.losses.damaged || names_lost || !left.unfinished.is_empty();
+    Ok(Salvaged { damaged, lost: left.unfinished, names_lost, outcome: left.outcome })
+}

@@ -1,0 +1,242 @@
+//! Listings, for people and for scripts.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::args::Args;
+use super::failure::{Failure, Outcome, Status};
+use super::gzip;
+use super::input::{Holds, Input, display_name};
+use super::output::Output;
+use crate::archive::{Archive, Entry, EntryKind};
+use crate::platform::meta::{bytes_of, path_of};
+use crate::text::{printable, size};
+use crate::{Progress, ReadAt, Reader};
+
+/// Lists one input.
+pub fn run(args: &Args, path: &Path) -> Outcome {
+    let (input, holds) = Input::open_compressed(path, args.force)?;
+    if holds == Holds::Gzip {
+        gzip::refuse_index_flags(args)?;
+    }
+    let (file, settings) = (input.spooled()?, args.settings(&Progress::new())?);
+    let reader = Reader::new(&file, &settings.options)?;
+    let has_entries = reader.is_archive() || !args.path.is_empty();
+    let entries = has_entries.then(|| Archive::new(&file, &settings)?.entries()).transpose()?;
+    let out = &mut BufWriter::with_capacity(64 << 10, Output::open(None, false, &[])?);
+    match &entries {
+        _ if args.json => write_json(out, path, file.size()?, &reader, entries.as_deref())?,
+        Some(entries) if args.verbose => write_details(out, entries)?,
+        Some(entries) => entries
+            .iter()
+            .try_for_each(|entry| write_name(out, entry).and_then(|()| out.write_all(b"\n")))?,
+        None => {
+            let first = args.verbose
+                || args.inputs.first().is_none_or(|first| std::ptr::eq(first.as_path(), path));
+            write_summary(out, display_name(path), file.size()?, &reader, first)?;
+            if args.verbose {
+                write_chunks(out, &reader)?;
+            }
+        }
+    }
+    out.flush()?;
+    // The process may be about to end, and freeing a million paths takes time.
+    if args.inputs.len() <= 1 {
+        std::mem::forget(entries);
+    }
+    Ok(Status::Done)
+}
+
+fn ratio(raw: u64, stored: u64) -> f64 {
+    raw as f64 / stored as f64
+}
+
+fn write_summary(
+    out: &mut impl Write,
+    name: &Path,
+    stored: u64,
+    reader: &Reader<&File>,
+    heading: bool,
+) -> io::Result<()> {
+    if heading {
+        writeln!(out, "{:>8} {:>12} {:>12} {:>8}  name", "chunks", "compressed", "size", "ratio")?;
+    }
+    let (chunks, raw) = (reader.chunk_count(), reader.len());
+    writeln!(
+        out,
+        "{chunks:>8} {:>12} {:>12} {:>8.3}  {}",
+        size(stored),
+        size(raw),
+        ratio(raw, stored),
+        printable(name)
+    )
+}
+
+/// Shows each chunk to `visit`, with its number, that of its member, and its codec.
+fn for_each_chunk(
+    reader: &Reader<&File>,
+    mut visit: impl FnMut([u64; 2], crate::Chunk, &str) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let mut members = 0;
+    for number in 0..reader.chunk_count() {
+        let chunk = reader.chunk(number)?;
+        members += u64::from(chunk.member_start == chunk.range.start || number == 0);
+        visit([number, members - 1], chunk, reader.codec(number)?.name())?;
+    }
+    Ok(())
+}
+
+fn write_chunks(out: &mut impl Write, reader: &Reader<&File>) -> Result<(), Failure> {
+    writeln!(
+        out,
+        "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
+        "chunk", "member", "offset", "size", "compressed", "ratio"
+    )?;
+    for_each_chunk(reader, |[number, member], chunk, codec| {
+        let (offset, raw, stored) = (
+            chunk.range.start,
+            chunk.range.end - chunk.range.start,
+            chunk.stored.end - chunk.stored.start,
+        );
+        writeln!(
+            out,
+            "{number:>8} {member:>8} {offset:>15} {raw:>12} {stored:>12} {:>8.3}  {codec}",
+            ratio(raw, stored)
+        )
+    })
+}
+
+fn write_name(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
+    let bytes = bytes_of(entry.path());
+    let plain = bytes
+        .iter()
+        .fold(true, |plain, &byte| plain & (b' '..=b'~').contains(&byte) & (byte != b'\\'));
+    if plain { out.write_all(bytes) } else { out.write_all(printable(entry.path()).as_bytes()) }?;
+    out.write_all(if entry.kind() == EntryKind::Directory { b"/" } else { b"" })
+}
+
+/// The letter that `ls` shows for a kind, and the word that JSON has.
+fn kind_names(kind: EntryKind) -> (char, &'static str) {
+    [
+        ('-', "file"),
+        ('d', "directory"),
+        ('l', "symlink"),
+        ('p', "fifo"),
+        ('c', "char-device"),
+        ('b', "block-device"),
+    ][kind as usize]
+}
+
+fn mode_text(entry: &Entry) -> String {
+    let mut text = String::from(entry.hard_link_to().map_or(kind_names(entry.kind()).0, |_| 'h'));
+    for (shift, special, letters) in
+        [(6, 0o4000, b"-xSs"), (3, 0o2000, b"-xSs"), (0, 0o1000, b"-xTt")]
+    {
+        let bits = entry.mode() >> shift;
+        text.extend(
+            [(4, 'r'), (2, 'w')].map(|(bit, letter)| if bits & bit != 0 { letter } else { '-' }),
+        );
+        text.push(letters[bits as usize % 2 + 2 * usize::from(entry.mode() & special != 0)].into());
+    }
+    text
+}
+
+fn write_details(out: &mut impl Write, entries: &[Entry]) -> io::Result<()> {
+    let (zone, mut width) = (jiff::tz::TimeZone::system(), 18);
+    for entry in entries {
+        let name = |name: &[u8], id: u32| {
+            if name.is_empty() { id.to_string() } else { printable(path_of(name)) }
+        };
+        let owner = entry.owner().map_or("-/-".into(), |owner| {
+            format!("{}/{}", name(owner.user(), owner.uid()), name(owner.group(), owner.gid()))
+        });
+        let size = entry
+            .device()
+            .map_or(entry.size().to_string(), |(major, minor)| format!("{major},{minor}"));
+        let seconds = entry.unix_time().0;
+        let local = |time| zone.to_datetime(time).strftime("%Y-%m-%d %H:%M").to_string();
+        let time = jiff::Timestamp::from_second(seconds).map_or(seconds.to_string(), local);
+        width = width.max(owner.len() + size.len());
+        write!(out, "{} {owner} {size:>1$} {time} ", mode_text(entry), width - owner.len())?;
+        write_name(out, entry)?;
+        match (entry.hard_link_to(), entry.link_target()) {
+            (Some(first), _) => writeln!(out, " link to {}", printable(first))?,
+            (_, Some(target)) => writeln!(out, " -> {}", printable(target))?,
+            _ => writeln!(out)?,
+        }
+    }
+    Ok(())
+}
+
+/// Adds `bytes` as text and, if that is lossy, in hexadecimal under `KEY_hex` as well.
+pub fn insert_text(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
+    object.insert(key.into(), String::from_utf8_lossy(bytes).into());
+    if std::str::from_utf8(bytes).is_err() {
+        object.insert(
+            format!("{key}_hex"),
+            bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>().into(),
+        );
+    }
+}
+
+fn entry_json(entry: &Entry) -> Value {
+    let (seconds, nanoseconds) = entry.unix_time();
+    let mut object = Map::new();
+    insert_text(&mut object, "path", bytes_of(entry.path()));
+    let mut fields = vec![
+        ("type", json!(kind_names(entry.kind()).1)),
+        ("size", json!(entry.size())),
+        ("mode", json!(entry.mode())),
+    ];
+    fields.extend([("mtime", json!(seconds)), ("mtime_nsec", json!(nanoseconds))]);
+    fields.extend(entry.device().map(|(major, minor)| ("device", json!([major, minor]))));
+    if let Some(owner) = entry.owner() {
+        fields.extend([("uid", json!(owner.uid())), ("gid", json!(owner.gid()))]);
+        insert_text(&mut object, "user", owner.user());
+        insert_text(&mut object, "group", owner.group());
+    }
+    for (key, path) in [("target", entry.link_target()), ("hard_link_to", entry.hard_link_to())] {
+        path.into_iter().for_each(|path| insert_text(&mut object, key, bytes_of(path)));
+    }
+    object.extend(fields.into_iter().map(|(key, value)| (key.to_owned(), value)));
+    object.into()
+}
+
+/// The arrays may be huge, so they are written an element at a time.
+fn write_json(
+    out: &mut impl Write,
+    name: &Path,
+    stored: u64,
+    reader: &Reader<&File>,
+    entries: Option<&[Entry]>,
+) -> Result<(), Failure> {
+    let mut head = Map::new();
+    insert_text(&mut head, "file", bytes_of(name));
+    head.insert("type".into(), if entries.is_some() { "archive" } else { "stream" }.into());
+    head.insert("size".into(), reader.len().into());
+    head.insert("compressed_size".into(), stored.into());
+    head.insert("ratio".into(), ratio(reader.len(), stored).into());
+    let head = Value::from(head).to_string();
+    write!(out, "{},\"chunks\":[", &head[..head.len() - 1])?;
+    for_each_chunk(reader, |[number, member], crate::Chunk { range, stored, .. }, codec| {
+        let chunk = json!({
+            "offset": range.start,
+            "size": range.end - range.start,
+            "compressed_offset": stored.start,
+            "compressed_size": stored.end - stored.start,
+            "member": member,
+            "codec": codec,
+        });
+        write!(out, "{}{chunk}", if number > 0 { "," } else { "" })
+    })?;
+    if let Some(entries) = entries {
+        write!(out, "],\"entries\":[")?;
+        for (index, entry) in entries.iter().enumerate() {
+            write!(out, "{}{}", if index > 0 { "," } else { "" }, entry_json(entry))?;
+        }
+    }
+    Ok(writeln!(out, "]}}")?)
+}

@@ -1,0 +1,118 @@
+//! The progress bar and the summary line. Neither appears unless standard error is a terminal or
+//! `-v` asks for the summary.
+
+use std::io::{self, IsTerminal};
+use std::path::Path;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+
+use super::args::Args;
+use crate::Progress;
+use crate::text::{printable, size};
+
+/// Shorter work shows no bar.
+const PATIENCE: Duration = Duration::from_millis(400);
+const FRAME: Duration = Duration::from_millis(125);
+const STEPS: f64 = 1000.0;
+
+/// Watches the work on one input.
+pub struct Meter {
+    pub progress: Progress,
+    started: Instant,
+    verbose: bool,
+    /// What stops the drawing thread, which returns whether it drew.
+    drawing: Option<(Sender<()>, JoinHandle<bool>)>,
+}
+
+impl Meter {
+    /// Starts to watch. `stored_total` is the size of a compressed input that is read through.
+    pub fn start(args: &Args, stored_total: Option<u64>, output_is_terminal: bool) -> Self {
+        let (progress, started) = (Progress::new(), Instant::now());
+        let shown = !args.quiet && !output_is_terminal && io::stderr().is_terminal();
+        let drawing = shown.then(|| {
+            let ((stop, stopped), progress) = (bounded(0), progress.clone());
+            let draw = move || {
+                let waits = |time| stopped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+                waits(PATIENCE)
+                    .then(|| draw(&progress, stored_total, started, || waits(FRAME)))
+                    .is_some()
+            };
+            std::thread::Builder::new().spawn(draw).ok().map(|thread| (stop, thread))
+        });
+        Self { progress, started, verbose: args.verbose, drawing: drawing.flatten() }
+    }
+
+    /// Clears the bar, and returns whether there was one.
+    pub fn stop(&mut self) -> bool {
+        self.drawing.take().is_some_and(|(stop, thread)| {
+            drop(stop);
+            thread.join().unwrap_or(false)
+        })
+    }
+
+    /// Clears the bar, and sums up work that was long or that `-v` asks about.
+    pub fn finish(mut self, name: &Path, compressed: bool) {
+        if self.stop() || self.verbose {
+            let (raw, stored, seconds) =
+                (self.progress.raw(), self.progress.stored(), self.started.elapsed().as_secs_f64());
+            let (from, to) = if compressed { (raw, stored) } else { (stored, raw) };
+            let (ratio, speed) =
+                (raw as f64 / stored.max(1) as f64, size((raw as f64 / seconds) as u64));
+            let line = format!(
+                "{}: {} -> {}, ratio {ratio:.2}, {seconds:.1} s, {speed}/s\n",
+                printable(name),
+                size(from),
+                size(to)
+            );
+            _ = io::Write::write_all(&mut io::stderr(), line.as_bytes());
+        }
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+fn draw(
+    progress: &Progress,
+    stored_total: Option<u64>,
+    started: Instant,
+    go_on: impl Fn() -> bool,
+) {
+    let style = |template| {
+        ProgressStyle::with_template(template).expect("the template is valid").progress_chars("=> ")
+    };
+    let (bar, with_bar, without) =
+        (ProgressBar::new(STEPS as u64), style("[{wide_bar}] {percent:>3}% {msg}"), style("{msg}"));
+    loop {
+        let (raw, seconds) = (progress.raw() as f64, started.elapsed().as_secs_f64());
+        let estimated = || Some(stored_total? as f64 * progress.ratio()?);
+        let share = progress
+            .total()
+            .map(|total| total as f64)
+            .or_else(estimated)
+            .map(|total| (raw / total).min(1.0));
+        let ratio = progress
+            .ratio()
+            .filter(|&ratio| ratio > 0.0)
+            .map_or("-".into(), |ratio| format!("{ratio:.2}"));
+        let left = share
+            .and_then(|share| Duration::try_from_secs_f64(seconds * (1.0 - share) / share).ok());
+        let left = left.map_or(String::new(), |left| format!("{:#} left", HumanDuration(left)));
+        bar.set_style(if share.is_some() { with_bar.clone() } else { without.clone() });
+        bar.set_message(format!(
+            "{:>10} {:>10}/s  ratio {ratio:<5} {left:>8}",
+            size(raw as u64),
+            size((raw / seconds) as u64)
+        ));
+        bar.set_position((share.unwrap_or(0.0) * STEPS) as u64);
+        if !go_on() {
+            return bar.finish_and_clear();
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! An output: a file that gets its name only when it is whole, or a stream written in place.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use super::failure::Failure;
+use crate::Error;
+use crate::platform::dir::Dir;
+use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
+use crate::platform::process;
+use crate::platform::temp::Temp;
+
+/// Writes of zeros this long become holes.
+const HOLE_FROM: usize = 64 << 10;
+
+enum Target {
+    InPlace(File),
+    New { temp: Temp, dir: Dir, overwrite: bool },
+}
+
+/// An open output.
+pub struct Output {
+    pub path: PathBuf,
+    target: Target,
+    /// The devices and inodes of the file being written and of the one that it replaces.
+    pub identities: Vec<(u64, u64)>,
+    /// The bytes written.
+    pub len: u64,
+}
+
+/// Where a new file's mode and time come from.
+pub enum Model<'a> {
+    /// This input, if it is a regular file.
+    Input(&'a Meta),
+    /// Nowhere; whether others may read it.
+    Fresh { public: bool },
+}
+
+impl Output {
+    /// Opens `path`, or standard output. It must not be one of `inputs`.
+    pub fn open(path: Option<&Path>, force: bool, inputs: &[Meta]) -> Result<Self, Failure> {
+        let path = path.filter(|path| *path != Path::new("-"));
+        let name = path.unwrap_or(Path::new("standard output"));
+        Self::open_target(path, name, force, inputs).map_err(|failure| failure.about(name))
+    }
+
+    fn open_target(
+        path: Option<&Path>,
+        name: &Path,
+        force: bool,
+        inputs: &[Meta],
+    ) -> Result<Self, Failure> {
+        let existing = path.map_or_else(|| Meta::of(io::stdout()), Meta::at).ok();
+        let stores =
+            |meta: &Meta| matches!(meta.file_type, FileType::RegularFile | FileType::BlockDevice);
+        if existing.is_some_and(|output| {
+            stores(&output) && inputs.iter().any(|input| input.identity == output.identity)
+        }) {
+            return Err(Failure::refusal("the output is the input itself; name another with -o"));
+        }
+        let exists =
+            || Failure::from(io::Error::new(io::ErrorKind::AlreadyExists, "already exists"));
+        let target = match (path, existing.map(|meta| meta.file_type)) {
+            (None, _) => Target::InPlace(process::raw_stream(io::stdout())?),
+            (_, Some(FileType::Directory)) => {
+                return Err(Failure::refusal("is a directory; name a file with -o"));
+            }
+            (_, Some(FileType::BlockDevice)) if !force => return Err(exists()),
+            // These name a file that is already open, and must not be replaced by one.
+            (Some(path), Some(FileType::RegularFile))
+                if ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+                    .iter()
+                    .any(|alias| path.starts_with(alias)) =>
+            {
+                Target::InPlace(File::options().append(true).open(path)?)
+            }
+            (Some(path), Some(FileType::RegularFile) | None) => {
+                let dir = Dir::open(path.parent().unwrap_or(path))?;
+                match dir.meta(file_name(path)) {
+                    Ok(_) if !force => return Err(exists()),
+                    Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                        return Err(error.into());
+                    }
+                    _ => process::clean_up_on_signals(),
+                }
+                Target::New { temp: Temp::named(&dir)?, dir, overwrite: force }
+            }
+            (Some(path), _) => Target::InPlace(File::options().write(true).open(path)?),
+        };
+        let mut output = Self { path: name.to_owned(), target, identities: Vec::new(), len: 0 };
+        output.identities = existing
+            .into_iter()
+            .chain([Meta::of(output.file())?])
+            .map(|meta| meta.identity)
+            .collect();
+        Ok(output)
+    }
+
+    fn file(&self) -> &File {
+        match &self.target {
+            Target::InPlace(file) => file,
+            Target::New { temp, .. } => &temp.file,
+        }
+    }
+
+    /// Whether it is a file of its own, which could stand in for its input.
+    pub fn is_new_file(&self) -> bool {
+        matches!(self.target, Target::New { .. })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.file().is_terminal()
+    }
+
+    /// Refuses a terminal, for data that would garble it.
+    pub fn refuse_terminal(self, force: bool, advice: &str) -> Result<Self, Failure> {
+        match self.is_terminal() && !force {
+            true => Err(Failure::refusal(format_args!(
+                "refusing to write binary data to a terminal; {advice}, or use -f"
+            ))
+            .about(&self.path)),
+            false => Ok(self),
+        }
+    }
+
+    /// Gives a new file its status and its name. If `durable`, both are on disk afterwards.
+    pub fn finish(self, model: Model, durable: bool) -> Result<(), Failure> {
+        let Target::New { temp, dir, overwrite } = &self.target else { return Ok(()) };
+        let finish = || {
+            temp.file.set_len(self.len)?;
+            copy_status(&temp.file, model);
+            // The old file must not be replaced by one that a crash could still empty.
+            if durable || *overwrite && self.identities.len() > 1 {
+                temp.file.sync_all()?;
+            }
+            temp.publish(file_name(&self.path), *overwrite)?;
+            if durable { dir.sync(false) } else { Ok(()) }
+        };
+        finish().map_err(|error| Failure::from(error).about(&self.path))
+    }
+}
+
+fn file_name(path: &Path) -> &[u8] {
+    bytes_of(path.file_name().map_or(path, Path::new))
+}
+
+/// Some file systems keep no status, which is no reason to fail: the file then stays private.
+fn copy_status(file: &File, model: Model) {
+    match model {
+        Model::Input(input) if input.file_type.is_file() => {
+            let grouped = file
+                .set_owner(input.owner)
+                .or_else(|_| file.set_owner((u32::MAX, input.owner.1)))
+                .is_ok();
+            // In another group, group and others get only what both had.
+            let shared = input.mode >> 3 & input.mode & 7;
+            _ = file.set_mode(if grouped {
+                input.mode & 0o777
+            } else {
+                input.mode & 0o700 | shared << 3 | shared
+            });
+            _ = file.set_time(input.modified);
+        }
+        Model::Input(input) if input.file_type == FileType::BlockDevice => {}
+        Model::Fresh { public: false } => {}
+        _ => _ = file.set_mode(0o666 & !meta::umask()),
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut file = self.file();
+        let is_hole = self.is_new_file()
+            && bytes.len() >= HOLE_FROM
+            && bytes[0] == 0
+            && bytes[1..] == bytes[..bytes.len() - 1];
+        let written = if is_hole {
+            file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
+        } else {
+            file.write(bytes)
+        };
+        let count = written.map_err(|error| Error::from(error).about(&self.path))?;
+        self.len += count as u64;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

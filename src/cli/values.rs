@@ -1,0 +1,115 @@
+//! Sizes, ranges and lists of paths as users write them.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use crate::platform::meta::into_path;
+
+/// A size such as `4096`, `64K`, `1.5MiB` or `2gb`.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let lower = text.trim().to_ascii_lowercase();
+    let (number, unit) = lower
+        .split_at(lower.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(lower.len()));
+    let invalid = || format!("'{text}' is not a size; write it like 4096, 64K, 8M or 2G");
+    let power = match unit.trim_start().as_bytes() {
+        [] | [b'b'] => 0,
+        [prefix] | [prefix, b'b' | b'i'] | [prefix, b'i', b'b'] => {
+            1 + b"kmgt".iter().position(|known| known == prefix).ok_or_else(invalid)?
+        }
+        _ => return Err(invalid()),
+    };
+    let (whole, fraction) = number.split_once('.').filter(|_| power > 0).unwrap_or((number, ""));
+    let digits: u64 = format!("{whole}{fraction}").parse().map_err(|_| invalid())?;
+    let bytes = (u128::from(digits) << (10 * power))
+        / 10u128.checked_pow(fraction.len() as u32).ok_or_else(invalid)?;
+    bytes.try_into().map_err(|_| format!("'{text}' is too large"))
+}
+
+/// `START+LENGTH`, `START-END` or `START-`.
+pub fn parse_range(text: &str) -> Result<Range<u64>, String> {
+    let at = text
+        .find(['+', '-'])
+        .filter(|&at| at > 0)
+        .ok_or("write START+LENGTH, START-END or START-")?;
+    let (start, rest) = (parse_size(&text[..at])?, &text[at + 1..]);
+    let end = match &text[at..=at] {
+        "+" => start.saturating_add(parse_size(rest)?),
+        _ if rest.is_empty() => u64::MAX,
+        _ => parse_size(rest)?,
+    };
+    if end < start { Err("the end lies before the start".into()) } else { Ok(start..end) }
+}
+
+/// The paths in a list, which are lines or, with `null`, end in NUL.
+pub fn parse_list(list: &[u8], null: bool) -> Result<Vec<PathBuf>, String> {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (units, rest) = bytes.as_chunks();
+        let text = String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>());
+        text.ok()
+            .filter(|_| rest.is_empty())
+            .map(String::into_bytes)
+            .ok_or("the list is not valid UTF-16")
+    };
+    let list = match list {
+        _ if null => list.to_vec(),
+        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
+        _ => list.to_vec(),
+    };
+    if !null && list.contains(&0) {
+        return Err("the list has NUL bytes in it; if they separate its paths, add -0".into());
+    }
+    let separator = if null {
+        0
+    } else if list.contains(&b'\n') {
+        b'\n'
+    } else {
+        b'\r'
+    };
+    let lines = list
+        .split(|&byte| byte == separator)
+        .map(|line| line.strip_suffix(b"\r").filter(|_| !null).unwrap_or(line));
+    Ok(lines.filter(|line| !line.is_empty()).map(|line| into_path(line.to_vec())).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_are_binary_in_any_spelling() {
+        for text in ["4096", "4k", "4K", "4KiB", "4kb", "4 KB", "4096B", "4.0Ki"] {
+            assert_eq!(parse_size(text), Ok(4096), "{text}");
+        }
+        assert_eq!(parse_size("1.5T"), Ok(3 << 39));
+        for text in ["", "K", "1.5", "4x", "4KK", "-1", "1.2.3M", "99999999999T"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn ranges_have_three_forms() {
+        assert_eq!(parse_range("3G+4K"), Ok(3 << 30..(3 << 30) + 4096));
+        assert_eq!(parse_range("5-7"), Ok(5..7));
+        assert_eq!(parse_range("5-"), Ok(5..u64::MAX));
+        for text in ["5", "-5", "7-5", "5+", "a-b"] {
+            assert!(parse_range(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn lists_come_in_any_line_ending_and_marked_encoding() {
+        let expected = Ok(vec![PathBuf::from("a b"), PathBuf::from("c")]);
+        for list in [
+            &b"a b\nc"[..],
+            b"\xef\xbb\xbfa b\r\n\r\nc\r\n",
+            b"a b\rc\r",
+            b"\xff\xfea\0 \0b\0\n\0c\0",
+        ] {
+            assert_eq!(parse_list(list, false), expected);
+        }
+        assert_eq!(parse_list(b"a b\0c\0", true), expected);
+        assert!(parse_list(b"a b\0c\0", false).unwrap_err().contains("-0"));
+    }
+}

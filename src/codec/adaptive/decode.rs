@@ -1,0 +1,85 @@
+//! Decodes the blocks of an adaptive chunk, in order.
+
+use super::model::{self, Distance, LiteralContext, Model, PHASES, Shape};
+use crate::bytes::{Fields, array};
+use crate::entropy::bits::BitReader;
+use crate::entropy::range::RangeDecoder;
+use crate::error::{Error, Result, require};
+use crate::parse::Recent;
+use crate::platform::append::Tail;
+use crate::platform::cpu::Cpu;
+
+/// The decoder of one chunk.
+pub struct BlockDecoder(Box<Model>);
+
+impl Default for BlockDecoder {
+    fn default() -> Self {
+        Self(Model::new())
+    }
+}
+
+impl BlockDecoder {
+    /// Decodes `payload` to the next `len` bytes of `out`.
+    pub fn decode(&mut self, cpu: Cpu, payload: &[u8], len: usize, out: &mut Tail) -> Result<()> {
+        let (history, out) = out.split(len);
+        cpu.run(
+            #[inline(always)]
+            || decode(&mut self.0, Fields(payload), history, out),
+        )
+    }
+}
+
+#[inline(always)]
+fn decode(model: &mut Model, mut input: Fields, history: &[u8], out: &mut [u8]) -> Result<()> {
+    let shape = Shape::from_byte(input.byte()?);
+    let shape = shape.ok_or_else(|| Error::damaged("a block has impossible literal contexts"))?;
+    let coder = &mut RangeDecoder::new(input.counted()?);
+    let mut middles = BitReader::new(input.0);
+    let (mut at, mut state, mut recent) = (0, 0, Recent::default());
+    let before = |out: &[u8], at: usize, distance: usize| match at.checked_sub(distance) {
+        Some(source) => out[source],
+        None => history[history.len() + at - distance],
+    };
+    while at < out.len() {
+        if !model.code_is_match(coder, state, at % PHASES, false) {
+            let index = shape.index(at.checked_sub(1).map_or(0, |last| out[last]), at);
+            let expected = (state & 3 != 0).then(|| before(out, at, recent.0[0] as usize));
+            out[at] = model.code_literal(coder, LiteralContext { index, expected }, 0);
+            (at, state) = (at + 1, model::after_literal(state));
+            continue;
+        }
+        let kind = model.code_kind(coder, state, 0);
+        let len = model.lengths[usize::from(kind == Recent::FRESH)].code(coder, at % PHASES, 0);
+        let distance = if let Some(&distance) = recent.0.get(kind) {
+            distance
+        } else {
+            let mut distance = model.code_distance(coder, len, Distance::default());
+            require(distance.slot < Distance::SLOTS, "a distance slot is too large")?;
+            distance.middle = middles.take(distance.bit_count().saturating_sub(4));
+            distance.value()
+        };
+        recent.promote(kind, distance);
+        let (len, distance) = (len as usize, distance as usize);
+        require(distance <= history.len() + at, "a match starts before its member")?;
+        require(len <= out.len() - at, "a block decodes to more than its size")?;
+        let padded = len.next_multiple_of(16);
+        if distance >= at + padded && at + padded <= out.len() {
+            let source = &history[history.len() + at - distance..];
+            for done in (0..len).step_by(16) {
+                out[at + done..][..16].copy_from_slice(array::<16>(source, done));
+            }
+        } else if (16..=at).contains(&distance) && at + padded <= out.len() {
+            for to in (at..at + len).step_by(16) {
+                let piece: [u8; 16] = *array(out, to - distance);
+                out[to..to + 16].copy_from_slice(&piece);
+            }
+        } else {
+            for to in at..at + len {
+                out[to] = before(out, to, distance);
+            }
+        }
+        (at, state) = (at + len, model::after_match(state, kind));
+    }
+    require(middles.bytes_used() == input.0.len(), "a block's raw bits have the wrong size")?;
+    coder.finish()
+}

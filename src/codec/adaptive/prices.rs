@@ -1,0 +1,158 @@
+//! The adaptive codec's prices for the optimal parser, read from the model as it stands.
+
+use super::model::{
+    self, Distance, LONG_FROM, Lengths, LiteralContext, MIN_LEN, Model, Odds, PHASES, STATES, Shape,
+};
+use crate::entropy::cost::{BIT, price};
+use crate::parse::Recent;
+use crate::parse::optimal::{Context, Prices, Row};
+
+static BIT_PRICES: [u16; 1024] = {
+    let (mut table, mut index) = ([0; 1024], 0);
+    while index < 1024 {
+        table[index] = price(2 * index as u32 + 1, 2048) as u16;
+        index += 1;
+    }
+    table
+};
+
+#[inline(always)]
+fn bit_price(odds: Odds, bit: bool) -> i32 {
+    let chance = odds.chance() ^ if bit { 0 } else { 0xffff };
+    BIT_PRICES[chance as usize >> 6].into()
+}
+
+/// The price of each leaf of a tree of odds.
+fn leaf_prices<const N: usize>(odds: &[Odds; N]) -> [i32; N] {
+    let (mut inner, mut leaves) = ([0; N], [0; N]);
+    for node in 2..2 * N {
+        let price = inner[node / 2] + bit_price(odds[node / 2], node % 2 == 1);
+        *(if node < N { &mut inner[node] } else { &mut leaves[node - N] }) = price;
+    }
+    leaves
+}
+
+fn length_rows(lengths: &Lengths) -> [Row; PHASES] {
+    let long = leaf_prices(&lengths.long);
+    let choice = |tier: usize, longer| bit_price(lengths.is_longer[tier], longer);
+    std::array::from_fn(|phase| {
+        let short = lengths.short.each_ref().map(|tier| leaf_prices(&tier[phase]));
+        Row::new(|len| match len - MIN_LEN as usize {
+            excess @ 0..8 => choice(0, false) + short[0][excess],
+            excess @ 8..16 => choice(0, true) + choice(1, false) + short[1][excess - 8],
+            excess => choice(0, true) + choice(1, true) + long[excess - 16],
+        })
+    })
+}
+
+/// What the literal at `at` is coded against, in a block that starts at `start`.
+#[inline(always)]
+pub fn literal_context(
+    window: &[u8],
+    start: usize,
+    at: usize,
+    shape: Shape,
+    context: &Context,
+) -> LiteralContext {
+    let previous = if at > start { window[at - 1] } else { 0 };
+    let expected = (context.state & 3 != 0).then(|| window[at - context.recent.0[0] as usize]);
+    LiteralContext { index: shape.index(previous, at - start), expected }
+}
+
+/// Prices for a block that starts at `start`.
+pub struct ModelPrices<'a> {
+    model: &'a Model,
+    start: usize,
+    shape: Shape,
+    kinds: [[i32; 4]; STATES],
+    rows: [[Row; PHASES]; 2],
+    /// For the shortest fresh matches and for the others.
+    slots: [[i32; 64]; 2],
+    low_bits: [[i32; 16]; Distance::NEAR_SLOTS as usize + 1],
+}
+
+impl<'a> ModelPrices<'a> {
+    pub fn new(model: &'a Model, start: usize, shape: Shape) -> Self {
+        let kinds = model.kinds.map(|odds| {
+            let [fresh, first, second] =
+                odds.map(|odds| [false, true].map(|bit| bit_price(odds, bit)));
+            let later = fresh[0] + first[1];
+            [fresh[0] + first[0], later + second[0], later + second[1], fresh[1]]
+        });
+        let [three, four, long] = [1, 2, 3].map(|class| leaf_prices(&model.slots[class]));
+        let low_bits = std::array::from_fn(|context| {
+            let count = Distance { slot: context as u32, ..Distance::default() }.bit_count().min(4);
+            std::array::from_fn(|low| {
+                let step = |(node, sum): (usize, i32), shift: u32| {
+                    let bit = low >> shift & 1;
+                    (2 * node + bit, sum + bit_price(model.low_bits[context][node], bit == 1))
+                };
+                (0..count).fold((1, 0), step).1
+            })
+        });
+        let slots = [std::array::from_fn(|slot| (three[slot] + four[slot]) / 2), long];
+        Self {
+            model,
+            start,
+            shape,
+            kinds,
+            rows: model.lengths.each_ref().map(length_rows),
+            slots,
+            low_bits,
+        }
+    }
+
+    #[inline(always)]
+    fn is_match(&self, at: usize, context: &Context, bit: bool) -> i32 {
+        bit_price(
+            self.model.is_match[context.state as usize % STATES][(at - self.start) % PHASES],
+            bit,
+        )
+    }
+}
+
+impl Prices for ModelPrices<'_> {
+    #[inline(always)]
+    fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32 {
+        let LiteralContext { index, expected } =
+            literal_context(window, self.start, at, self.shape, context);
+        let (odds, path) = (&self.model.literals[index], usize::from(window[at]) | 256);
+        let guesses = expected.map_or(0, |byte| usize::from(byte) | 256);
+        let each = (0..8).map(|shift| {
+            let node = path >> (shift + 1);
+            let set = usize::from(node == guesses >> (shift + 1)) << (guesses >> shift & 1);
+            bit_price(odds[set][node], path >> shift & 1 == 1)
+        });
+        (self.is_match(at, context, false) + each.sum::<i32>()).min(31 * BIT as i32)
+    }
+
+    #[inline(always)]
+    fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row) {
+        let price =
+            self.is_match(at, context, true) + self.kinds[context.state as usize % STATES][kind];
+        (price, &self.rows[usize::from(kind == Recent::FRESH)][(at - self.start) % PHASES])
+    }
+
+    #[inline(always)]
+    fn distance(&self, distance: u32) -> [i32; 2] {
+        let distance = Distance::new(distance);
+        let raw = distance.bit_count().saturating_sub(4) * BIT;
+        let rest = raw as i32 + self.low_bits[distance.low_context()][distance.low as usize];
+        self.slots.each_ref().map(|slots| slots[distance.slot as usize % 64] + rest)
+    }
+
+    #[inline(always)]
+    fn long_from(&self) -> usize {
+        LONG_FROM as usize
+    }
+
+    #[inline(always)]
+    fn after_literal(state: u32) -> u32 {
+        model::after_literal(state)
+    }
+
+    #[inline(always)]
+    fn after_match(state: u32, kind: usize) -> u32 {
+        model::after_match(state, kind)
+    }
+}

@@ -1,0 +1,166 @@
+//! Encodes a chunk as DEFLATE blocks: parses it, cuts it where the statistics change, and writes.
+
+use std::io::Read;
+use std::ops::Range;
+
+use super::block::{self, Codes};
+use super::symbols::{BlockPrices, Counts};
+use crate::codec::report::Report;
+use crate::codec::split::best_cuts;
+use crate::entropy::bits::BitWriter;
+use crate::parse::Sequence;
+use crate::parse::matches::Source;
+use crate::parse::optimal::{Cursor, Optimal};
+use crate::platform::cpu::Cpu;
+
+/// An empty last block.
+pub const END_OF_STREAM: [u8; 2] = [0b011, 0];
+
+/// A stretch of the window, with the sequences that lie in it.
+struct Part {
+    bytes: Range<usize>,
+    sequences: Range<usize>,
+    counts: Counts,
+}
+
+/// The encoder.
+pub struct BlockEncoder {
+    /// Blocks may end at this many places of each stretch that is parsed.
+    pub pieces: usize,
+}
+
+impl BlockEncoder {
+    /// Fills `out` with the cheapest sequences that `parser` finds for `range`.
+    pub fn parse_optimally(
+        &self,
+        parser: &mut Optimal,
+        source: &mut dyn Source,
+        window: &[u8],
+        range: Range<usize>,
+        out: &mut Vec<Sequence>,
+    ) {
+        let passes = parser.effort().passes;
+        parser.start(range.clone(), passes > 1);
+        let mut advance =
+            |prices: &BlockPrices, end: usize, cursor: &mut Cursor, out: &mut Vec<_>| {
+                let span = (end.saturating_sub(cursor.at), range.end);
+                Cpu::detect().run(
+                    #[inline(always)]
+                    || parser.advance(source, window, prices, span, cursor, out),
+                );
+            };
+        // The first pass prices each stretch from those before it, the older the less.
+        let mut lately = first_guess(&window[range.start..range.end.min(range.start + 4096)]);
+        let (mut cursor, mut counted) = (Cursor::new(range.start), range.start);
+        while cursor.at < range.end {
+            let first = out.len();
+            advance(&BlockPrices::ideal(&lately), cursor.at + 4096, &mut cursor, out);
+            let end = cursor.at - cursor.literals as usize;
+            lately
+                .main
+                .iter_mut()
+                .chain(&mut lately.distances)
+                .for_each(|count| *count -= *count / 4);
+            lately.merge(&Counts::of(&window[counted..end], &out[first..]));
+            counted = end;
+        }
+        for pass in 1..passes {
+            let parts = self.cut(window, range.clone(), out);
+            let mut cursor = Cursor::new(range.start);
+            out.clear();
+            for Part { bytes, counts, .. } in parts {
+                // Ideal prices let the statistics drift; whole-bit ones then settle on a code.
+                let prices = if pass + 1 < passes {
+                    BlockPrices::ideal(&counts)
+                } else {
+                    let codes = Codes::best(&counts);
+                    BlockPrices::exact(&codes.main, &codes.distances)
+                };
+                advance(&prices, bytes.end, &mut cursor, out);
+            }
+        }
+    }
+
+    /// Appends blocks for `range` to `out`, the last of them an empty stored one.
+    pub fn write(
+        &self,
+        window: &[u8],
+        range: Range<usize>,
+        sequences: &[Sequence],
+        out: &mut Vec<u8>,
+        report: &mut Report,
+    ) {
+        let parts = self.cut(window, range, sequences);
+        let most: usize = parts.iter().map(|part| block::stored_bits(part.bytes.len())).sum();
+        Cpu::detect().run(
+            #[inline(always)]
+            || {
+                BitWriter::append(
+                    out,
+                    most + block::stored_bits(0),
+                    #[inline(always)]
+                    |writer| {
+                        for part in parts {
+                            let sequences = &sequences[part.sequences];
+                            block::write(
+                                &window[part.bytes],
+                                sequences,
+                                &part.counts,
+                                writer,
+                                report,
+                            );
+                        }
+                        block::write_stored(&[], writer);
+                    },
+                );
+            },
+        );
+    }
+
+    fn cut(&self, window: &[u8], range: Range<usize>, sequences: &[Sequence]) -> Vec<Part> {
+        let size = sequences.len().div_ceil(self.pieces).max(128);
+        let (mut pieces, mut at, mut first) = (Vec::new(), range.start, 0);
+        while at < range.end {
+            let last = sequences.len().min(first + size);
+            let own = &sequences[first..last];
+            let spanned = at + own.iter().map(Sequence::span).sum::<usize>();
+            let end = if last == sequences.len() { range.end } else { spanned };
+            let counts = Cpu::detect().run(
+                #[inline(always)]
+                || Counts::of(&window[at..end], own),
+            );
+            pieces.push(Part { bytes: at..end, sequences: first..last, counts });
+            (at, first) = (end, last);
+        }
+        let counts: Vec<_> = pieces.iter().map(|piece| &piece.counts).collect();
+        let join = |run: Range<usize>| {
+            let (first, last) = (&pieces[run.start], &pieces[run.end - 1]);
+            let mut counts = first.counts.clone();
+            pieces[run][1..].iter().for_each(|piece| counts.merge(&piece.counts));
+            let sequences = first.sequences.start..last.sequences.end;
+            Part { bytes: first.bytes.start..last.bytes.end, sequences, counts }
+        };
+        best_cuts(&counts, Counts::merge, Counts::estimate_bits).into_iter().map(join).collect()
+    }
+}
+
+/// Counts to start from: the bytes of `sample`, and matches that are mostly short.
+fn first_guess(sample: &[u8]) -> Counts {
+    let mut counts = Counts::of(sample, &[]);
+    counts.main.iter_mut().for_each(|count| *count = count.div_ceil(8));
+    (0..29).for_each(|symbol| counts.main[257 + symbol] = 128 / (symbol as u32 + 2));
+    counts.distances = [8; 32];
+    counts
+}
+
+/// Whether the blocks in `coded` inflate to `window[start..]`.
+pub fn verify(window: &[u8], start: usize, coded: &[u8]) -> bool {
+    let mut stream = Vec::new();
+    BitWriter::append(&mut stream, block::stored_bits(start), |writer| {
+        block::write_stored(&window[..start], writer);
+    });
+    let mut inflated = Vec::with_capacity(window.len());
+    let stream = stream.as_slice().chain(coded).chain(END_OF_STREAM.as_slice());
+    flate2::bufread::DeflateDecoder::new(stream).read_to_end(&mut inflated).is_ok()
+        && inflated == window
+}

@@ -1,0 +1,9 @@
+//! A DEFLATE encoder (RFC 1951). Each chunk ends on a byte boundary without ending the stream, so
+//! that chunks coded apart join into one.
+
+mod block;
+mod encode;
+mod symbols;
+
+pub use encode::{BlockEncoder, END_OF_STREAM, verify};
+pub use symbols::{MAX_DISTANCE, MAX_LEN};

@@ -1,0 +1,242 @@
+//! Encodes a chunk as a recipe says.
+
+use std::ops::Range;
+
+use super::decode::ChunkDecoder;
+use super::matcher::Matcher;
+use super::payload::{self, ENTRY_LEN, Label, blocks_of, read_table};
+use super::recipe::{Coding, Recipe};
+use super::report::Report;
+use super::survey::{self, Texture};
+use super::{BLOCK_SIZE, Codec, adaptive, bwt, choose, deflate, lz};
+use crate::error::{Error, ErrorKind, Result};
+use crate::parse::Sequence;
+use crate::platform::append::{SLACK, Tail};
+use crate::platform::buffer::Buffer;
+
+/// A chunk to encode.
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    /// The preload and the chunk, both filtered.
+    pub window: &'a [u8],
+    /// The length of the preload.
+    pub start: usize,
+    /// Where the window starts in its member.
+    pub origin: usize,
+    /// The label of each block.
+    pub labels: &'a [Label],
+    /// Told now and then how many bytes of the chunk are done; an error stops the work.
+    pub go_on: &'a dyn Fn(usize) -> Result<()>,
+}
+
+/// An encoded chunk.
+pub struct Coded {
+    /// The codec; `None` for DEFLATE.
+    pub codec: Option<Codec>,
+    /// The bytes to store.
+    pub payload: Vec<u8>,
+    /// Where they went.
+    pub report: Report,
+}
+
+/// The encoder, with its scratch space.
+pub struct ChunkEncoder {
+    recipe: Recipe,
+    /// Whether reports count every match, which takes a little time.
+    detailed: bool,
+    matcher: Matcher,
+    fast: lz::BlockEncoder,
+    sequences: Vec<Sequence>,
+}
+
+impl ChunkEncoder {
+    /// An encoder for `recipe`. With `detailed`, reports hold histograms and byte counts.
+    pub fn new(recipe: Recipe, detailed: bool) -> Self {
+        let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.care));
+        Self { recipe, detailed, matcher, fast, sequences: Vec::new() }
+    }
+
+    /// Encodes a chunk. The result depends only on the recipe and the job.
+    pub fn encode(&mut self, job: Job) -> Result<Coded> {
+        let textures = survey::textures(job.window, job.start);
+        let plain = !textures.contains(&Texture::Ordinary);
+        match self.recipe.coding {
+            Coding::Deflate => self.deflate(job, &textures),
+            _ if plain => self.by_blocks(Codec::Fast, job, &textures),
+            Coding::Fixed(Codec::Bwt) => self.sorted(job, &textures),
+            Coding::Fixed(codec) => self.by_blocks(codec, job, &textures),
+            Coding::Smallest => self.smallest(job, &textures),
+        }
+    }
+
+    fn smallest(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        let chunk = &job.window[job.start..];
+        let (mut sort, mut parse) = (true, true);
+        if let Some(window) = &choose::sample(chunk) {
+            let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
+            let (trial, textures) =
+                (Job { window, start: 0, labels, ..job }, survey::textures(window, 0));
+            let adaptive = self.by_blocks(Codec::Adaptive, trial, &textures)?.payload.len();
+            let sorted = self.sorted(trial, &textures)?.payload.len();
+            sort = !choose::sorting_is_hopeless(adaptive, sorted);
+            parse = !sort || choose::matching_has_a_chance(chunk, adaptive, sorted)?;
+        }
+        let sorted = sort.then(|| self.sorted(job, textures)).transpose()?;
+        let parsed = parse.then(|| self.by_blocks(Codec::Adaptive, job, textures)).transpose()?;
+        let best = parsed.into_iter().chain(sorted).min_by_key(|coded| coded.payload.len());
+        Ok(best.expect("one of the two codecs ran"))
+    }
+
+    fn sorted(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        // The finder's memory and the sort's are never needed together.
+        self.matcher = Matcher::new(&self.recipe);
+        let mut payload: Vec<u8> = job.labels.iter().flat_map(|label| label.entry(0)).collect();
+        bwt::encode(&job.window[job.start..], job.go_on, &mut payload)?;
+        if payload.len() >= payload::max_len(job.window.len() - job.start) {
+            return self.by_blocks(Codec::Fast, job, &vec![Texture::Noise; textures.len()]);
+        }
+        Ok(Coded { codec: Some(Codec::Bwt), payload, report: Report::default() })
+    }
+
+    fn by_blocks(&mut self, codec: Codec, job: Job, textures: &[Texture]) -> Result<Coded> {
+        let Job { window, start, labels, .. } = job;
+        if textures.contains(&Texture::Ordinary) || codec == Codec::Adaptive {
+            self.matcher.load(window, start)?;
+        }
+        self.fast.start_chunk();
+        let mut adaptive =
+            (codec == Codec::Adaptive).then(|| adaptive::BlockEncoder::new(&window[start..]));
+        let (mut out, mut report) = (Vec::new(), Report::default());
+        out.try_reserve((window.len() - start) / 2)
+            .map_err(|error| Error::new(ErrorKind::Limit, error))?;
+        out.resize(ENTRY_LEN * labels.len(), 0);
+        for (index, block) in blocks_of(start..window.len()).enumerate() {
+            (job.go_on)(block.start - job.start)?;
+            let (before, mut spent) = (out.len(), Report::default());
+            self.sequences.clear();
+            let coded = match (textures[index], &mut adaptive, self.matcher.optimal()) {
+                (Texture::Noise, ..) => false,
+                (_, Some(adaptive), Some(parser)) => adaptive.encode(
+                    parser,
+                    window,
+                    block.clone(),
+                    &mut self.sequences,
+                    &mut out,
+                    &mut spent,
+                ),
+                (texture, ..) => {
+                    self.parse_fast(window, block.clone(), texture);
+                    self.fast.write(
+                        window,
+                        block.clone(),
+                        &self.sequences,
+                        &mut out,
+                        &mut spent,
+                    )?;
+                    out.len() - before < block.len()
+                }
+            };
+            if !coded {
+                out.truncate(before);
+                out.extend_from_slice(&window[block.clone()]);
+                spent = Report { literal_bits: 8 * block.len() as u64, ..Report::default() };
+                self.sequences.clear();
+            }
+            let entry = labels[index].entry(out.len() - before);
+            out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
+            self.tally(&mut report, spent, block.len());
+        }
+        Ok(Coded { codec: Some(codec), payload: out, report })
+    }
+
+    fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {
+        match self.matcher.optimal() {
+            _ if texture == Texture::Constant => self.parse_constant(block.len()),
+            Some((parser, source)) => {
+                self.fast.parse_optimally(parser, source, window, block, &mut self.sequences)
+            }
+            None => self.matcher.parse(window, block, &mut self.sequences),
+        }
+    }
+
+    /// One literal, repeated by matches as long as the rules allow.
+    fn parse_constant(&mut self, len: usize) {
+        let (rules, mut left, mut literals) = (self.recipe.rules, len - 1, 1);
+        while left >= rules.min_len {
+            let len = left.min(rules.max_len);
+            self.sequences.push(Sequence { literals, len: len as u32, distance: 1 });
+            (left, literals) = (left - len, 0);
+        }
+    }
+
+    fn deflate(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        let (window, encoder) =
+            (job.window, deflate::BlockEncoder { pieces: self.recipe.care.pieces });
+        let (mut payload, mut report) = (Vec::new(), Report::default());
+        if textures.contains(&Texture::Ordinary) {
+            self.matcher.load(window, job.start)?;
+        }
+        for (block, texture) in blocks_of(job.start..window.len()).zip(textures) {
+            (job.go_on)(block.start - job.start)?;
+            self.sequences.clear();
+            match (texture, self.matcher.optimal()) {
+                (Texture::Noise, _) => {}
+                (Texture::Constant, _) => self.parse_constant(block.len()),
+                (_, Some((parser, source))) => {
+                    encoder.parse_optimally(
+                        parser,
+                        source,
+                        window,
+                        block.clone(),
+                        &mut self.sequences,
+                    );
+                }
+                (_, None) => self.matcher.parse(window, block.clone(), &mut self.sequences),
+            }
+            let mut spent = Report::default();
+            encoder.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
+            self.tally(&mut report, spent, block.len());
+        }
+        Ok(Coded { codec: None, payload, report })
+    }
+
+    fn tally(&self, report: &mut Report, mut block: Report, len: usize) {
+        if self.detailed {
+            block.count(len, &self.sequences);
+            report.merge(&block);
+        }
+    }
+}
+
+/// Decodes `coded`, and checks that it gives the job's bytes and, unfiltered, their checksums.
+pub fn verify(job: Job, coded: &Coded) -> Result<()> {
+    let Job { window, start, origin, .. } = job;
+    let agrees = if let Some(codec) = coded.codec {
+        let mut out = Buffer::zeroed(window.len() + SLACK)?;
+        out[..start].copy_from_slice(&window[..start]);
+        let mut round_trip = || {
+            let (blocks, mut decoder) =
+                (read_table(&coded.payload, codec, start..window.len())?, ChunkDecoder::default());
+            for (index, block) in blocks.iter().enumerate() {
+                decoder.decode_block(
+                    codec,
+                    &coded.payload,
+                    &blocks,
+                    index,
+                    &mut Tail::new(&mut out, block.raw.start),
+                )?;
+            }
+            let same = out[..window.len()] == *window;
+            for block in blocks {
+                block.label.restore(&mut out[block.raw.clone()], origin + block.raw.start)?;
+            }
+            Ok::<_, Error>(same)
+        };
+        round_trip().unwrap_or(false)
+    } else {
+        deflate::verify(window, start, &coded.payload)
+    };
+    let message =
+        "verification failed: a chunk did not decode to its input; suspect this machine's memory";
+    if agrees { Ok(()) } else { Err(Error::new(ErrorKind::Internal, message)) }
+}

@@ -1,0 +1,160 @@
+//! Encodes a block: parses it, cuts it into sections where the statistics change, and writes them.
+
+use std::ops::Range;
+
+use super::counts::Counts;
+use super::format::Style;
+use super::prices::{SectionPrices, first_guess};
+use super::section::{Section, SectionWriter};
+use crate::codec::report::Report;
+use crate::codec::split::best_cuts;
+use crate::entropy::stream::Thrift;
+use crate::error::Result;
+use crate::parse::matches::Source;
+use crate::parse::optimal::{Cursor, Optimal};
+use crate::parse::{Recent, Sequence};
+use crate::platform::cpu::Cpu;
+
+/// The optimal parser's prices are refreshed after this many bytes.
+const REFRESH: usize = 16 << 10;
+
+/// How much time goes into coding the sequences.
+#[derive(Clone, Copy, Debug)]
+pub struct Care {
+    /// A block is counted in this many pieces, at whose ends sections may be cut. With none, it
+    /// is not counted at all, and is one section of the plain style.
+    pub pieces: usize,
+    /// The bits that a further section must save, to pay for building its tables.
+    pub section_toll: u64,
+    /// When ANS is worth its time.
+    pub thrift: Thrift,
+}
+
+/// A stretch of a block, with the sequences that lie in it.
+struct Part {
+    bytes: Range<usize>,
+    sequences: Range<usize>,
+    counts: Counts,
+}
+
+/// The encoder, with its scratch space.
+pub struct BlockEncoder {
+    care: Care,
+    /// What the optimal parser has seen lately in this chunk.
+    lately: Option<Box<Counts>>,
+    writer: SectionWriter,
+}
+
+impl BlockEncoder {
+    /// An encoder at the start of a chunk.
+    pub fn new(care: Care) -> Self {
+        Self { care, lately: None, writer: SectionWriter::default() }
+    }
+
+    /// Forgets the last chunk, so that output does not depend on which worker had it.
+    pub fn start_chunk(&mut self) {
+        self.lately = None;
+    }
+
+    /// Fills `out` with the cheapest sequences that `parser` finds for `block`.
+    pub fn parse_optimally(
+        &mut self,
+        parser: &mut Optimal,
+        source: &mut dyn Source,
+        window: &[u8],
+        block: Range<usize>,
+        out: &mut Vec<Sequence>,
+    ) {
+        let passes = parser.effort().passes.max(if self.lately.is_none() { 2 } else { 1 });
+        parser.start(block.clone(), passes > 1);
+        let mut advance = |prices: &SectionPrices, span, cursor: &mut Cursor, out: &mut Vec<_>| {
+            Cpu::detect().run(
+                #[inline(always)]
+                || parser.advance(source, window, prices, span, cursor, out),
+            );
+        };
+        let sample = &window[block.start..block.end.min(block.start + REFRESH)];
+        let lately = self.lately.get_or_insert_with(|| Box::new(first_guess(sample)));
+        let mut style = lately.best_style();
+        let (mut cursor, mut counted) = (Cursor::new(block.start), block.start);
+        while cursor.at < block.end {
+            style.delta = lately.prefers_delta();
+            let (first, mut recent) = (out.len(), cursor.context.recent);
+            advance(&SectionPrices::new(lately, style), (REFRESH, block.end), &mut cursor, out);
+            lately.fade();
+            counted = lately.add(window, counted, &out[first..], &mut recent);
+        }
+        lately.add_literals(window, counted..block.end, &cursor.context.recent);
+        for _ in 1..passes {
+            let parts = self.cut(window, block.clone(), out);
+            let mut cursor = Cursor::new(block.start);
+            out.clear();
+            for part in parts {
+                let prices = SectionPrices::new(&part.counts, part.counts.best_style());
+                let span = part.bytes.end.saturating_sub(cursor.at);
+                advance(&prices, (span, block.end), &mut cursor, out);
+            }
+        }
+    }
+
+    /// Appends the sections of `block` to `out`.
+    pub fn write(
+        &mut self,
+        window: &[u8],
+        block: Range<usize>,
+        sequences: &[Sequence],
+        out: &mut Vec<u8>,
+        report: &mut Report,
+    ) -> Result<()> {
+        let sections = if self.care.pieces == 0 {
+            vec![Section { range: block, sequences, style: Style::default() }]
+        } else {
+            let section = |part: &Part| {
+                let mut style = part.counts.best_style();
+                style.delta &= part.bytes.start > 0;
+                let sequences = &sequences[part.sequences.clone()];
+                Section { range: part.bytes.clone(), sequences, style }
+            };
+            self.cut(window, block, sequences).iter().map(section).collect()
+        };
+        let mut recent = Recent::default();
+        sections.iter().try_for_each(|section| {
+            self.writer.write(window, section, &mut recent, self.care.thrift, out, report)
+        })
+    }
+
+    /// Cuts a block into the parts that are best coded as sections.
+    fn cut(&self, window: &[u8], block: Range<usize>, sequences: &[Sequence]) -> Vec<Part> {
+        let (mut at, mut first, mut recent) = (block.start, 0, Recent::default());
+        let mut pieces = Vec::with_capacity(self.care.pieces);
+        let size = sequences.len().div_ceil(self.care.pieces.max(1)).max(256);
+        while at < block.end {
+            let (start, end) = (at, sequences.len().min(first + size));
+            let mut counts = Counts::default();
+            at = Cpu::detect().run(
+                #[inline(always)]
+                || counts.add(window, at, &sequences[first..end], &mut recent),
+            );
+            if end == sequences.len() {
+                counts.add_literals(window, at..block.end, &recent);
+                at = block.end;
+            }
+            pieces.push(Part { bytes: start..at, sequences: first..end, counts });
+            first = end;
+        }
+        if pieces.len() == 1 {
+            return pieces;
+        }
+        let join = |pieces: &[Part]| {
+            let (first, last) = (&pieces[0], &pieces[pieces.len() - 1]);
+            let mut counts = first.counts;
+            pieces[1..].iter().for_each(|piece| counts.merge(&piece.counts));
+            let sequences = first.sequences.start..last.sequences.end;
+            Part { bytes: first.bytes.start..last.bytes.end, sequences, counts }
+        };
+        let style = join(&pieces).counts.best_style();
+        let bits = |counts: &Counts| counts.bits(style) + self.care.section_toll;
+        let counts: Vec<_> = pieces.iter().map(|piece| &piece.counts).collect();
+        best_cuts(&counts, Counts::merge, bits).into_iter().map(|run| join(&pieces[run])).collect()
+    }
+}

@@ -1,0 +1,107 @@
+//! Everything that decides the bytes of the output.
+
+use super::Codec;
+use super::lz::Care;
+use crate::finder::Search;
+use crate::parse::Rules;
+use crate::parse::lazy::Laziness;
+use crate::parse::optimal::Effort;
+
+/// A way to find matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Finder {
+    /// One or two probes into a hash table.
+    Hash,
+    /// A hash table of cache-line buckets, searched with vector instructions.
+    Bucket,
+    /// Hash chains that test the byte past the best length first.
+    Chain,
+    /// Hash chains that keep the common prefix of neighbours.
+    ChainLcp,
+    /// A two-level hash with blocks sized by frequency.
+    TwoLevel,
+    /// A suffix array of the chunk and its preload.
+    Suffix,
+    /// A suffix array that slides over a small dictionary, in memory known in advance.
+    SlidingSuffix,
+}
+
+/// A way to choose among matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parser {
+    /// The first match found.
+    Greedy,
+    /// A later match if it is better.
+    Lazy(Laziness),
+    /// The cheapest path.
+    Optimal(Effort),
+}
+
+/// What chunks are coded as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coding {
+    /// Always this codec.
+    Fixed(Codec),
+    /// The adaptive or the block-sorting codec, whichever suits the chunk.
+    Smallest,
+    /// DEFLATE blocks.
+    Deflate,
+}
+
+/// A level, with the user's changes to it.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    /// The bytes in a member.
+    pub member_size: usize,
+    /// The bytes in a chunk.
+    pub chunk_size: usize,
+    /// The bytes of preload: DSIZ.
+    pub dict_size: usize,
+    /// What chunks are coded as.
+    pub coding: Coding,
+    /// The finder.
+    pub finder: Finder,
+    /// How hard it looks.
+    pub search: Search,
+    /// The parser.
+    pub parser: Parser,
+    /// What it may choose.
+    pub rules: Rules,
+    /// How hard the codec works on what the parser chose.
+    pub care: Care,
+    /// Whether the delta filter is tried.
+    pub delta: bool,
+}
+
+impl Recipe {
+    /// The further memory that a worker uses to verify a chunk of a member of `len` bytes.
+    pub fn verify_memory(&self, len: usize) -> usize {
+        let sorting = matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Bwt));
+        (self.chunk_size + self.dict_size).min(len) * if sorting { 5 } else { 1 }
+    }
+
+    /// The most memory that a worker uses on a member of `len` bytes, the member aside.
+    pub fn worker_memory(&self, len: usize) -> usize {
+        let chunk = self.chunk_size.min(len);
+        let window = (self.chunk_size + self.dict_size)
+            .min(len + self.dict_size * usize::from(self.coding == Coding::Deflate));
+        let (table, ring) =
+            (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
+        let finder = match self.finder {
+            Finder::Hash | Finder::Bucket => 2 * table,
+            Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
+            // Nodes, leaves, and the tables of the sort's recursion.
+            Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,
+            Finder::SlidingSuffix => 8 * self.dict_size,
+        };
+        let sorting = 10 * chunk;
+        let largest = match self.coding {
+            Coding::Fixed(Codec::Bwt) => sorting,
+            Coding::Smallest => finder.max(sorting),
+            _ => finder,
+        };
+        let parsing = if matches!(self.parser, Parser::Optimal(_)) { 8 << 20 } else { 4 << 20 };
+        largest + chunk + parsing
+    }
+}

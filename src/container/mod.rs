@@ -1,0 +1,11 @@
+//! The container: a file is streams, a stream is records. `docs/format.md` has every bit.
+
+pub mod foreign;
+pub mod index;
+mod ledger;
+pub mod record;
+pub mod scan;
+pub mod sequential;
+pub mod source;
+pub mod table;
+pub mod writer;

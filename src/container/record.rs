@@ -1,0 +1,194 @@
+//! The header that every record starts with.
+
+use crate::bytes::{load32, load64};
+use crate::codec::Codec;
+use crate::codec::payload::{self, checksum};
+use crate::error::{Error, Result, require};
+
+/// The first bytes of every record.
+pub const MAGIC: [u8; 4] = [0x8a, b'S', b'R', b'Z'];
+/// The bytes of a header.
+pub const HEADER_LEN: usize = 48;
+/// The most bytes in a member.
+pub const MAX_MEMBER: usize = 256 << 20;
+/// The most bytes in a batch of directory entries, or in a skippable record.
+pub const MAX_BATCH: usize = 16 << 20;
+/// Offsets in a file, raw or stored, stay below this.
+pub const MAX_OFFSET: u64 = 1 << 62;
+
+const VERSION: u8 = 1;
+const ARCHIVE: u8 = 1;
+const CONTINUED: u8 = 2;
+
+/// What a record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    /// Data.
+    Chunk,
+    /// A batch of directory entries, ahead of their data.
+    Entries,
+    /// The same batch again, after all data.
+    Catalog,
+    /// A page of the index.
+    Index,
+    /// The end of a stream.
+    End,
+    /// Something that readers pass over, with its number.
+    Skippable(u8),
+}
+
+/// A record's header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header {
+    /// What the record holds.
+    pub kind: Kind,
+    /// How a chunk or batch is coded.
+    pub codec: Codec,
+    /// Whether the stream is a directory archive.
+    pub archive: bool,
+    /// Whether another chunk of the same member follows.
+    pub continued: bool,
+    /// The same in all records of a stream.
+    pub stream_id: u32,
+    /// The bytes of data in the stream before this record.
+    pub raw_offset: u64,
+    /// Where this record starts in its stream.
+    pub position: u64,
+    /// The decoded size of a chunk or batch; for the end, the low half of the number of chunks.
+    pub raw_len: u32,
+    /// For a chunk, where it starts in its member; for a batch or page, its number; for the end,
+    /// the high half of the number of chunks.
+    pub place: u32,
+    /// The bytes of payload.
+    pub stored_len: u32,
+    /// The payload's checksum; for the end, a checksum of all earlier headers.
+    pub payload_check: u32,
+}
+
+/// The top bit is set, so that a stream never ends in a zero byte and padding can be told from it.
+fn header_check(bytes: &[u8; HEADER_LEN]) -> u32 {
+    checksum(&bytes[..HEADER_LEN - 4]) | 1 << 31
+}
+
+impl Header {
+    /// The header of a record with this payload, not yet placed in a stream.
+    pub fn new(kind: Kind, payload: &[u8]) -> Self {
+        Self {
+            kind,
+            codec: Codec::Fast,
+            archive: false,
+            continued: false,
+            stream_id: 0,
+            raw_offset: 0,
+            position: 0,
+            raw_len: 0,
+            place: 0,
+            stored_len: payload.len() as u32,
+            payload_check: checksum(payload),
+        }
+    }
+
+    /// The bytes of header and payload.
+    pub fn record_len(&self) -> u64 {
+        HEADER_LEN as u64 + u64::from(self.stored_len)
+    }
+
+    /// The number of chunks that an end record announces.
+    pub fn chunk_count(&self) -> u64 {
+        u64::from(self.place) << 32 | u64::from(self.raw_len)
+    }
+
+    /// The header's own checksum.
+    pub fn check(&self) -> u32 {
+        load32(&self.to_bytes(), HEADER_LEN - 4)
+    }
+
+    /// Checks that `payload` is this record's.
+    pub fn check_payload(&self, payload: &[u8]) -> Result<()> {
+        require(checksum(payload) == self.payload_check, "a record does not match its checksum")
+    }
+
+    /// The header as it is stored.
+    pub fn to_bytes(&self) -> [u8; HEADER_LEN] {
+        let kind = match self.kind {
+            Kind::Chunk => 1,
+            Kind::Entries => 2,
+            Kind::Catalog => 3,
+            Kind::Index => 4,
+            Kind::End => 5,
+            Kind::Skippable(number) => number,
+        };
+        let flags = (u8::from(self.archive) * ARCHIVE) | (u8::from(self.continued) * CONTINUED);
+        let mut bytes = [0; HEADER_LEN];
+        bytes[..4].copy_from_slice(&MAGIC);
+        bytes[4..8].copy_from_slice(&[VERSION, kind, self.codec as u8, flags]);
+        bytes[8..16].copy_from_slice(&self.raw_offset.to_le_bytes());
+        bytes[16..24].copy_from_slice(&self.position.to_le_bytes());
+        let words = [self.stream_id, self.raw_len, self.place, self.stored_len, self.payload_check];
+        bytes[24..44].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+        let check = header_check(&bytes);
+        bytes[44..].copy_from_slice(&check.to_le_bytes());
+        bytes
+    }
+
+    /// Reads a header, and checks all that can be checked without its neighbours.
+    pub fn parse(bytes: &[u8; HEADER_LEN]) -> Result<Self> {
+        require(bytes[..4] == MAGIC, "no record starts where one should")?;
+        let intact = cfg!(fuzzing) || load32(bytes, 44) == header_check(bytes);
+        require(intact, "a header does not match its checksum")?;
+        let [version, kind, codec, flags] = [4, 5, 6, 7].map(|at| bytes[at]);
+        if version != VERSION {
+            return Err(Error::newer(format_args!("format version {version}")));
+        }
+        if flags & !(ARCHIVE | CONTINUED) != 0 {
+            return Err(Error::newer(format_args!("a flag in {flags:#04x}")));
+        }
+        let kind = match kind {
+            1..=5 => [Kind::Chunk, Kind::Entries, Kind::Catalog, Kind::Index, Kind::End]
+                [usize::from(kind) - 1],
+            128.. => Kind::Skippable(kind),
+            _ => return Err(Error::newer(format_args!("record type {kind}"))),
+        };
+        let codec = *Codec::ALL
+            .get(usize::from(codec))
+            .ok_or_else(|| Error::newer(format_args!("codec {codec}")))?;
+        let [stream_id, raw_len, place, stored_len, payload_check] =
+            [24, 28, 32, 36, 40].map(|at| load32(bytes, at));
+        let header = Self {
+            kind,
+            codec,
+            archive: flags & ARCHIVE != 0,
+            continued: flags & CONTINUED != 0,
+            stream_id,
+            raw_offset: load64(bytes, 8),
+            position: load64(bytes, 16),
+            raw_len,
+            place,
+            stored_len,
+            payload_check,
+        };
+        require(header.is_within_limits(), "a header claims impossible sizes")?;
+        Ok(header)
+    }
+
+    fn is_within_limits(&self) -> bool {
+        let [raw, place, stored] = [self.raw_len, self.place, self.stored_len].map(|n| n as usize);
+        let holds_data =
+            raw > 0 && (payload::table_len(raw) + 1..=payload::max_len(raw)).contains(&stored);
+        let plain = self.codec == Codec::Fast && !self.continued;
+        self.raw_offset.max(self.position) < MAX_OFFSET
+            && match self.kind {
+                Kind::Chunk => {
+                    holds_data && raw + place <= MAX_MEMBER && place as u64 <= self.raw_offset
+                }
+                Kind::Entries | Kind::Catalog => {
+                    plain && self.archive && holds_data && raw <= MAX_BATCH
+                }
+                Kind::Index => plain && raw == 0 && super::index::is_page_len(stored),
+                Kind::End => {
+                    plain && stored == 0 && self.chunk_count() <= self.position / HEADER_LEN as u64
+                }
+                Kind::Skippable(_) => plain && stored <= MAX_BATCH,
+            }
+    }
+}

@@ -1,0 +1,122 @@
+//! Reads records in order, from a pipe or a file, and checks that they make whole streams.
+
+use std::io::{self, BufRead, Read};
+
+use super::foreign;
+use super::ledger::Ledger;
+use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
+use super::source::read_fully;
+use crate::error::{Error, ErrorKind, Result, require};
+
+/// The reader.
+pub struct Records<R> {
+    input: R,
+    ledger: Ledger,
+    position: u64,
+    /// The data of the streams that have ended.
+    raw_base: u64,
+    /// Whether the last record was an end.
+    complete: bool,
+}
+
+impl<R: BufRead> Records<R> {
+    /// A reader at the start of a file.
+    pub fn new(input: R) -> Self {
+        Self { input, ledger: Ledger::default(), position: 0, raw_base: 0, complete: false }
+    }
+
+    /// The bytes read so far.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Where the data of the current stream starts in that of the whole file.
+    pub fn raw_base(&self) -> u64 {
+        self.raw_base
+    }
+
+    /// The input, at the payload of the header last returned. The caller consumes that payload,
+    /// here or with [`Self::read_payload`], and checks it.
+    pub fn input(&mut self) -> &mut R {
+        &mut self.input
+    }
+
+    /// Fills `out` with the payload of the header last returned.
+    pub fn read_payload(&mut self, out: &mut [u8]) -> Result<()> {
+        if read_fully(&mut self.input, out)? < out.len() { Err(cut_short()) } else { Ok(()) }
+    }
+
+    /// The next chunk, batch or end record, or `None` after the last stream.
+    pub fn next_header(&mut self) -> Result<Option<Header>> {
+        loop {
+            if self.complete && !self.skip_padding()? {
+                return Ok(None);
+            }
+            let at = self.position;
+            match self.read_record().map_err(|error| locate(error, at))? {
+                Header { kind: Kind::Index | Kind::Skippable(_), .. } => {}
+                header => return Ok(Some(header)),
+            }
+        }
+    }
+
+    /// Passes over zeros, and returns whether anything follows them.
+    fn skip_padding(&mut self) -> Result<bool> {
+        loop {
+            let buffered = match self.input.fill_buf() {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                other => other?,
+            };
+            let (len, zeros) =
+                (buffered.len(), buffered.iter().take_while(|&&byte| byte == 0).count());
+            self.input.consume(zeros);
+            self.position += zeros as u64;
+            if len == 0 || zeros < len {
+                return Ok(len > 0);
+            }
+        }
+    }
+
+    fn read_record(&mut self) -> Result<Header> {
+        let mut bytes = [0; HEADER_LEN];
+        let count = read_fully(&mut self.input, &mut bytes)?;
+        if self.position == 0 && foreign::identify(&bytes[..count]).is_some() {
+            let mut head = bytes[..count].to_vec();
+            self.input.by_ref().take((foreign::HEAD_LEN - count) as u64).read_to_end(&mut head)?;
+            return foreign::identify(&head).map_or_else(|| Err(cut_short()), Err);
+        }
+        require(!self.complete || bytes[0] == MAGIC[0], "other bytes follow the end of the data")?;
+        if count < HEADER_LEN {
+            return Err(cut_short());
+        }
+        let header = Header::parse(&bytes)?;
+        self.ledger.expect(&header)?;
+        let mut page = Vec::new();
+        if matches!(header.kind, Kind::Index | Kind::Skippable(_)) {
+            page.resize(header.stored_len as usize, 0);
+            self.read_payload(&mut page)?;
+            header.check_payload(&page)?;
+        }
+        self.ledger.enter(&header, &page);
+        self.position += header.record_len();
+        self.complete = header.kind == Kind::End;
+        if self.complete {
+            (self.ledger, self.raw_base) = (Ledger::default(), self.raw_base + header.raw_offset);
+            require(self.raw_base < MAX_OFFSET, "a header claims impossible sizes")?;
+        }
+        Ok(header)
+    }
+}
+
+/// The error for input that ends too early.
+pub fn cut_short() -> Error {
+    Error::damaged("the file is cut short")
+}
+
+/// Adds the place in the file to an error about damage.
+pub fn locate(error: Error, position: u64) -> Error {
+    match error.kind() {
+        ErrorKind::Damaged => error.at(format_args!("in the record at byte {position}")),
+        _ => error,
+    }
+}

@@ -1,0 +1,109 @@
+//! Where a sarz file is read from.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::platform::file;
+
+/// A source that can be read at any offset through a shared reference.
+///
+/// Files and byte slices are sources. Put any other `Read + Seek` in a [`Mutex`], or implement this
+/// trait for storage that serves ranges.
+pub trait ReadAt {
+    /// The size in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Reads from `offset` into `buf`, and returns how many bytes that was: zero only at the end.
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize>;
+}
+
+impl ReadAt for File {
+    fn size(&self) -> io::Result<u64> {
+        file::size(self)
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        file::read_fully_at(self, buf, offset)
+    }
+}
+
+impl ReadAt for [u8] {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        (&self[offset.min(self.len() as u64) as usize..]).read(buf)
+    }
+}
+
+impl<T: Read + Seek> ReadAt for Mutex<T> {
+    fn size(&self) -> io::Result<u64> {
+        self.lock().unwrap_or_else(PoisonError::into_inner).seek(SeekFrom::End(0))
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut inner = self.lock().unwrap_or_else(PoisonError::into_inner);
+        inner.seek(SeekFrom::Start(offset))?;
+        inner.read(buf)
+    }
+}
+
+macro_rules! forward_read_at {
+    ($([$($generics:tt)*] $holder:ty),*) => {$(
+        impl<$($generics)*> ReadAt for $holder {
+            fn size(&self) -> io::Result<u64> {
+                (**self).size()
+            }
+
+            fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+                (**self).read_at(buf, offset)
+            }
+        }
+    )*};
+}
+
+forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T>, [T: ReadAt + ?Sized] Arc<T>);
+
+/// Reads a [`ReadAt`] in order, from an offset on.
+pub struct At<S>(pub S, pub u64);
+
+impl<S: ReadAt> Read for At<S> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read_at(buf, self.1)?;
+        self.1 += count as u64;
+        Ok(count)
+    }
+}
+
+impl<S: ReadAt> Seek for At<S> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.1 = seek_target(self.1, self.0.size()?, to)?;
+        Ok(self.1)
+    }
+}
+
+/// Where a seek from `position` in `len` bytes leads.
+pub fn seek_target(position: u64, len: u64, to: SeekFrom) -> io::Result<u64> {
+    let target = match to {
+        SeekFrom::Start(offset) => Some(offset),
+        SeekFrom::End(offset) => len.checked_add_signed(offset),
+        SeekFrom::Current(offset) => position.checked_add_signed(offset),
+    };
+    target.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "seek to a negative offset"))
+}
+
+/// Reads until `buf` is full or the input ends, and returns how many bytes that was.
+pub fn read_fully(input: &mut (impl Read + ?Sized), buf: &mut [u8]) -> io::Result<usize> {
+    let mut done = 0;
+    while done < buf.len() {
+        match input.read(&mut buf[done..]) {
+            Ok(0) => break,
+            Ok(count) => done += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(done)
+}

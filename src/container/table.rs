@@ -1,0 +1,268 @@
+//! Finds chunks and catalogs from the end of a file, reading only the index pages it needs.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::foreign;
+use super::index::{self, ENTRY_LEN, Entry, PAGE_ENTRIES, PAGE_LEN};
+use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET};
+use super::sequential::{cut_short, locate};
+use super::source::{At, ReadAt, read_fully};
+use crate::error::{Error, ErrorKind, Result, require};
+
+/// One of the streams that a file is made of.
+pub struct Stream {
+    /// Where it starts in the file.
+    pub start: u64,
+    /// Where its data starts in that of the whole file.
+    pub raw_base: u64,
+    first_chunk: u64,
+    /// Its end record.
+    pub end: Header,
+}
+
+impl Stream {
+    fn index_position(&self) -> u64 {
+        self.end.position - index::stored_len(self.end.chunk_count())
+    }
+}
+
+/// Where a chunk lies, in the whole file's terms.
+#[derive(Clone, Debug)]
+pub struct Location {
+    /// Its data.
+    pub raw: Range<u64>,
+    /// Its record.
+    pub stored: Range<u64>,
+    /// Its index entry.
+    pub entry: Entry,
+}
+
+/// The streams of a file.
+pub struct Table<S> {
+    /// The file.
+    pub source: S,
+    /// Its streams, of which there is at least one.
+    pub streams: Vec<Stream>,
+    /// The page read last, by the number of its first chunk.
+    page: Mutex<Option<(u64, Arc<[Entry]>)>>,
+}
+
+/// Fills `out` from `position`.
+pub fn read_exact(source: &impl ReadAt, position: u64, out: &mut [u8]) -> Result<()> {
+    if read_fully(&mut At(source, position), out)? < out.len() { Err(cut_short()) } else { Ok(()) }
+}
+
+/// The header at `position`.
+pub fn read_header(source: &impl ReadAt, position: u64) -> Result<Header> {
+    let mut bytes = [0; HEADER_LEN];
+    read_exact(source, position, &mut bytes)?;
+    Header::parse(&bytes).map_err(|error| locate(error, position))
+}
+
+/// The checked payload of the record at `position`.
+pub fn read_payload(source: &impl ReadAt, position: u64, header: &Header) -> Result<Vec<u8>> {
+    let mut payload = vec![0; header.stored_len as usize];
+    read_exact(source, position + HEADER_LEN as u64, &mut payload)?;
+    header.check_payload(&payload).map_err(|error| locate(error, position))?;
+    Ok(payload)
+}
+
+/// Where the zeros that end at `end` begin.
+fn before_padding(source: &impl ReadAt, mut end: u64) -> Result<u64> {
+    let mut buffer = vec![0; 64];
+    while end > 0 {
+        let len = end.min(buffer.len() as u64) as usize;
+        end -= len as u64;
+        read_exact(source, end, &mut buffer[..len])?;
+        if let Some(last) = buffer[..len].iter().rposition(|&byte| byte != 0) {
+            return Ok(end + last as u64 + 1);
+        }
+        buffer.resize((8 * len).min(1 << 16), 0);
+    }
+    Ok(0)
+}
+
+/// The end records of a file, the last first, each with the start of its stream.
+fn find_ends(source: &impl ReadAt, size: u64) -> Result<Vec<(u64, Header)>> {
+    let no_end =
+        || Error::damaged("the end is missing: the file is cut short, or other bytes follow it");
+    let (mut ends, mut limit) = (Vec::new(), size);
+    while limit > 0 || ends.is_empty() {
+        let at =
+            before_padding(source, limit)?.checked_sub(HEADER_LEN as u64).ok_or_else(no_end)?;
+        let end = match read_header(source, at) {
+            Ok(header) if header.kind == Kind::End => header,
+            Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
+            _ => return Err(no_end()),
+        };
+        limit = at
+            .checked_sub(end.position)
+            .ok_or_else(|| Error::damaged("a part of the file is missing"))?;
+        let (chunks, len) = (end.chunk_count(), end.raw_offset);
+        let fits = index::stored_len(chunks) + chunks * HEADER_LEN as u64 <= end.position;
+        // A block takes at least a table entry, and yields at most its size.
+        let holds =
+            chunks <= len && len.div_ceil(MAX_MEMBER as u64) <= chunks && len >> 15 <= end.position;
+        require(fits && holds, "the end record claims more than the file can hold")?;
+        ends.push((limit, end));
+    }
+    Ok(ends)
+}
+
+impl<S: ReadAt> Table<S> {
+    /// Reads the end record of each stream.
+    pub fn open(source: S) -> Result<Self> {
+        let size = source.size()?;
+        let ends = find_ends(&source, size).or_else(|error| {
+            let mut head = [0; foreign::HEAD_LEN];
+            let count = read_fully(&mut At(&source, 0), &mut head)?;
+            let newer =
+                read_header(&source, 0).err().filter(|error| error.kind() == ErrorKind::Newer);
+            Err(foreign::identify(&head[..count]).or(newer).unwrap_or(error))
+        })?;
+        let (mut streams, mut raw_base, mut first_chunk) = (Vec::new(), 0, 0);
+        for (start, end) in ends.into_iter().rev() {
+            streams.push(Stream { start, raw_base, first_chunk, end });
+            (raw_base, first_chunk) = (raw_base + end.raw_offset, first_chunk + end.chunk_count());
+            require(raw_base < MAX_OFFSET, "the end record claims more than the file can hold")?;
+        }
+        Ok(Self { source, streams, page: Mutex::default() })
+    }
+
+    /// The bytes of data.
+    pub fn raw_len(&self) -> u64 {
+        self.streams.last().map_or(0, |last| last.raw_base + last.end.raw_offset)
+    }
+
+    /// The number of chunks.
+    pub fn chunk_count(&self) -> u64 {
+        self.streams.last().map_or(0, |last| last.first_chunk + last.end.chunk_count())
+    }
+
+    /// The records of `stream` from `position` of it up to its index, with their places in the file.
+    fn records_from<'a>(
+        &'a self,
+        stream: &'a Stream,
+        mut position: u64,
+    ) -> impl Iterator<Item = Result<(u64, Header)>> + 'a {
+        std::iter::from_fn(move || {
+            let at = (position < stream.index_position()).then_some(stream.start + position)?;
+            let checked = read_header(&self.source, at).and_then(|header| {
+                let belongs =
+                    (header.position, header.stream_id) == (position, stream.end.stream_id);
+                require(belongs, "a record is missing, repeated or out of place")
+                    .map(|()| (at, header))
+            });
+            position =
+                checked.as_ref().map_or(u64::MAX, |(_, header)| position + header.record_len());
+            Some(checked)
+        })
+    }
+
+    /// The catalog records of `stream`, with their places in the file.
+    pub fn catalog<'a>(
+        &'a self,
+        stream: &'a Stream,
+    ) -> Result<impl Iterator<Item = Result<(u64, Header)>> + 'a> {
+        let after_data = match stream.end.chunk_count() {
+            0 => 0,
+            count => self.chunk(stream.first_chunk + count - 1)?.stored.end - stream.start,
+        };
+        let is_other = |record: &Result<(u64, Header)>| matches!(record, Ok((_, header)) if header.kind != Kind::Catalog);
+        Ok(self.records_from(stream, after_data).filter(move |record| !is_other(record)))
+    }
+
+    fn read_page(&self, stream: &Stream, number: u64) -> Result<Arc<[Entry]>> {
+        let (count, first) = (stream.end.chunk_count(), number * PAGE_ENTRIES as u64);
+        let entries: Arc<[Entry]> = if index::is_present(count) {
+            let position = stream.index_position() + number * (HEADER_LEN + PAGE_LEN) as u64;
+            let header = read_header(&self.source, stream.start + position)?;
+            let expected = (Kind::Index, position, stream.end.stream_id);
+            require(
+                (header.kind, header.position, header.stream_id) == expected,
+                "the index is out of place",
+            )?;
+            let payload = read_payload(&self.source, stream.start + position, &header)?;
+            payload.as_chunks::<ENTRY_LEN>().0.iter().map(Entry::parse).collect()
+        } else {
+            let is_chunk = |record: &Result<(u64, Header)>| !matches!(record, Ok((_, header)) if header.kind != Kind::Chunk);
+            let first = self.records_from(stream, 0).find(is_chunk).transpose()?;
+            first.iter().map(|(_, header)| Entry::of(header)).collect()
+        };
+        let end_of = |entry: &Entry| entry.raw_offset.saturating_add(entry.raw_len.into());
+        let is_sound = |entry: &Entry| {
+            let stored_end =
+                entry.position.saturating_add(HEADER_LEN as u64 + u64::from(entry.stored_len));
+            let in_member = entry.raw_len as usize + entry.place as usize <= MAX_MEMBER;
+            let in_stream =
+                end_of(entry) <= stream.end.raw_offset && stored_end <= stream.index_position();
+            entry.raw_len > 0
+                && u64::from(entry.place) <= entry.raw_offset
+                && in_member
+                && in_stream
+        };
+        let sound = entries.len() as u64 == (count - first).min(PAGE_ENTRIES as u64)
+            && entries.iter().all(is_sound)
+            && entries.windows(2).all(|pair| end_of(&pair[0]) == pair[1].raw_offset);
+        require(sound, "the index is impossible")?;
+        Ok(entries)
+    }
+
+    /// The chunk with this number, which must be below [`Self::chunk_count`].
+    pub fn chunk(&self, number: u64) -> Result<Location> {
+        let stream =
+            &self.streams[self.streams.partition_point(|stream| stream.first_chunk <= number) - 1];
+        let within = number - stream.first_chunk;
+        let (page_number, slot) = (within / PAGE_ENTRIES as u64, within % PAGE_ENTRIES as u64);
+        let cache = || self.page.lock().unwrap_or_else(PoisonError::into_inner);
+        let cached = cache().clone().filter(|page| page.0 == number - slot);
+        let page = match cached {
+            Some((_, page)) => page,
+            None => {
+                let page = self.read_page(stream, page_number)?;
+                cache().insert((number - slot, page)).1.clone()
+            }
+        };
+        let entry = page[slot as usize];
+        let (raw, stored) = (stream.raw_base + entry.raw_offset, stream.start + entry.position);
+        let stored = stored..stored + HEADER_LEN as u64 + u64::from(entry.stored_len);
+        Ok(Location { raw: raw..raw + u64::from(entry.raw_len), stored, entry })
+    }
+
+    /// The number of the chunk that holds `offset`, which must be below [`Self::raw_len`].
+    ///
+    /// Chunks are mostly of one size, so interpolation hits at once. Every third step bisects,
+    /// which bounds the worst case.
+    pub fn find(&self, offset: u64) -> Result<u64> {
+        let stream =
+            &self.streams[self.streams.partition_point(|stream| stream.raw_base <= offset) - 1];
+        let mut numbers = stream.first_chunk..stream.first_chunk + stream.end.chunk_count();
+        let (mut raw, mut misses) = (stream.raw_base..stream.raw_base + stream.end.raw_offset, 0);
+        while !numbers.is_empty() {
+            let count = numbers.end - numbers.start;
+            let share = u128::from(offset - raw.start) * u128::from(count)
+                / u128::from(raw.end - raw.start);
+            let guess = numbers.start + if misses % 3 == 2 { count / 2 } else { share as u64 };
+            let found = self.chunk(guess)?.raw;
+            if found.contains(&offset) {
+                return Ok(guess);
+            } else if offset < found.start {
+                (numbers.end, raw.end) = (guess, found.start);
+            } else {
+                (numbers.start, raw.start) = (guess + 1, found.end);
+            }
+            misses += 1;
+        }
+        Err(Error::damaged("the index is impossible"))
+    }
+
+    /// The header of the chunk at `location`, checked against the index.
+    pub fn header(&self, location: &Location) -> Result<Header> {
+        let header = read_header(&self.source, location.stored.start)?;
+        let agrees = header.kind == Kind::Chunk && Entry::of(&header) == location.entry;
+        require(agrees, "the index does not match the chunks")
+            .map_err(|error| locate(error, location.stored.start))?;
+        Ok(header)
+    }
+}

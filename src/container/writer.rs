@@ -1,0 +1,59 @@
+//! Writes the records of one stream, in one pass and without a seek.
+
+use std::io::{self, Write};
+
+use super::index::{self, Entry, PAGE_LEN};
+use super::ledger::Ledger;
+use super::record::{Header, Kind};
+
+/// The state of a stream being written. It grows by an index entry for each chunk, and by the
+/// compressed entries of a directory archive.
+pub struct StreamWriter {
+    archive: bool,
+    ledger: Ledger,
+    index: Vec<u8>,
+    catalog: Vec<(Header, Vec<u8>)>,
+}
+
+impl StreamWriter {
+    /// A writer for a plain stream, or for a directory archive.
+    pub fn new(archive: bool) -> Self {
+        Self { archive, ledger: Ledger::default(), index: Vec::new(), catalog: Vec::new() }
+    }
+
+    /// Places `header` in the stream, and writes the record.
+    pub fn write(&mut self, out: &mut dyn Write, header: Header, payload: &[u8]) -> io::Result<()> {
+        // The first record's checksum becomes the id, which keeps the output reproducible.
+        let header = self.ledger.place(Header {
+            archive: self.archive,
+            stream_id: header.payload_check,
+            ..header
+        });
+        self.ledger.enter(&header, payload);
+        match header.kind {
+            Kind::Chunk => self.index.extend(Entry::of(&header).to_bytes()),
+            Kind::Entries => {
+                self.catalog.push((Header { kind: Kind::Catalog, ..header }, payload.to_vec()))
+            }
+            _ => {}
+        }
+        out.write_all(&header.to_bytes())?;
+        out.write_all(payload)
+    }
+
+    /// Writes the catalog, the index and the end.
+    pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
+        let out = &mut io::BufWriter::new(out);
+        for (header, payload) in std::mem::take(&mut self.catalog) {
+            self.write(out, header, &payload)?;
+        }
+        let entries = std::mem::take(&mut self.index);
+        if index::is_present((entries.len() / index::ENTRY_LEN) as u64) {
+            for page in entries.chunks(PAGE_LEN) {
+                self.write(out, Header::new(Kind::Index, page), page)?;
+            }
+        }
+        self.write(out, Header::new(Kind::End, &[]), &[])?;
+        out.flush()
+    }
+}

@@ -1,0 +1,100 @@
+//! The levels, as data.
+
+use crate::codec::deflate::{MAX_DISTANCE, MAX_LEN};
+use crate::codec::lz::Care;
+use crate::codec::recipe::{Coding, Finder, Parser, Recipe};
+use crate::codec::{BLOCK_SIZE, Codec};
+use crate::container::record::MAX_BATCH;
+use crate::entropy::cost::BIT;
+use crate::entropy::stream::Thrift;
+use crate::finder::Search;
+use crate::parse::Rules;
+use crate::parse::lazy::Laziness;
+use crate::parse::optimal::Effort;
+
+/// The level that `--max` stands for.
+pub const MAX: u32 = 10;
+
+const K: usize = 1 << 10;
+const M: usize = 1 << 20;
+
+/// Member, chunk and preload sizes; the finder with its shortest match, nice length, depth, table
+/// bits and catch-up; the parser; and the pieces that a block is counted in.
+type Row = ([usize; 3], Finder, (usize, usize, u32, u32, usize), Parser, usize);
+
+const fn lazy(steps: usize, good_len: usize) -> Parser {
+    Parser::Lazy(Laziness { steps, good_len })
+}
+
+const fn optimal(arrivals: usize, passes: usize, margin_bits: i32) -> Parser {
+    Parser::Optimal(Effort { arrivals, passes, margin: margin_bits * BIT as i32 })
+}
+
+/// The parser of the low levels when a codec needs prices.
+pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
+
+#[rustfmt::skip]
+const SARZ: [Row; MAX as usize] = [
+    ([  2 * M,  2 * M,      0], Finder::Hash,   (6,  32,  1, 15,   0), Parser::Greedy,    0),
+    ([  4 * M,  4 * M,      0], Finder::Hash,   (5,  32,  2, 16,   0), Parser::Greedy,    0),
+    ([  4 * M,  4 * M,      0], Finder::Bucket, (5,  32,  4, 18,  16), lazy(1, 16),       4),
+    ([  8 * M,  8 * M,      0], Finder::Bucket, (5,  64, 12, 20,  32), lazy(2, 32),       4),
+    ([ 16 * M,  8 * M,      0], Finder::Suffix, (4,  32, 24, 20,  32), optimal(1, 1, 0),  4),
+    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3, 128, 48, 22, 128), optimal(1, 1, 2),  8),
+    ([ 32 * M, 16 * M,  8 * M], Finder::Suffix, (3, 192, 96, 22, 256), optimal(2, 1, 4),  8),
+    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 258, 192, 22, 512), optimal(2, 2, 6), 16),
+    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 2, 8), 16),
+    ([ 64 * M, 64 * M,      0], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 1, 8), 16),
+];
+
+const GZIP_SIZES: [usize; 3] = [2 * M, 256 * K, MAX_DISTANCE];
+
+#[rustfmt::skip]
+const GZIP: [Row; MAX as usize] = [
+    (GZIP_SIZES, Finder::Hash,   (5,  32,  1, 14,   0), Parser::Greedy,    2),
+    (GZIP_SIZES, Finder::Hash,   (4,  32,  2, 14,   0), Parser::Greedy,    2),
+    (GZIP_SIZES, Finder::Bucket, (4,  32,  2, 16,   8), Parser::Greedy,    4),
+    (GZIP_SIZES, Finder::Bucket, (4,  32,  4, 16,  16), lazy(1, 8),        4),
+    (GZIP_SIZES, Finder::Bucket, (4,  32,  8, 16,  32), lazy(1, 16),       8),
+    (GZIP_SIZES, Finder::Bucket, (4,  64, 16, 16, 258), lazy(2, 32),       8),
+    (GZIP_SIZES, Finder::Chain,  (4,  64, 24, 16, 258), optimal(1, 1, 0), 16),
+    (GZIP_SIZES, Finder::Suffix, (3, 128, 96, 16, 258), optimal(1, 1, 2), 16),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 3, 2), 32),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 8, 8), 64),
+];
+
+/// The recipe of a level from 1 to [`MAX`].
+pub fn recipe(level: u32, gzip: bool) -> Recipe {
+    let (sizes, finder, search, parser, pieces) =
+        if gzip { GZIP } else { SARZ }[level as usize - 1];
+    let [member_size, chunk_size, dict_size] = sizes;
+    let (min_len, nice_len, depth, table_bits, catch_up) = search;
+    let (coding, max_distance, rules) = if gzip {
+        (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
+    } else {
+        let coding = if level == MAX { Coding::Smallest } else { Coding::Fixed(Codec::Fast) };
+        (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: true })
+    };
+    // The high levels give up a little decoding speed for size.
+    let (section_toll, ans_per_1024, ans_table) =
+        if level >= 8 { (400, 4, 24) } else { (1200, 8, 64) };
+    Recipe {
+        member_size,
+        chunk_size,
+        dict_size,
+        coding,
+        finder,
+        search: Search { min_len, nice_len, max_distance, depth, table_bits, catch_up },
+        parser,
+        rules,
+        care: Care { pieces, section_toll, thrift: Thrift { ans_per_1024, ans_table } },
+        delta: level >= 8,
+    }
+}
+
+/// The recipe for the batches of entries in a directory archive whose data follows `data`. They
+/// always take the fast codec, so that listing is quick.
+pub fn for_entries(data: &Recipe) -> Recipe {
+    let level = if matches!(data.parser, Parser::Optimal(_)) { 7 } else { 3 };
+    Recipe { member_size: MAX_BATCH, chunk_size: MAX_BATCH, ..recipe(level, false) }
+}

@@ -1,0 +1,86 @@
+//! A parallel archiver: small files, made on every core, quick to open at any byte.
+//!
+//! | to | use |
+//! |---|---|
+//! | compress | [`compress`], [`compress_file`], [`Encoder`] |
+//! | decompress | [`decompress`], [`Decoder`] |
+//! | read any part | [`Reader`] |
+//! | check and recover | [`verify`], [`salvage`] |
+//! | archive directories | [`archive`] |
+//!
+//! ```
+//! let options = sarz::Options::new();
+//! let packed = sarz::compress(b"one two three", &options)?;
+//! let mut word = Vec::new();
+//! sarz::Reader::new(packed, &options)?.copy_range(4..7, &mut word)?;
+//! assert_eq!(word, b"two");
+//! # Ok::<(), sarz::Error>(())
+//! ```
+
+pub mod archive;
+mod bytes;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod codec;
+mod container;
+mod entropy;
+mod error;
+mod finder;
+mod levels;
+mod options;
+mod parse;
+mod pipeline;
+mod platform;
+mod progress;
+mod suffix;
+mod text;
+
+pub use archive::one_pass::verify;
+pub use codec::Codec;
+pub use codec::recipe::Finder;
+pub use container::source::ReadAt;
+pub use error::{Error, ErrorKind, Result};
+pub use options::{Format, Options};
+pub use pipeline::decoder::Decoder;
+pub use pipeline::encoder::{Encoder, compress_file};
+pub use pipeline::memory::{compress, decompress, decompress_into};
+pub use pipeline::reader::{Chunk, Reader};
+pub use pipeline::salvage::{Losses, salvage};
+pub use progress::Progress;
+
+/// Inner parts for this crate's tests, benchmarks and fuzzers. Not a stable interface.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub mod bytes {
+        pub use crate::bytes::*;
+    }
+    pub mod codec {
+        pub use crate::codec::*;
+    }
+    pub mod container {
+        pub use crate::container::*;
+    }
+    pub mod entropy {
+        pub use crate::entropy::*;
+    }
+    pub mod finder {
+        pub use crate::finder::*;
+    }
+    pub mod levels {
+        pub use crate::levels::*;
+    }
+    pub mod parse {
+        pub use crate::parse::*;
+    }
+    pub mod pipeline {
+        pub use crate::pipeline::*;
+    }
+    pub mod platform {
+        pub use crate::platform::*;
+    }
+    pub mod suffix {
+        pub use crate::suffix::*;
+    }
+}

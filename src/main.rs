@@ -1,0 +1,5 @@
+//! The `sarz` command.
+
+fn main() -> std::process::ExitCode {
+    sarz::cli::main()
+}

@@ -1,0 +1,336 @@
+//! The shortest path through a stretch of text, over the prices of a codec.
+//!
+//! Each position keeps its `K` cheapest *arrivals*: ways to get there that end in different
+//! distances, since a dearer way may leave a recent distance that pays later. An arrival is one
+//! integer with the price in its top bits, so that keeping the cheaper of two is a `min`.
+//! A match of the nice length is taken at once, which bounds the work a byte.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::matches::{Source, Table};
+use super::{Recent, Rules, Sequence};
+use crate::bytes::{array, common_prefix};
+use crate::finder::{MAX_SORTED, Match};
+use crate::platform::cpu::prefetch;
+
+/// The longest stretch. With literals of at most 32 bits its price fits an arrival.
+pub const MAX_STRETCH: usize = 8 << 10;
+
+// An arrival, from the low bits up: distance, the arrival it came from, length, price.
+const FROM_SHIFT: u32 = 28;
+const LEN_SHIFT: u32 = 30;
+const PRICE_SHIFT: u32 = 39;
+const DISTANCE_MASK: u64 = (1 << FROM_SHIFT) - 1;
+const UNREACHED: u64 = u64::MAX >> 1;
+/// The price a stretch starts from, so that prices relative to an average may be negative.
+const START: u64 = 1 << (PRICE_SHIFT + 16);
+
+/// The price of each match length, in the form that arrivals have.
+pub struct Row([u64; MAX_SORTED + 1]);
+
+impl Row {
+    /// A row of the prices that `price` gives for lengths from two on.
+    pub fn new(mut price: impl FnMut(usize) -> i32) -> Self {
+        let entry = |len| shifted(price(len)).wrapping_add((len as u64) << LEN_SHIFT);
+        Self(std::array::from_fn::<_, { MAX_SORTED + 1 }, _>(|len| len.max(2)).map(entry))
+    }
+}
+
+#[inline(always)]
+fn shifted(price: i32) -> u64 {
+    (i64::from(price) << PRICE_SHIFT) as u64
+}
+
+/// What the price of the next step depends on.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Context {
+    /// The recent distances.
+    pub recent: Recent,
+    /// Whatever else the codec remembers of the last steps.
+    pub state: u32,
+}
+
+/// A codec's prices, in units of [`crate::entropy::cost::BIT`].
+pub trait Prices {
+    /// Whether recent distances have prices of their own.
+    const RECENT: bool = true;
+    /// The price of `window[at]` as a literal.
+    fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32;
+    /// The price of a match whose distance is of this kind, and the further price of each length.
+    fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row);
+    /// The price of a fresh distance, for lengths below [`Self::long_from`] and for the others.
+    fn distance(&self, distance: u32) -> [i32; 2];
+    /// See [`Self::distance`].
+    fn long_from(&self) -> usize;
+    /// The state after a literal.
+    fn after_literal(state: u32) -> u32;
+    /// The state after a match of this kind.
+    fn after_match(state: u32, kind: usize) -> u32;
+}
+
+/// How hard the parser tries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Effort {
+    /// Arrivals kept for each position: 1, 2 or 4.
+    pub arrivals: usize,
+    /// Passes over each block. Those after the first use the prices of the pass before.
+    pub passes: usize,
+    /// A match is not tried any shorter once it loses by this price, and a position is passed
+    /// over if the next one is cheaper by as much.
+    pub margin: i32,
+}
+
+/// The parser's progress through a block.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cursor {
+    /// The next position to parse.
+    pub at: usize,
+    /// The literals since the last sequence.
+    pub literals: u32,
+    /// The context at `at`.
+    pub context: Context,
+}
+
+impl Cursor {
+    /// The start of a block.
+    pub fn new(at: usize) -> Self {
+        Self { at, ..Self::default() }
+    }
+}
+
+/// The parser, with its scratch space.
+pub struct Optimal {
+    rules: Rules,
+    effort: Effort,
+    nice_len: usize,
+    table: Table,
+    /// All unreached between stretches.
+    arrivals: Vec<u64>,
+    contexts: Vec<Context>,
+    path: Vec<Match>,
+}
+
+impl Optimal {
+    /// A parser that takes matches of `nice_len` bytes at once.
+    pub fn new(rules: Rules, effort: Effort, nice_len: usize) -> Self {
+        let slots = effort.arrivals * (MAX_STRETCH + MAX_SORTED + 2);
+        let (arrivals, contexts) = (vec![UNREACHED; slots], vec![Context::default(); slots]);
+        Self { rules, effort, nice_len, table: Table::default(), arrivals, contexts, path: vec![] }
+    }
+
+    /// How hard the parser tries.
+    pub fn effort(&self) -> Effort {
+        self.effort
+    }
+
+    /// Starts on a block. With `again`, it may be parsed more than once.
+    pub fn start(&mut self, block: Range<usize>, again: bool) {
+        self.table.reset(block, self.rules, self.nice_len, again);
+    }
+
+    /// Parses on from `cursor`, for about `span` bytes and not past `end`.
+    #[inline(always)]
+    pub fn advance<P: Prices>(
+        &mut self,
+        source: &mut dyn Source,
+        window: &[u8],
+        prices: &P,
+        (span, end): (usize, usize),
+        cursor: &mut Cursor,
+        out: &mut Vec<Sequence>,
+    ) {
+        let (window, goal) = (&window[..end], end.min(cursor.at + span));
+        while cursor.at < goal {
+            let stop = end.min(goal + span / 2).min(cursor.at + MAX_STRETCH);
+            match self.effort.arrivals {
+                1 => self.explore::<P, 1>(source, window, prices, cursor, goal..stop),
+                2 => self.explore::<P, 2>(source, window, prices, cursor, goal..stop),
+                _ => self.explore::<P, 4>(source, window, prices, cursor, goal..stop),
+            }
+            self.follow::<P>(window, cursor, out);
+        }
+    }
+
+    /// Finds the best path to a nice match, to a point within `stop` that no match spans, or to
+    /// the end of `stop`. Leaves it in `self.path`, last step first; a literal has length one.
+    #[inline(always)]
+    fn explore<P: Prices, const K: usize>(
+        &mut self,
+        source: &mut dyn Source,
+        window: &[u8],
+        prices: &P,
+        cursor: &Cursor,
+        stop: Range<usize>,
+    ) {
+        let Self { rules, nice_len, .. } = *self;
+        let (first, margin) = (cursor.at, shifted(self.effort.margin));
+        let arrivals = self.arrivals.as_chunks_mut::<K>().0;
+        let contexts = self.contexts.as_chunks_mut::<K>().0;
+        arrivals[0][0] = START;
+        contexts[0][0] = cursor.context;
+        self.path.clear();
+        let (mut index, mut furthest) = (0, 0);
+        'positions: while first + index < stop.end
+            && (first + index < stop.start || index < furthest)
+        {
+            let (at, here) = (first + index, arrivals[index]);
+            let limit = rules.max_len.min(window.len() - at);
+            let found = self.table.at(source, window, at);
+            let ahead: &mut [[u64; K]; MAX_SORTED + 1] =
+                (&mut arrivals[index..=index + MAX_SORTED]).try_into().expect("the lengths agree");
+            for (from, &arrival) in here.iter().enumerate() {
+                if K > 1 && from > 0 && arrival > here[0] + shifted(WORTH_KEEPING) {
+                    break;
+                }
+                let (step, before) = unpack(arrival);
+                let mut context = if P::RECENT {
+                    contexts[index - step.len as usize][before % K]
+                } else {
+                    cursor.context
+                };
+                if index > 0 && P::RECENT {
+                    context = after::<P>(context, step);
+                }
+                contexts[index][from] = context;
+                let base = arrival >> PRICE_SHIFT << PRICE_SHIFT | (from as u64) << FROM_SHIFT;
+                let outdone = ahead[1][0] + margin < base;
+                let literal = shifted(prices.literal(window, at, &context)) | 1 << LEN_SHIFT;
+                keep(&mut ahead[1], base.wrapping_add(literal) | u64::from(context.recent.0[0]));
+                prefetch(window, at.wrapping_sub(step.distance as usize));
+                if outdone || limit < 2 {
+                    continue;
+                }
+                for (kind, distance) in context.recent.0.into_iter().enumerate() {
+                    let Some(earlier) = at.checked_sub(distance as usize) else { continue };
+                    // Right after a match its own distance either fails or only continues it.
+                    let continues = kind == 0 && step.len > 1;
+                    let probe = select_unpredictable(continues, at, earlier);
+                    if !P::RECENT || (array::<2>(window, probe) != array(window, at)) | continues {
+                        continue;
+                    }
+                    let len = common_prefix(window, earlier, at, limit);
+                    if len >= nice_len {
+                        let longest = found.first().filter(|found| found.len as usize > len + 1);
+                        self.path.push(*longest.unwrap_or(&Match::new(len, at, earlier)));
+                        arrivals[index][0] = arrival;
+                        break 'positions;
+                    }
+                    let (price, row) = prices.lengths(at, &context, kind);
+                    let base = base.wrapping_add(shifted(price)) | u64::from(distance);
+                    relax(ahead, row, rules.min_len..len + 1, margin, |_| base);
+                    furthest = furthest.max(index + len);
+                }
+                let (Some(&longest), 0) = (found.first(), from) else { continue };
+                if longest.len as usize >= nice_len {
+                    self.path.push(longest);
+                    break 'positions;
+                }
+                furthest = furthest.max(index + longest.len as usize);
+                let (price, row) = prices.lengths(at, &context, Recent::FRESH);
+                let (base, long_from) = (base.wrapping_add(shifted(price)), prices.long_from());
+                for (rank, found_here) in found.iter().enumerate() {
+                    let nearer =
+                        found.get(rank + 1).map_or(rules.min_len.max(3), |m| m.len as usize + 1);
+                    let base = base | u64::from(found_here.distance);
+                    let [short, long] = prices
+                        .distance(found_here.distance)
+                        .map(|price| base.wrapping_add(shifted(price)));
+                    let base = |len| select_unpredictable(len < long_from, short, long);
+                    relax(ahead, row, nearer..found_here.len as usize + 1, margin, base);
+                }
+            }
+            index += 1;
+        }
+        let (mut back, mut from) = (index, 0);
+        while back > 0 {
+            let (step, before) = unpack(arrivals[back][from]);
+            self.path.push(step);
+            (back, from) = (back - step.len as usize, before % K);
+        }
+        arrivals[..=furthest.max(index + 1)].fill([UNREACHED; K]);
+    }
+
+    /// Turns the path into sequences. Its last match is stretched or cut to what the text allows.
+    #[inline(always)]
+    fn follow<P: Prices>(&mut self, window: &[u8], cursor: &mut Cursor, out: &mut Vec<Sequence>) {
+        for (index, &(mut step)) in self.path.iter().enumerate().rev() {
+            if step.len > 1 && index == 0 {
+                let limit = self.rules.max_len.min(window.len() - cursor.at);
+                step.len =
+                    common_prefix(window, cursor.at - step.distance as usize, cursor.at, limit)
+                        as u32;
+                if (step.len as usize) < self.rules.min_len {
+                    step.len = 1;
+                }
+                self.table.jump(cursor.at + step.len as usize, step.distance);
+            }
+            cursor.context = after::<P>(cursor.context, step);
+            cursor.at += step.len as usize;
+            if step.len == 1 {
+                cursor.literals += 1;
+            } else {
+                let literals = std::mem::take(&mut cursor.literals);
+                out.push(Sequence { literals, len: step.len, distance: step.distance });
+            }
+        }
+    }
+}
+
+/// A further arrival is followed up only within this price of the best: a recent distance
+/// cannot save more.
+const WORTH_KEEPING: i32 = 20 * crate::entropy::cost::BIT as i32;
+
+/// The last step of an arrival, and which arrival that step started from.
+#[inline(always)]
+fn unpack(arrival: u64) -> (Match, usize) {
+    let len = (arrival >> LEN_SHIFT) as u32 % (1 << (PRICE_SHIFT - LEN_SHIFT));
+    (
+        Match { len, distance: (arrival & DISTANCE_MASK) as u32 },
+        (arrival >> FROM_SHIFT) as usize % 4,
+    )
+}
+
+#[inline(always)]
+fn after<P: Prices>(Context { mut recent, state }: Context, step: Match) -> Context {
+    // A literal carries the latest distance, so taking it changes nothing.
+    let kind = recent.take(select_unpredictable(step.len == 1, recent.0[0], step.distance));
+    let state =
+        select_unpredictable(step.len == 1, P::after_literal(state), P::after_match(state, kind));
+    Context { recent, state }
+}
+
+/// Offers a match at each of these lengths, longest first, until it loses by `margin`.
+#[inline(always)]
+fn relax<const K: usize>(
+    ahead: &mut [[u64; K]; MAX_SORTED + 1],
+    row: &Row,
+    lengths: Range<usize>,
+    margin: u64,
+    base: impl Fn(usize) -> u64,
+) {
+    for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
+        let arrival = base(len).wrapping_add(row.0[len]);
+        let rival = keep(&mut ahead[len], arrival);
+        if arrival > rival + margin {
+            break;
+        }
+    }
+}
+
+/// Files an arrival among the sorted ones of a position, in place of the one with the same
+/// distance or else of the dearest. Returns that rival.
+#[inline(always)]
+fn keep<const K: usize>(arrivals: &mut [u64; K], arrival: u64) -> u64 {
+    let mut slot = K - 1;
+    for (index, other) in arrivals[..K - 1].iter().enumerate() {
+        slot = select_unpredictable((other ^ arrival) & DISTANCE_MASK == 0, index, slot);
+    }
+    let rival = arrivals[slot];
+    arrivals[slot] = rival.min(arrival);
+    for index in (1..K).rev() {
+        let (a, b) = (arrivals[index - 1], arrivals[index]);
+        (arrivals[index - 1], arrivals[index]) = (a.min(b), a.max(b));
+    }
+    rival
+}

@@ -1,0 +1,199 @@
+//! Cuts a stream of bytes, or a file, into members.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::{Range, RangeBounds};
+use std::sync::Arc;
+
+use super::analyze::Analysis;
+use super::feed::{bounds, check_start};
+use super::packer::{Content, Packer};
+use crate::codec::recipe::Coding;
+use crate::container::source::read_fully;
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::platform::buffer::Buffer;
+use crate::platform::meta::{FileType, Meta};
+use crate::platform::{file, mapped};
+
+/// Smaller files are read to their end: procfs and sysfs state sizes that mean nothing.
+const MAP_FROM: u64 = 1 << 20;
+
+/// Compresses what is written to it, on all cores.
+///
+/// Call [`Encoder::finish`]: an encoder that is merely dropped leaves output that reads as cut
+/// short. `flush` ends the current member and writes all that is pending, which costs some size.
+///
+/// ```
+/// use std::io::Write;
+///
+/// let mut encoder = sarz::Encoder::new(Vec::new(), &sarz::Options::new())?;
+/// encoder.write_all(b"any amount of data")?;
+/// let packed = encoder.finish()?;
+/// assert_eq!(sarz::decompress(&packed, &sarz::Options::new())?, b"any amount of data");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Encoder<W: Write> {
+    packer: Packer<W>,
+    /// The member being filled, after any preload.
+    buffer: Buffer<u8>,
+    preload: usize,
+    filled: usize,
+}
+
+impl<W: Write> Encoder<W> {
+    /// An encoder that writes to `out`. Fails if the options are invalid.
+    pub fn new(out: W, options: &Options) -> Result<Self> {
+        Ok(Self::around(Packer::new(out, options, false)?))
+    }
+
+    pub(super) fn around(packer: Packer<W>) -> Self {
+        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0 }
+    }
+
+    /// Writes all that is pending and the end of the stream, and returns the output.
+    pub fn finish(self) -> Result<W> {
+        Ok(self.conclude()?.0)
+    }
+
+    pub(super) fn conclude(mut self) -> Result<(W, Option<Analysis>)> {
+        if self.filled > self.preload {
+            self.packer.start(Some(self.filled as u64))?;
+            self.end_member()?;
+        }
+        self.packer.finish()
+    }
+
+    /// The unfilled part of the member, after passing on a full one.
+    fn room(&mut self) -> Result<&mut [u8]> {
+        let member_size = self.packer.recipe().member_size;
+        if self.filled == self.preload + member_size {
+            self.end_member()?;
+        }
+        if self.buffer.is_empty() {
+            self.buffer = self.packer.buffer();
+            self.buffer.reuse(member_size)?;
+        }
+        Ok(&mut self.buffer[self.filled..])
+    }
+
+    fn end_member(&mut self) -> Result<()> {
+        let (mut full, preload) =
+            (std::mem::take(&mut self.buffer), std::mem::take(&mut self.preload));
+        full.truncate(std::mem::take(&mut self.filled));
+        let recipe = self.packer.recipe();
+        // A gzip stream has no members, so its preload runs on across them.
+        if recipe.coding == Coding::Deflate {
+            let tail = &full[full.len().saturating_sub(recipe.dict_size)..];
+            self.buffer = self.packer.buffer();
+            self.buffer.reuse(tail.len() + recipe.member_size)?[..tail.len()].copy_from_slice(tail);
+            (self.preload, self.filled) = (tail.len(), tail.len());
+        }
+        self.packer.submit(Content::Ready(full, preload))
+    }
+
+    /// Compresses all of `input`, read straight into the members, and returns its length.
+    fn read_from(&mut self, input: &mut impl Read) -> Result<u64> {
+        let mut total = 0;
+        loop {
+            let room = self.room()?;
+            let (wanted, count) = (room.len(), read_fully(input, room)?);
+            (self.filled, total) = (self.filled + count, total + count as u64);
+            if count < wanted {
+                return Ok(total);
+            }
+        }
+    }
+
+    /// Compresses `range` of what is left of `file`. The encoder must be fresh.
+    pub(super) fn take_file(
+        &mut self,
+        mut file: &File,
+        range: Range<u64>,
+        options: &Options,
+    ) -> Result<()> {
+        let meta = Meta::of(file)?;
+        let sized = meta.file_type == FileType::BlockDevice
+            || meta.file_type == FileType::RegularFile && meta.size >= MAP_FROM;
+        if !sized {
+            let skipped = io::copy(&mut file.take(range.start), &mut io::sink())?;
+            let taken = self.read_from(&mut file.take(range.end - range.start))?;
+            return if taken == 0 && !range.is_empty() {
+                check_start(range.start, skipped)
+            } else {
+                Ok(())
+            };
+        }
+        let base = file.stream_position()?;
+        let len = file::size(file)?.saturating_sub(base);
+        check_start(range.start, len)?;
+        let range = base + range.start..base + range.end.min(len);
+        let total = range.end - range.start;
+        options.progress.0.total.add(total);
+        self.packer.start(Some(total))?;
+        if meta.file_type == FileType::BlockDevice || self.packer.recipe().coding == Coding::Deflate
+        {
+            file.seek(SeekFrom::Start(range.start))?;
+            let whole = self.read_from(&mut file.take(total))? == total;
+            return if whole { Ok(()) } else { Err(mapped::shrank().into()) };
+        }
+        let (shared, size, map) =
+            (Arc::new(file.try_clone()?), self.packer.recipe().member_size, !options.no_mmap);
+        for start in range.clone().step_by(size) {
+            let (file, len) = (Arc::clone(&shared), (range.end - start).min(size as u64) as usize);
+            let fill = move |out: &mut [u8]| {
+                mapped::snapshot(&file, start, out, map).map(|()| vec![]).map_err(Error::from)
+            };
+            self.packer.submit(Content::Later(len, Box::new(fill)))?;
+        }
+        self.packer.flush()?;
+        file.seek(SeekFrom::Start(range.end))?;
+        Ok(())
+    }
+}
+
+impl<W: Write> Write for Encoder<W> {
+    fn write(&mut self, mut bytes: &[u8]) -> io::Result<usize> {
+        let count = bytes.read(self.room()?)?;
+        self.filled += count;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if self.filled > self.preload {
+            self.end_member()?;
+        }
+        Ok(self.packer.flush()?)
+    }
+}
+
+/// Compresses `range` of a file to `out`, and returns `out`. Offsets count from the file's position.
+///
+/// A large regular file is memory-mapped and taken at its size when the call began; if it shrinks,
+/// the call fails. Anything else, such as a pipe, is read to its end. The output is the same as an
+/// [`Encoder`]'s.
+///
+/// ```
+/// let file = std::fs::File::open("Cargo.toml")?;
+/// let packed = sarz::compress_file(&file, .., Vec::new(), &sarz::Options::new())?;
+/// assert!(sarz::decompress(&packed, &sarz::Options::new())?.ends_with(b"\n"));
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn compress_file<W: Write>(
+    file: &File,
+    range: impl RangeBounds<u64>,
+    out: W,
+    options: &Options,
+) -> Result<W> {
+    let mut encoder = Encoder::new(out, options)?;
+    encoder.take_file(file, bounds(range), options)?;
+    encoder.finish()
+}
+
+/// Compresses `range` of a file to nowhere, and returns the account of it.
+#[cfg(feature = "cli")]
+pub fn analyze(file: &File, range: Range<u64>, options: &Options) -> Result<Analysis> {
+    let mut encoder = Encoder::around(Packer::new(io::sink(), options, false)?.analyzing());
+    encoder.take_file(file, range, options)?;
+    Ok(encoder.conclude()?.1.unwrap_or_default())
+}

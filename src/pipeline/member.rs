@@ -1,0 +1,259 @@
+//! Decodes one member, a block at a time.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicIsize, Ordering};
+
+use super::crew::Shelf;
+use super::lookahead::Lookahead;
+use crate::codec::decode::ChunkDecoder;
+use crate::codec::filter::Filter;
+use crate::codec::payload::{Block, Label, guess_table, read_table};
+use crate::codec::{BLOCK_SIZE, Codec};
+use crate::container::record::Header;
+use crate::container::sequential::locate;
+use crate::error::{ErrorKind, Result};
+use crate::platform::append::{AppendBuffer, Recycler, Sealed};
+use crate::platform::buffer::Buffer;
+use crate::progress::Progress;
+
+/// What the decoding of one file shares.
+#[derive(Default)]
+pub struct Workshop {
+    /// Buffers for payloads.
+    pub stored: Recycler,
+    windows: Recycler,
+    pub(super) decoders: Shelf<ChunkDecoder>,
+    /// Workers that have no member and may help with another's, less the members that wait.
+    pub idle: AtomicIsize,
+    /// Counts the bytes decoded.
+    pub progress: Progress,
+}
+
+impl Workshop {
+    /// A workshop that counts in `progress`.
+    pub fn new(progress: &Progress) -> Arc<Self> {
+        Arc::new(Self { progress: progress.clone(), ..Self::default() })
+    }
+}
+
+/// A chunk's record.
+pub struct Chunk {
+    /// Its header.
+    pub header: Header,
+    /// Where it starts in the file.
+    pub at: u64,
+    /// Its payload, not yet checked.
+    pub payload: Buffer<u8>,
+    /// Where the payload's buffer returns to.
+    pub home: Recycler,
+}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        self.home.give(std::mem::take(&mut self.payload));
+    }
+}
+
+impl Chunk {
+    /// Where the chunk lies in its member.
+    fn raw(&self) -> Range<usize> {
+        self.header.place as usize..self.header.place as usize + self.header.raw_len as usize
+    }
+}
+
+/// The chunks of a member, from its first up to the last one that is wanted.
+pub struct Member {
+    /// Where the member starts in the data.
+    pub start: u64,
+    /// Chunks in rising order, without overlap. Only salvage leaves gaps.
+    pub chunks: Vec<Arc<Chunk>>,
+    /// The part of the data that the reader is after.
+    pub wanted: Range<u64>,
+    /// Whether damaged blocks are left out, rather than ending the member with an error.
+    pub salvaging: bool,
+}
+
+impl Member {
+    /// The bytes that the chunks decode to.
+    pub fn raw_len(&self) -> usize {
+        self.chunks.last().map_or(0, |last| last.raw().end)
+    }
+
+    /// The part of the data that the member will yield.
+    pub fn yields(&self) -> Range<u64> {
+        self.wanted.start.max(self.start)..self.wanted.end.min(self.start + self.raw_len() as u64)
+    }
+
+    /// The memory that decoding takes.
+    pub fn memory(&self) -> u64 {
+        let sorted = self.chunks.iter().filter(|chunk| chunk.header.codec == Codec::Bwt);
+        let links = sorted.map(|chunk| 4 * chunk.raw().len()).max().unwrap_or(0);
+        let stored: usize = self.chunks.iter().map(|chunk| chunk.payload.len()).sum();
+        (self.raw_len() + stored + links + 8 * BLOCK_SIZE) as u64
+    }
+}
+
+/// A decoded block. Its bytes are only to be had checked.
+pub struct Piece {
+    /// Where the block starts in the data.
+    pub offset: u64,
+    window: Sealed,
+    /// What is still to be undone and checked, with the block's place in its member.
+    unchecked: Option<(Label, usize)>,
+    record_at: u64,
+}
+
+impl Piece {
+    /// The part of the data that the block holds.
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.offset + self.window.len() as u64
+    }
+
+    /// The part of the block that lies in `range` of the data.
+    pub fn overlap(&self, range: &Range<u64>) -> Range<usize> {
+        let within =
+            |offset: u64| offset.saturating_sub(self.offset).min(self.window.len() as u64) as usize;
+        within(range.start)..within(range.end)
+    }
+
+    /// Checks the block now, unless that takes a copy.
+    pub fn check_in_place(&mut self) -> Result<()> {
+        if let Some((label @ Label { filter: Filter::None, .. }, _)) = self.unchecked {
+            label.check(&self.window).map_err(|error| locate(error, self.record_at))?;
+            self.unchecked = None;
+        }
+        Ok(())
+    }
+
+    /// The checked bytes, if they are to be had without a copy.
+    pub fn in_place(&self) -> Option<&[u8]> {
+        self.unchecked.is_none().then_some(&self.window)
+    }
+
+    /// The checked bytes. A filtered block must stay as it is for later matches, so it is
+    /// restored in `scratch`.
+    pub fn bytes<'a>(&'a self, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let Some((label, position)) = self.unchecked else { return Ok(&self.window) };
+        scratch.clear();
+        scratch.extend_from_slice(&self.window);
+        label.restore(scratch, position).map_err(|error| locate(error, self.record_at))?;
+        Ok(scratch)
+    }
+}
+
+/// Yields the wanted blocks of a member, and decodes no further than the last of them.
+pub struct MemberDecoder {
+    member: Member,
+    workshop: Arc<Workshop>,
+    window: AppendBuffer,
+    decoder: Option<ChunkDecoder>,
+    lookahead: Lookahead,
+    helped: bool,
+    /// The blocks of the current chunk, which is the last of `member.chunks`, and how many are done.
+    blocks: Vec<Block>,
+    done: usize,
+}
+
+impl MemberDecoder {
+    /// A decoder at the start of `member`.
+    pub fn new(mut member: Member, workshop: &Arc<Workshop>) -> Result<Self> {
+        let window = AppendBuffer::new(member.raw_len(), &workshop.windows)?;
+        member.chunks.reverse();
+        let (workshop, decoder) = (Arc::clone(workshop), workshop.decoders.take());
+        Ok(Self {
+            member,
+            workshop,
+            window,
+            decoder,
+            lookahead: Lookahead::default(),
+            helped: false,
+            blocks: vec![],
+            done: 0,
+        })
+    }
+
+    /// Lets idle workers help. The decoder must then run on their pool.
+    pub fn helped(mut self) -> Self {
+        self.helped = true;
+        self
+    }
+
+    fn open(&mut self, chunk: &Chunk) -> Result<()> {
+        let (payload, codec) = (&*chunk.payload, chunk.header.codec);
+        self.done = 0;
+        self.blocks = if self.member.salvaging {
+            let gap = chunk.raw().start - self.window.position();
+            self.window.tail().split(gap).1.fill(0);
+            self.window.seal(gap);
+            guess_table(payload, codec, chunk.raw())
+        } else {
+            chunk.header.check_payload(payload)?;
+            read_table(payload, codec, chunk.raw())?
+        };
+        Ok(())
+    }
+
+    /// Decodes the next block of `chunk`.
+    fn step(&mut self, chunk: &Arc<Chunk>) -> Result<Piece> {
+        if self.blocks.is_empty() {
+            self.open(chunk)?;
+        }
+        let (index, codec) = (self.done, chunk.header.codec);
+        if self.helped && codec == Codec::Fast && self.workshop.idle.load(Ordering::Relaxed) > 0 {
+            let end = self.member.wanted.end.saturating_sub(self.member.start);
+            let wanted = self.blocks.partition_point(|block| (block.raw.start as u64) < end);
+            self.lookahead.extend(&self.workshop, chunk, &self.blocks[..wanted], index + 1);
+        }
+        let Block { label, raw, .. } = self.blocks[index].clone();
+        let (decoder, tail) = (self.decoder.get_or_insert_default(), &mut self.window.tail());
+        let decoded = match self.lookahead.complete(&self.workshop, tail) {
+            Some(decoded) => decoded,
+            None => decoder.decode_block(codec, &chunk.payload, &self.blocks, index, tail),
+        };
+        let (offset, window) = (self.member.start + raw.start as u64, self.window.seal(raw.len()));
+        self.done += 1;
+        if self.done == self.blocks.len() {
+            self.blocks.clear();
+            self.member.chunks.pop();
+        }
+        decoded.map(|()| Piece {
+            offset,
+            window,
+            unchecked: Some((label, raw.start)),
+            record_at: chunk.at,
+        })
+    }
+}
+
+impl Iterator for MemberDecoder {
+    type Item = Result<Piece>;
+
+    fn next(&mut self) -> Option<Result<Piece>> {
+        while self.member.start + (self.window.position() as u64) < self.member.wanted.end {
+            let chunk = Arc::clone(self.member.chunks.last()?);
+            match self.step(&chunk) {
+                Ok(piece) if piece.range().end <= self.member.wanted.start => {}
+                Ok(piece) if self.member.salvaging && piece.bytes(&mut Vec::new()).is_err() => {}
+                Ok(piece) => {
+                    self.workshop.progress.advance(piece.window.len() as u64);
+                    return Some(Ok(piece));
+                }
+                Err(error) if self.member.salvaging && error.kind() == ErrorKind::Damaged => {}
+                Err(error) => {
+                    self.member.chunks.clear();
+                    return Some(Err(locate(error, chunk.at)));
+                }
+            }
+        }
+        None
+    }
+}
+
+impl Drop for MemberDecoder {
+    fn drop(&mut self) {
+        if let Some(decoder) = self.decoder.take() {
+            self.workshop.decoders.put(decoder);
+        }
+    }
+}

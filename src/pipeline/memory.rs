@@ -1,0 +1,113 @@
+//! From bytes in memory to bytes in memory.
+
+use std::io::Write;
+
+use super::encoder::Encoder;
+use super::feed::Expect;
+use super::unpacker::Allowance;
+use crate::codec::decode::ChunkDecoder;
+use crate::codec::filter::Filter;
+use crate::codec::payload::{Block, read_table};
+use crate::container::record::Kind;
+use crate::container::sequential::{Records, cut_short, locate};
+use crate::error::{Error, ErrorKind, Result};
+use crate::options::Options;
+use crate::platform::append::{SLACK, Tail};
+
+/// Compresses `data`, on all cores.
+///
+/// ```
+/// let packed = sarz::compress(&[0; 100_000], &sarz::Options::new())?;
+/// assert!(packed.len() < 200);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
+    let mut encoder = Encoder::new(Vec::new(), options)?;
+    encoder.write_all(data)?;
+    encoder.finish()
+}
+
+/// Decompresses a whole sarz file on the calling thread. A [`crate::Decoder`] uses all cores.
+///
+/// ```
+/// let options = sarz::Options::new().max_output(1000);
+/// let bomb = sarz::compress(&[0; 100_000], &options)?;
+/// assert_eq!(sarz::decompress(&bomb, &options).unwrap_err().kind(), sarz::ErrorKind::Limit);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn decompress(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
+    let mut out = Vec::new();
+    decompress_into(packed, &mut out, options).map(|()| out)
+}
+
+/// The same into `out`, whose contents are replaced and whose memory is reused. After an error it
+/// is empty.
+///
+/// ```
+/// let (options, mut out) = (sarz::Options::new(), Vec::new());
+/// for text in ["first", "second"] {
+///     sarz::decompress_into(&sarz::compress(text.as_bytes(), &options)?, &mut out, &options)?;
+///     assert_eq!(out, text.as_bytes());
+/// }
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn decompress_into(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<()> {
+    let decoded = decode(packed, out, ChunkDecoder::default(), Allowance::of(options));
+    out.truncate(*decoded.as_ref().unwrap_or(&0));
+    decoded.map(drop)
+}
+
+/// Decodes into the front of `out` with this `decoder`, and returns the length.
+pub fn decode(
+    packed: &[u8],
+    out: &mut Vec<u8>,
+    mut decoder: ChunkDecoder,
+    mut allowance: Allowance,
+) -> Result<usize> {
+    let (mut records, mut len, mut filtered) = (Records::new(packed), 0, Vec::<Block>::new());
+    while let Some(header) = records.next_header()? {
+        Expect::Plain.check(header.archive)?;
+        if header.kind != Kind::Chunk {
+            continue;
+        }
+        let (at, raw_len, place) = (
+            records.position() - header.record_len(),
+            header.raw_len as usize,
+            header.place as usize,
+        );
+        let mut decode_chunk = || {
+            let payload =
+                records.input().split_off(..header.stored_len as usize).ok_or_else(cut_short)?;
+            header.check_payload(payload)?;
+            allowance.spend(raw_len as u64)?;
+            let blocks = read_table(payload, header.codec, place..place + raw_len)?;
+            let missing = (len + raw_len + SLACK).saturating_sub(out.len());
+            out.try_reserve(missing).map_err(|error| Error::new(ErrorKind::Limit, error))?;
+            out.resize(out.len() + missing, 0);
+            let member = &mut out[len - place..];
+            for (index, block) in blocks.iter().enumerate() {
+                decoder.decode_block(
+                    header.codec,
+                    payload,
+                    &blocks,
+                    index,
+                    &mut Tail::new(member, block.raw.start),
+                )?;
+                match block.label.filter {
+                    Filter::None => block.label.check(&member[block.raw.clone()])?,
+                    _ => filtered.push(block.clone()),
+                }
+            }
+            // Matches refer to filtered bytes, so filters are undone when the member is complete.
+            if !header.continued {
+                for Block { label, raw, .. } in filtered.drain(..).rev() {
+                    label.restore(&mut member[raw.clone()], raw.start)?;
+                }
+            }
+            Ok(())
+        };
+        decode_chunk().map_err(|error| locate(error, at))?;
+        len += raw_len;
+    }
+    Ok(len)
+}

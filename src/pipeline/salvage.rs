@@ -1,0 +1,212 @@
+//! Recovers what is intact from a damaged file.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, Read, Write};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::feed::{Batch, EVERYTHING, Expect, Item};
+use super::member::{Chunk, Member, Workshop};
+use super::unpacker::{Allowance, Unpacker};
+use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET};
+use crate::container::scan::{self, Found};
+use crate::container::sequential::Records;
+use crate::container::source::{At, ReadAt, read_fully};
+use crate::container::table::read_payload;
+use crate::error::{Error, ErrorKind, Result, require};
+use crate::options::Options;
+
+/// What could not be recovered from a damaged file.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Losses {
+    /// Whether the file had any damage, even if no data is lost.
+    pub damaged: bool,
+    /// The parts of the data that are lost, in order.
+    pub ranges: Vec<Range<u64>>,
+    /// Offsets at which a stream breaks off, with an unknown amount lost. Whatever follows such a
+    /// place may have moved forward.
+    pub cuts: Vec<u64>,
+}
+
+enum Step {
+    Entries(Found, u64),
+    Member(u64, Vec<Found>),
+}
+
+/// A feed of what a scan of the file finds.
+pub struct Remains<'a, S> {
+    source: &'a S,
+    workshop: Arc<Workshop>,
+    steps: VecDeque<Step>,
+    /// The bytes of data that the file is known to have had.
+    pub len: u64,
+    /// Damage seen so far; the reader adds the ranges.
+    pub losses: Losses,
+    /// Whether some directory entries are lost in both their copies.
+    pub nameless: bool,
+    /// Whether the first stream is a directory archive.
+    pub archive: bool,
+}
+
+impl<'a, S: ReadAt> Remains<'a, S> {
+    /// Scans `source`. Fails if no record of a sarz file is left in it.
+    pub fn scan(source: &'a S, workshop: &Arc<Workshop>) -> Result<Self> {
+        let streams = scan::streams(source)?;
+        let Some(archive) = streams.first().map(|stream| stream[0].header.archive) else {
+            return Err(Error::new(
+                ErrorKind::Foreign,
+                "not a sarz file, or nothing of one is left",
+            ));
+        };
+        let damaged =
+            streams.iter().flatten().any(|found| !found.intact) || !is_well_formed(source)?;
+        let (workshop, losses) = (Arc::clone(workshop), Losses { damaged, ..Losses::default() });
+        let mut remains = Self {
+            source,
+            workshop,
+            steps: VecDeque::new(),
+            len: 0,
+            losses,
+            nameless: false,
+            archive,
+        };
+        for stream in streams {
+            if archive { Expect::Archive } else { Expect::Plain }
+                .check(stream[0].header.archive)?;
+            remains.add(&stream)?;
+        }
+        Ok(remains)
+    }
+
+    fn add(&mut self, stream: &[Found]) -> Result<()> {
+        let (base, of_kind) = (self.len, |kinds: &'static [Kind]| {
+            stream.iter().filter(|found| kinds.contains(&found.header.kind))
+        });
+        let batches = of_kind(&[Kind::Entries, Kind::Catalog]);
+        let numbers =
+            batches.clone().map(|found| u64::from(found.header.place) + 1).max().unwrap_or(0);
+        let batches: BTreeMap<_, _> = batches
+            .filter(|found| found.intact)
+            .map(|found| (found.header.place, *found))
+            .collect();
+        self.nameless |= self.archive && (batches.len() as u64) < numbers;
+        self.steps.extend(batches.into_values().map(|found| Step::Entries(found, base)));
+
+        let (mut reached, mut member) = (0, None);
+        for found in of_kind(&[Kind::Chunk]) {
+            let start = found.header.raw_offset - u64::from(found.header.place);
+            match self.steps.back_mut() {
+                _ if found.header.raw_offset < reached => continue,
+                Some(Step::Member(_, chunks)) if member == Some(start) => chunks.push(*found),
+                _ if start < reached => continue,
+                _ => self.steps.push_back(Step::Member(base + start, vec![*found])),
+            }
+            (reached, member) =
+                (found.header.raw_offset + u64::from(found.header.raw_len), Some(start));
+        }
+        let last = stream[stream.len() - 1].header;
+        // No record can yield more than a block for each table entry that it has room for.
+        require(last.raw_offset >> 15 <= last.position, "a header claims impossible sizes")?;
+        self.len = base + reached.max(last.raw_offset);
+        require(self.len < MAX_OFFSET, "a header claims impossible sizes")?;
+        if !matches!(last.kind, Kind::Catalog | Kind::Index | Kind::End) {
+            self.losses.cuts.push(self.len);
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, step: Step) -> Result<Option<Item>> {
+        match step {
+            Step::Entries(Found { at, header, .. }, base) => {
+                let batch = Batch::decode(
+                    &header,
+                    &read_payload(self.source, at, &header)?,
+                    base,
+                    &self.workshop,
+                );
+                self.nameless |= batch.is_err();
+                Ok(batch.ok().map(Item::Entries))
+            }
+            Step::Member(start, found) => {
+                let load = |Found { at, header, .. }| {
+                    let home = self.workshop.stored.clone();
+                    let mut chunk = Chunk { header, at, payload: home.take(), home };
+                    let payload = chunk.payload.reuse(header.stored_len as usize)?;
+                    let count = read_fully(&mut At(self.source, at + HEADER_LEN as u64), payload)?;
+                    // The table stays whole, so that every block is accounted for.
+                    let kept = count.max(crate::codec::payload::table_len(header.raw_len as usize));
+                    payload[count..kept].fill(0);
+                    chunk.payload.truncate(kept);
+                    Ok(Arc::new(chunk))
+                };
+                let chunks = found.into_iter().map(load).collect::<Result<_>>()?;
+                Ok(Some(Item::Member(Member {
+                    start,
+                    chunks,
+                    wanted: EVERYTHING,
+                    salvaging: true,
+                })))
+            }
+        }
+    }
+}
+
+impl<S: ReadAt> Iterator for Remains<'_, S> {
+    type Item = Result<Item>;
+
+    fn next(&mut self) -> Option<Result<Item>> {
+        loop {
+            let step = self.steps.pop_front()?;
+            if let Some(item) = self.read(step).transpose() {
+                return Some(item);
+            }
+        }
+    }
+}
+
+/// Whether the headers, the index and the end records are all there and agree.
+fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
+    let mut records = Records::new(io::BufReader::new(At(source, 0)));
+    loop {
+        match records.next_header() {
+            Ok(Some(header)) => records.input().seek_relative(header.stored_len.into())?,
+            Ok(None) => return Ok(true),
+            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+            Err(_) => return Ok(false),
+        }
+    }
+}
+
+/// Writes all that is intact of a damaged sarz file to `out`, at its own offsets and with zeros for
+/// what is lost, and says what that is. For a directory archive, see [`crate::archive::salvage`].
+///
+/// ```
+/// let options = sarz::Options::new().member_size(1000);
+/// let mut packed = sarz::compress(&[7; 3000], &options)?;
+/// packed[0] ^= 1;
+/// let mut out = Vec::new();
+/// let losses = sarz::salvage(&packed, &mut out, &options)?;
+/// assert_eq!(losses.ranges, [0..1000]);
+/// assert_eq!(out[1000..], [7; 2000]);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> Result<Losses> {
+    let workshop = Workshop::new(&options.progress);
+    let remains = Remains::scan(&source, &workshop)?;
+    Expect::Plain.check(remains.archive)?;
+    Allowance::of(options).spend(remains.len)?;
+    let (len, mut losses, mut reached) = (remains.len, remains.losses.clone(), 0);
+    let mut write = |offset: u64, bytes: &[u8]| {
+        if offset > reached {
+            losses.ranges.push(reached..offset);
+            io::copy(&mut io::repeat(0).take(offset - reached), &mut out)?;
+        }
+        reached = offset + bytes.len() as u64;
+        Ok(out.write_all(bytes)?)
+    };
+    Unpacker::new(remains, &workshop, options).for_each(&mut write)?;
+    write(len, &[])?;
+    losses.damaged |= !losses.ranges.is_empty();
+    Ok(losses)
+}

@@ -1,0 +1,154 @@
+//! A buffer that one thread fills from the front while others read what is finished.
+//!
+//! Bytes below the sealed length never change again, and only the owner reaches those above it.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+use crossbeam_channel::{Receiver, Sender};
+
+use super::buffer::Buffer;
+use crate::error::Result;
+
+/// Writable bytes past the capacity, so that copies may overshoot.
+pub const SLACK: usize = 64;
+
+/// Keeps the memory of finished buffers, since fresh pages cost as much as decoding into them.
+#[derive(Clone)]
+pub struct Recycler(Sender<Buffer<u8>>, Receiver<Buffer<u8>>);
+
+impl Default for Recycler {
+    fn default() -> Self {
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        Self(sender, receiver)
+    }
+}
+
+impl Recycler {
+    /// A used buffer, or an empty one.
+    pub fn take(&self) -> Buffer<u8> {
+        self.1.try_recv().unwrap_or_default()
+    }
+
+    /// Keeps `buffer` for the next [`Self::take`].
+    pub fn give(&self, buffer: Buffer<u8>) {
+        // This very object holds a receiver, so the channel is open.
+        let _ = self.0.send(buffer);
+    }
+}
+
+struct Shared {
+    base: *mut u8,
+    /// Owns the memory, and is not touched until the drop.
+    buffer: Buffer<u8>,
+    home: Recycler,
+}
+
+// SAFETY: `base` points into `buffer`'s allocation, which does not move with it. `Sealed` reads
+// only sealed bytes and the single `AppendBuffer` writes only unsealed ones.
+unsafe impl Send for Shared {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Shared {}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.home.give(std::mem::take(&mut self.buffer));
+    }
+}
+
+/// The writing end.
+pub struct AppendBuffer {
+    shared: Arc<Shared>,
+    sealed: usize,
+    capacity: usize,
+}
+
+impl AppendBuffer {
+    /// Room for `capacity` bytes, which start with any values.
+    pub fn new(capacity: usize, home: &Recycler) -> Result<Self> {
+        let mut buffer = home.take();
+        let base = buffer.reuse(capacity + SLACK)?.as_mut_ptr();
+        let shared = Arc::new(Shared { base, buffer, home: home.clone() });
+        Ok(Self { shared, sealed: 0, capacity })
+    }
+
+    /// How many bytes are sealed.
+    pub fn position(&self) -> usize {
+        self.sealed
+    }
+
+    /// The unsealed part.
+    pub fn tail(&mut self) -> Tail<'_> {
+        Tail {
+            base: self.shared.base,
+            position: self.sealed,
+            end: self.capacity,
+            borrow: PhantomData,
+        }
+    }
+
+    /// Declares the next `len` bytes finished.
+    pub fn seal(&mut self, len: usize) -> Sealed {
+        assert!(len <= self.capacity - self.sealed);
+        self.sealed += len;
+        Sealed { shared: Arc::clone(&self.shared), range: self.sealed - len..self.sealed }
+    }
+}
+
+/// Finished bytes, which keep their buffer alive.
+#[derive(Clone)]
+pub struct Sealed {
+    shared: Arc<Shared>,
+    range: Range<usize>,
+}
+
+impl Deref for Sealed {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        // SAFETY: `seal` checked that the range lies in the allocation, and nothing writes to it.
+        unsafe {
+            std::slice::from_raw_parts(self.shared.base.add(self.range.start), self.range.len())
+        }
+    }
+}
+
+/// Where a decoder writes: readable history, then writable room, then [`SLACK`] more.
+pub struct Tail<'a> {
+    base: *mut u8,
+    position: usize,
+    end: usize,
+    borrow: PhantomData<&'a mut [u8]>,
+}
+
+impl<'a> Tail<'a> {
+    /// The part of `bytes` from `position` on, of which the last [`SLACK`] bytes are scratch.
+    pub fn new(bytes: &'a mut [u8], position: usize) -> Self {
+        assert!(position + SLACK <= bytes.len());
+        Self { base: bytes.as_mut_ptr(), position, end: bytes.len() - SLACK, borrow: PhantomData }
+    }
+
+    /// The length of the history.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// The history, and the `len` writable bytes after it.
+    pub fn split(&mut self, len: usize) -> (&[u8], &mut [u8]) {
+        let base = self.reach(len);
+        // SAFETY: `reach` checked that both lie in the allocation. They do not overlap, and the
+        // borrow makes this the only access to bytes from `position` on.
+        unsafe {
+            let room = std::slice::from_raw_parts_mut(base.add(self.position), len);
+            (std::slice::from_raw_parts(base, self.position), room)
+        }
+    }
+
+    /// The start of the history. Everything up to `position() + len + SLACK` may be read, and
+    /// written from `position()` on.
+    pub fn reach(&mut self, len: usize) -> *mut u8 {
+        assert!(len <= self.end - self.position);
+        self.base
+    }
+}

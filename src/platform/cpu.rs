@@ -1,0 +1,116 @@
+//! Run-time choice of instruction set, and cache hints.
+
+use std::sync::OnceLock;
+
+/// The instructions that hot loops may use. Holding a wide `Cpu` proves that the machine has
+/// AVX2, BMI1, BMI2, LZCNT and POPCNT. The choice never changes a byte of output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cpu {
+    wide: bool,
+}
+
+impl Cpu {
+    /// The baseline of the compilation target.
+    #[cfg(feature = "internals")]
+    pub const PORTABLE: Self = Self { wide: false };
+
+    /// The best this machine offers, unless `SARZ_CPU=portable` is set.
+    pub fn detect() -> Self {
+        static BEST: OnceLock<Cpu> = OnceLock::new();
+        *BEST.get_or_init(|| {
+            let masked = std::env::var_os("SARZ_CPU").is_some_and(|name| name == "portable");
+            Self { wide: !masked && has_wide() }
+        })
+    }
+
+    /// Whether AVX2 and its companions may be used.
+    #[inline(always)]
+    pub fn is_wide(self) -> bool {
+        self.wide
+    }
+
+    /// Runs `body` compiled for this instruction set. Only code inlined into it benefits, so the
+    /// closure and the functions it calls are marked `#[inline(always)]`.
+    #[inline(always)]
+    pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        #[cfg(target_arch = "x86_64")]
+        if self.wide {
+            #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+            #[inline(never)]
+            fn wide<R>(body: impl FnOnce() -> R) -> R {
+                body()
+            }
+            // SAFETY: `wide` is only set after `has_wide` found every one of these features.
+            return unsafe { wide(body) };
+        }
+        #[inline(never)]
+        fn portable<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+        portable(body)
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fn has_wide() -> bool {
+    is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
+        && is_x86_feature_detected!("popcnt")
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn has_wide() -> bool {
+    false
+}
+
+/// Asks for `items[index]` to be brought into the cache. Any index is harmless.
+#[inline(always)]
+pub fn prefetch<T>(items: &[T], index: usize) {
+    prefetch_address(items.as_ptr().wrapping_add(index).cast());
+}
+
+/// Asks for an address to be brought into the cache. Any address is harmless.
+#[inline(always)]
+#[allow(clippy::not_unsafe_ptr_arg_deref, reason = "a prefetch reads nothing")]
+pub fn prefetch_address(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch neither faults nor reads, and SSE is part of the x86-64 baseline.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Bit `i` of the result is set where `a[i] == b[i]`.
+#[inline(always)]
+pub fn equal_bytes(a: &[u8; 16], b: &[u8; 16]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_mm_cmpeq_epi8, _mm_movemask_epi8};
+        // SAFETY: register operations of SSE2, which is part of the x86-64 baseline.
+        unsafe { _mm_movemask_epi8(_mm_cmpeq_epi8(bytemuck::cast(*a), bytemuck::cast(*b))) as u32 }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    equal_bytes_portable(a, b)
+}
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
+#[inline(always)]
+fn equal_bytes_portable(a: &[u8; 16], b: &[u8; 16]) -> u32 {
+    (0..16).fold(0, |mask, i| mask | u32::from(a[i] == b[i]) << i)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn vector_comparison_equals_the_portable_one() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..1000 {
+            let [a, b] = [(); 2].map(|()| std::array::from_fn(|_| rng.u8(..3) * 127));
+            assert_eq!(super::equal_bytes(&a, &b), super::equal_bytes_portable(&a, &b));
+        }
+    }
+}

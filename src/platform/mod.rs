@@ -1,0 +1,13 @@
+//! Everything that depends on the operating system or the processor.
+
+pub mod append;
+pub mod buffer;
+pub mod cpu;
+pub mod dir;
+pub mod file;
+pub mod limits;
+pub mod mapped;
+pub mod meta;
+#[cfg(feature = "cli")]
+pub mod process;
+pub mod temp;

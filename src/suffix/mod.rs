@@ -1,0 +1,9 @@
+//! Suffix sorting and longest common prefixes.
+
+mod induce;
+mod lcp;
+mod reduce;
+mod sais;
+
+pub use lcp::capped_lcp;
+pub use sais::sort;

@@ -1,0 +1,47 @@
+//! Suffix sorting by induction (SA-IS, by Nong, Zhang and Chan), in linear time.
+//!
+//! A suffix is *S* if it sorts before its right neighbour, else *L*; the last one is L. An S suffix
+//! that follows an L suffix is *LMS*. Once the LMS suffixes are in order, two scans place all the
+//! others. To get that order, two similar scans sort the substrings between LMS positions, each
+//! substring gets a name, and the string of names, at most half as long, is sorted the same way.
+
+use super::induce::{self, Buckets, Symbol};
+use super::reduce;
+
+/// Fills `order` with the start of each suffix of `text`, in lexicographic order.
+///
+/// `spare` is scratch space of any length; with as many elements as `text`, the large tables of
+/// the recursion need no allocation. `text` must be shorter than 2 GiB.
+pub fn sort(text: &[u8], order: &mut [u32], spare: &mut [u32]) {
+    assert!(text.len() == order.len() && text.len() < 1 << 31);
+    sort_level(text, 256, order, spare);
+}
+
+/// One level of the recursion, for symbols below `alphabet`.
+pub(super) fn sort_level<T: Symbol>(
+    text: &[T],
+    alphabet: usize,
+    order: &mut [u32],
+    spare: &mut [u32],
+) {
+    if text.len() < 2 {
+        order.fill(0);
+        return;
+    }
+    let (lms, buckets) = {
+        let mut allocated = Vec::new();
+        let table = spare.get_mut(..4 * alphabet).unwrap_or_else(|| {
+            allocated = vec![0; 4 * alphabet];
+            &mut allocated
+        });
+        let table = table.as_chunks_mut().0;
+        let lms = induce::classify(text, table);
+        let buckets = Buckets::lay_out(text[0], table);
+        if lms.count() > 0 {
+            induce::sort_substrings(text, &lms, &buckets, table, order);
+        }
+        (lms, buckets)
+    };
+    reduce::sort_lms_suffixes(&lms, order, spare);
+    induce::sort_from_lms(text, buckets, order);
+}
