@@ -6,7 +6,10 @@ use crate::platform::cpu::equal_bytes;
 /// The `N` bytes at `at`.
 #[inline(always)]
 pub fn array<const N: usize>(bytes: &[u8], at: usize) -> &[u8; N] {
-    bytes[at..at + N].try_into().expect("the slice has N bytes")
+    // One comparison with a bound that loops can keep, where slicing would make two.
+    assert!(at < bytes.len().saturating_sub(N - 1));
+    // SAFETY: the `N` bytes from `at` on lie within `bytes`.
+    unsafe { &*bytes.as_ptr().add(at).cast() }
 }
 
 /// The four bytes at `at`.
@@ -35,19 +38,29 @@ pub fn load64_padded(bytes: &[u8], at: usize) -> u64 {
 /// bytes left.
 #[inline(always)]
 pub fn common_prefix(text: &[u8], a: usize, b: usize, limit: usize) -> usize {
-    let (a, b) = (&text[a..a + limit], &text[b..b + limit]);
-    let mut len = 0;
-    while len + 16 <= limit {
-        let differ = equal_bytes(array(a, len), array(b, len)) ^ 0xffff;
+    #[cold]
+    fn near_end(a: &[u8], b: &[u8]) -> usize {
+        a.iter().zip(b).take_while(|(a, b)| a == b).count()
+    }
+    let (mut len, vectors_end) = (0, text.len().saturating_sub(15));
+    while a + len < vectors_end && b + len < vectors_end {
+        let differ = equal_bytes(array(text, a + len), array(text, b + len)) ^ 0xffff;
         if differ != 0 {
-            return len + differ.trailing_zeros() as usize;
+            return limit.min(len + differ.trailing_zeros() as usize);
         }
         len += 16;
+        if len >= limit {
+            return limit;
+        }
     }
-    while len < limit && a[len] == b[len] {
-        len += 1;
-    }
-    len
+    len + near_end(&text[a + len..a + limit], &text[b + len..b + limit])
+}
+
+/// Bit `i` of the result is set where the bytes at `a + i` and `b + i` agree.
+#[inline(always)]
+pub fn equal_32(text: &[u8], a: usize, b: usize) -> u32 {
+    let (a, b) = (array::<32>(text, a), array::<32>(text, b));
+    equal_bytes(array(a, 0), array(b, 0)) | equal_bytes(array(a, 16), array(b, 16)) << 16
 }
 
 /// Appends `value` seven bits to a byte, low bits first.

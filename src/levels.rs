@@ -35,16 +35,16 @@ pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
 
 #[rustfmt::skip]
 const SARZ: [Row; MAX as usize] = [
-    ([  2 * M,  2 * M,      0], Finder::Hash,   (6,  32,  1, 15,   0), Parser::Greedy,    0),
-    ([  4 * M,  4 * M,      0], Finder::Hash,   (5,  32,  2, 16,   0), Parser::Greedy,    0),
-    ([  4 * M,  4 * M,      0], Finder::Bucket, (5,  32,  4, 18,  16), lazy(1, 16),       4),
-    ([  8 * M,  8 * M,      0], Finder::Bucket, (5,  64, 12, 20,  32), lazy(2, 32),       4),
-    ([ 16 * M,  8 * M,      0], Finder::Suffix, (4,  32, 24, 20,  32), optimal(1, 1, 0),  4),
-    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3, 128, 48, 22, 128), optimal(1, 1, 2),  8),
-    ([ 32 * M, 16 * M,  8 * M], Finder::Suffix, (3, 192, 96, 22, 256), optimal(2, 1, 4),  8),
-    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 258, 192, 22, 512), optimal(2, 2, 6), 16),
-    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 2, 8), 16),
-    ([ 64 * M, 64 * M,      0], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 1, 8), 16),
+    ([  2 * M,  2 * M,      M], Finder::Hash,   (7,  32,   1, 15,    0), Parser::Greedy,    0),
+    ([  4 * M,  4 * M,      M], Finder::Hash,   (5,  32,   2, 17,    0), Parser::Greedy,    0),
+    ([  4 * M,  4 * M,      M], Finder::Bucket, (5,  32,   6, 19,   16), lazy(1, 12),       2),
+    ([  8 * M,  8 * M,  2 * M], Finder::Bucket, (5,  64,  12, 20,   32), lazy(1, 32),       4),
+    ([ 16 * M,  8 * M,  3 * M], Finder::Suffix, (5,  32,  24, 20,   24), optimal(1, 1, -1), 4),
+    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3,  96,  48, 22,   96), optimal(1, 1, 1), 16),
+    ([ 32 * M, 16 * M,  4 * M], Finder::Suffix, (3, 128,  96, 22,  256), optimal(2, 1, 2), 16),
+    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 192, 192, 22,  512), optimal(2, 1, 3), 16),
+    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(2, 2, 3), 16),
+    ([ 64 * M, 64 * M, 16 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 1, 4), 16),
 ];
 
 const GZIP_SIZES: [usize; 3] = [2 * M, 256 * K, MAX_DISTANCE];
@@ -59,7 +59,7 @@ const GZIP: [Row; MAX as usize] = [
     (GZIP_SIZES, Finder::Bucket, (4,  64, 16, 16, 258), lazy(2, 32),       8),
     (GZIP_SIZES, Finder::Chain,  (4,  64, 24, 16, 258), optimal(1, 1, 0), 16),
     (GZIP_SIZES, Finder::Suffix, (3, 128, 96, 16, 258), optimal(1, 1, 2), 16),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 3, 2), 32),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 2, 1), 64),
     (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 8, 8), 64),
 ];
 
@@ -73,11 +73,14 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
         let coding = if level == MAX { Coding::Smallest } else { Coding::Fixed(Codec::Fast) };
-        (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: true })
+        (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: level > 1 })
     };
     // The high levels give up a little decoding speed for size.
-    let (section_toll, ans_per_1024, ans_table) =
-        if level >= 8 { (400, 4, 24) } else { (1200, 8, 64) };
+    let (section_toll, ans_per_1024, ans_table) = match level {
+        8.. => (400, 4, 24),
+        5.. => (800, 8, 48),
+        _ => (1200, 24, 64),
+    };
     Recipe {
         member_size,
         chunk_size,

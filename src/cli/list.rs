@@ -13,6 +13,7 @@ use super::input::{Holds, Input, display_name};
 use super::output::Output;
 use crate::archive::{Archive, Entry, EntryKind};
 use crate::platform::meta::{bytes_of, path_of};
+use crate::platform::process::local_time;
 use crate::text::{printable, size};
 use crate::{Progress, ReadAt, Reader};
 
@@ -145,7 +146,7 @@ fn mode_text(entry: &Entry) -> String {
 }
 
 fn write_details(out: &mut impl Write, entries: &[Entry]) -> io::Result<()> {
-    let (zone, mut width) = (jiff::tz::TimeZone::system(), 18);
+    let mut width = 18;
     for entry in entries {
         let name = |name: &[u8], id: u32| {
             if name.is_empty() { id.to_string() } else { printable(path_of(name)) }
@@ -157,8 +158,7 @@ fn write_details(out: &mut impl Write, entries: &[Entry]) -> io::Result<()> {
             .device()
             .map_or(entry.size().to_string(), |(major, minor)| format!("{major},{minor}"));
         let seconds = entry.unix_time().0;
-        let local = |time| zone.to_datetime(time).strftime("%Y-%m-%d %H:%M").to_string();
-        let time = jiff::Timestamp::from_second(seconds).map_or(seconds.to_string(), local);
+        let time = local_time(seconds).unwrap_or_else(|| seconds.to_string());
         width = width.max(owner.len() + size.len());
         write!(out, "{} {owner} {size:>1$} {time} ", mode_text(entry), width - owner.len())?;
         write_name(out, entry)?;

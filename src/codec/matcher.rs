@@ -11,14 +11,14 @@ use crate::parse::optimal::Optimal;
 use crate::parse::{Rules, Sequence, greedy, lazy};
 use crate::platform::cpu::Cpu;
 
-/// A finder, with the greedy and lazy parsers compiled around it.
+/// A finder, with the lazy parser compiled around it.
 trait Engine: Source + Send {
     fn start(&mut self, window: &[u8], start: usize) -> Result<()>;
     fn parse(
         &mut self,
         window: &[u8],
         block: Range<usize>,
-        how: (Rules, Option<Laziness>),
+        how: (Rules, Laziness),
         out: &mut Vec<Sequence>,
     );
 }
@@ -32,65 +32,88 @@ impl<F: Finder + Send> Engine for F {
         &mut self,
         window: &[u8],
         block: Range<usize>,
-        how: (Rules, Option<Laziness>),
+        how: (Rules, Laziness),
         out: &mut Vec<Sequence>,
     ) {
-        match how {
-            (rules, None) => Cpu::detect().run(
-                #[inline(always)]
-                || greedy::parse(self, window, block, rules, out),
-            ),
-            (rules, Some(laziness)) => Cpu::detect().run(
-                #[inline(always)]
-                || lazy::parse(self, window, block, rules, laziness, out),
-            ),
-        }
+        Cpu::detect().run(
+            #[inline(always)]
+            || lazy::parse(self, window, block, how.0, how.1, out),
+        );
     }
+}
+
+enum Pair {
+    Greedy(Box<finder::Hash>),
+    Lazy(Box<dyn Engine>, Laziness),
+    Optimal(Box<dyn Engine>, Box<Optimal>),
 }
 
 /// A finder and a parser, with their scratch space.
 pub struct Matcher {
-    engine: Box<dyn Engine>,
-    how: (Rules, Option<Laziness>),
-    optimal: Option<Optimal>,
+    pair: Pair,
+    rules: Rules,
+}
+
+fn engine(Recipe { finder, search, rules, .. }: Recipe) -> Box<dyn Engine> {
+    match finder {
+        Kind::Hash => Box::new(finder::Hash::new(search)),
+        Kind::Bucket => Box::new(finder::Bucket::new(search)),
+        Kind::Chain => Box::new(finder::Chain::<true>::new(search)),
+        Kind::ChainLcp => Box::new(finder::ChainLcp::new(search)),
+        Kind::TwoLevel => Box::new(finder::TwoLevel::new(search)),
+        Kind::Suffix => Box::new(finder::Suffix::new(search)),
+        Kind::SlidingSuffix => {
+            Box::new(finder::SlidingSuffix::new(search, rules.max_len.min(MAX_SORTED)))
+        }
+    }
 }
 
 impl Matcher {
     /// The matcher of `recipe`.
     pub fn new(recipe: &Recipe) -> Self {
         let Recipe { search, rules, .. } = *recipe;
-        let engine: Box<dyn Engine> = match recipe.finder {
-            Kind::Hash if search.depth < 2 => Box::new(finder::Hash::<false>::new(search)),
-            Kind::Hash => Box::new(finder::Hash::<true>::new(search)),
-            Kind::Bucket => Box::new(finder::Bucket::new(search)),
-            Kind::Chain => Box::new(finder::Chain::<true>::new(search)),
-            Kind::ChainLcp => Box::new(finder::ChainLcp::new(search)),
-            Kind::TwoLevel => Box::new(finder::TwoLevel::new(search)),
-            Kind::Suffix => Box::new(finder::Suffix::new(search)),
-            Kind::SlidingSuffix => {
-                Box::new(finder::SlidingSuffix::new(search, rules.max_len.min(MAX_SORTED)))
+        let pair = match recipe.parser {
+            Parser::Greedy if recipe.finder == Kind::Hash => {
+                Pair::Greedy(Box::new(finder::Hash::new(search)))
             }
+            Parser::Greedy => Pair::Lazy(engine(*recipe), Laziness { steps: 0, good_len: 0 }),
+            Parser::Lazy(laziness) => Pair::Lazy(engine(*recipe), laziness),
+            Parser::Optimal(effort) => Pair::Optimal(
+                engine(*recipe),
+                Box::new(Optimal::new(rules, effort, search.nice_len)),
+            ),
         };
-        let (laziness, optimal) = match recipe.parser {
-            Parser::Greedy => (None, None),
-            Parser::Lazy(laziness) => (Some(laziness), None),
-            Parser::Optimal(effort) => (None, Some(Optimal::new(rules, effort, search.nice_len))),
-        };
-        Self { engine, how: (rules, laziness), optimal }
+        Self { pair, rules }
     }
 
     /// Starts on a window whose first `start` bytes are preload.
     pub fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
-        self.engine.start(window, start)
+        match &mut self.pair {
+            Pair::Greedy(finder) => finder.load(window, start),
+            Pair::Lazy(engine, _) | Pair::Optimal(engine, _) => engine.start(window, start),
+        }
     }
 
     /// The optimal parser and its finder, if the recipe has one; a codec drives it with its prices.
     pub fn optimal(&mut self) -> Option<(&mut Optimal, &mut dyn Source)> {
-        Some((self.optimal.as_mut()?, &mut *self.engine))
+        let Pair::Optimal(engine, parser) = &mut self.pair else { return None };
+        Some((parser, &mut **engine))
     }
 
-    /// Appends the sequences of `block`, chosen without prices.
+    /// Appends the sequences of `block`, unless the parser is the optimal one.
     pub fn parse(&mut self, window: &[u8], block: Range<usize>, out: &mut Vec<Sequence>) {
-        self.engine.parse(window, block, self.how, out);
+        match &mut self.pair {
+            Pair::Greedy(finder) => Cpu::detect().run(
+                #[inline(always)]
+                || match self.rules.recent {
+                    true => greedy::parse::<true>(finder, window, block, self.rules, out),
+                    false => greedy::parse::<false>(finder, window, block, self.rules, out),
+                },
+            ),
+            Pair::Lazy(engine, laziness) => {
+                engine.parse(window, block, (self.rules, *laziness), out)
+            }
+            Pair::Optimal(..) => unreachable!("codecs drive the optimal parser themselves"),
+        }
     }
 }

@@ -1,90 +1,179 @@
 //! One or two probes into a hash table: the fastest finder.
 //!
-//! An entry keeps 24 bits of position and 8 more bits of the hash, so a miss is nearly always
-//! known without touching the window. The second probe hashes eight bytes and is tried first.
+//! A branch on each probe costs more than the probe. So every position of a batch is hashed, looked
+//! up and recorded without any branch, mostly by vector instructions, and leaves a *hint*: the
+//! distance of a likely match. An entry keeps 24 bits of position and 8 more bits of the hash, so
+//! a hint is nearly always right although the window was not read to give it.
+//!
+//! The second probe hashes eight bytes. Its hint wins, even over a short one a byte earlier.
 
-use super::{Finder, Found, Match, Search, hash_word};
-use crate::bytes::{common_prefix, load64};
+use std::hint::select_unpredictable;
+
+use super::{Finder, Found, Match, Search};
+use crate::bytes::{array, common_prefix, load32};
 use crate::error::Result;
+use crate::platform::buffer::Buffer;
+use crate::platform::cpu::{Cpu, prefetch};
 
-/// The finder, with one probe or with `TWO`.
-pub struct Hash<const TWO: bool> {
+/// The positions in a batch.
+pub const BATCH: usize = 512;
+
+/// The hints of one batch.
+pub struct Hints {
+    /// The batch's first position.
+    pub first: usize,
+    /// 255 where a match is worth starting. Zeros follow the batch, for vector loads.
+    pub starts: [u8; BATCH + 32],
+    /// The distance for each position, which lies within the window; zero if there is none.
+    pub distances: [u32; BATCH],
+}
+
+/// The finder.
+pub struct Hash {
     search: Search,
-    short: Table,
-    long: Table,
+    /// For `min_len` bytes and, unless it is empty, for eight.
+    tables: [Buffer<u32>; 2],
+    keys: Keys,
+    /// The distances of the second probe, and a zero.
+    better: [u32; BATCH + 1],
+    hints: Hints,
+    /// The first position that is not recorded.
     next: usize,
 }
 
-#[derive(Default)]
-struct Table(Vec<u32>);
+/// The slot and the new entry of each position of a batch, by position modulo four. Positions four
+/// apart have adjacent words, which is what lets vector instructions hash them.
+type Keys = [[[u32; BATCH / 4]; 4]; 2];
 
-impl Table {
-    /// Records `at`, and returns the distance to the slot's last position. If that had another
-    /// hash, the result is larger than any window.
-    #[inline(always)]
-    fn swap(&mut self, hash: u64, at: usize) -> usize {
-        let entry = (at as u32) << 8 | (hash >> 32) as u32 & 255;
-        let slot = (hash >> 40) as usize & (self.0.len() - 1);
-        let difference = entry.wrapping_sub(std::mem::replace(&mut self.0[slot], entry));
-        u64::from(difference).rotate_right(8) as usize
+/// Records the `len` bytes at each position of a batch in `table`, and sets the distance to the
+/// last string with the same hash, or zero if there is none within reach.
+#[inline(always)]
+fn probe(
+    (table, [slots, entries]): (&mut [u32], &mut Keys),
+    text: &[u8; BATCH + 8],
+    first: u32,
+    (len, max_distance): (usize, u32),
+    out: &mut [u32],
+) {
+    let masks = (u64::MAX >> (64 - 8 * len.min(8))).to_le_bytes();
+    let (low, high, bits) = (load32(&masks, 0), load32(&masks, 4), table.len().ilog2().min(24));
+    for phase in 0..4 {
+        let mut position = (first + phase as u32) << 8;
+        for index in 0..BATCH / 4 {
+            let at = 4 * index + phase;
+            let hash = (load32(text, at) & low).wrapping_mul(0x9e37_79b1);
+            let hash = hash.wrapping_add((load32(text, at + 4) & high).wrapping_mul(0x85eb_ca77))
+                >> (24 - bits);
+            (slots[phase][index], entries[phase][index]) = (hash >> 8, position | hash & 255);
+            position = position.wrapping_add(4 << 8);
+        }
+    }
+    let out = &mut out[..BATCH];
+    for index in 0..BATCH / 4 {
+        for phase in 0..4 {
+            // SAFETY: a slot has `bits` bits, and the table at least two to that power entries.
+            let slot = unsafe { table.get_unchecked_mut(slots[phase][index] as usize) };
+            let entry = entries[phase][index];
+            out[4 * index + phase] = std::mem::replace(slot, entry).wrapping_sub(entry);
+        }
+    }
+    // A difference in the hash bits rotates to the top, and makes the distance too large.
+    for (at, distance) in (first..).zip(out) {
+        let found = distance.wrapping_neg().rotate_right(8);
+        *distance = select_unpredictable(found <= at.min(max_distance), found, 0);
     }
 }
 
-impl<const TWO: bool> Hash<TWO> {
-    /// A finder with empty tables.
+impl Hash {
+    /// A finder with one table, or with two if `search.depth` is more than one.
     pub fn new(search: Search) -> Self {
-        Self { search, short: Table::default(), long: Table::default(), next: 0 }
+        let hints = Hints { first: 0, starts: [0; _], distances: [0; _] };
+        Self {
+            search,
+            tables: Default::default(),
+            keys: [[[0; _]; _]; _],
+            better: [0; _],
+            hints,
+            next: 0,
+        }
     }
 
-    /// Records `at`, and returns the distances that the short and the long probe suggest.
+    /// The shortest match that hints stand for.
+    pub fn min_len(&self) -> usize {
+        self.search.min_len
+    }
+
+    /// The hints of a batch that holds `at`.
     #[inline(always)]
-    fn record(&mut self, window: &[u8], at: usize) -> (usize, usize) {
-        let word = load64(window, at);
-        let short = self.short.swap(hash_word(word, self.search.min_len), at);
-        (short, if TWO { self.long.swap(hash_word(word, 8), at) } else { 0 })
+    pub fn hints(&mut self, window: &[u8], at: usize) -> &Hints {
+        if at >= self.next {
+            Cpu::detect().run(
+                #[inline(always)]
+                || self.record(window, self.next.max(at.saturating_sub(32))),
+            );
+        }
+        &self.hints
+    }
+
+    #[inline(always)]
+    fn record(&mut self, window: &[u8], first: usize) {
+        let mut padded;
+        let text = if first + BATCH + 8 <= window.len() {
+            array(window, first)
+        } else {
+            padded = [0; BATCH + 8];
+            padded[..window.len() - first].copy_from_slice(&window[first..]);
+            &padded
+        };
+        let (reach, [short, long]) =
+            (self.search.max_distance.min((1 << 24) - 1) as u32, &mut self.tables);
+        let Hints { starts, distances, .. } = &mut self.hints;
+        probe((short, &mut self.keys), text, first as u32, (self.search.min_len, reach), distances);
+        if long.is_empty() {
+            starts
+                .iter_mut()
+                .zip(distances)
+                .for_each(|(start, distance)| *start = u8::from(*distance != 0).wrapping_neg());
+        } else {
+            let better = &mut self.better;
+            probe((long, &mut self.keys), text, first as u32, (8, reach), better);
+            for at in 0..BATCH {
+                starts[at] =
+                    u8::from((better[at] != 0) | (distances[at] != 0) & (better[at + 1] == 0))
+                        .wrapping_neg();
+                distances[at] = select_unpredictable(better[at] != 0, better[at], distances[at]);
+            }
+            // These tables reach past the second-level cache.
+            for (pair, distances) in distances.as_chunks::<2>().0.iter().enumerate() {
+                prefetch(window, first + 2 * pair - distances[0] as usize);
+            }
+        }
+        (self.hints.first, self.next) = (first, first + BATCH);
     }
 }
 
-impl<const TWO: bool> Finder for Hash<TWO> {
+impl Finder for Hash {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
-        let size = (1 << self.search.table_bits).min(window.len().next_power_of_two());
-        for (table, size) in [(&mut self.short, size), (&mut self.long, usize::from(TWO) * size)] {
-            table.0.clear();
-            table.0.resize(size, 0);
+        let size = (1 << self.search.table_bits).min(2 * window.len().next_power_of_two());
+        let two = self.search.depth > 1;
+        self.tables[0].reset(if two { size / 2 } else { size })?;
+        self.tables[1].reset(usize::from(two) * size)?;
+        self.next = start.saturating_sub(self.search.max_distance.min(4 * size));
+        while self.next < start {
+            self.hints(window, self.next);
         }
-        let reach = start.saturating_sub(8 * size)..start.min(window.len().saturating_sub(8));
-        for at in reach.step_by(3) {
-            self.record(window, at);
-        }
-        self.next = start;
         Ok(())
     }
 
     #[inline(always)]
     fn search(&mut self, window: &[u8], at: usize, limit: usize, found: &mut Found) -> usize {
-        found[0] = self.longest(window, at, limit, found);
-        usize::from(found[0].len > 0)
-    }
-
-    #[inline(always)]
-    fn longest(&mut self, window: &[u8], at: usize, limit: usize, _: &mut Found) -> Match {
-        if at + 8 > window.len() {
-            return Match::default();
-        }
-        if at > self.next + 2 {
-            self.record(window, self.next + 1);
-            self.record(window, at - 2);
-        }
-        self.next = at + 1;
-        let (short, long) = self.record(window, at);
-        let reach = at.min(self.search.max_distance);
-        let distance = if TWO && long.wrapping_sub(1) < reach { long } else { short };
-        if distance.wrapping_sub(1) < reach {
-            let len = common_prefix(window, at - distance, at, limit);
-            if len >= self.search.min_len {
-                return Match::new(len, at, at - distance);
-            }
-        }
-        Match::default()
+        let hints = self.hints(window, at);
+        let source = at - hints.distances[(at - hints.first) % BATCH] as usize;
+        found[0] = Match::new(
+            if source < at { common_prefix(window, source, at, limit) } else { 0 },
+            at,
+            source,
+        );
+        usize::from(found[0].len as usize >= self.search.min_len)
     }
 }

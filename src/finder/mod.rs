@@ -4,7 +4,7 @@ mod bucket;
 mod chain;
 mod chain_lcp;
 pub mod far;
-mod hash;
+pub mod hash;
 mod intervals;
 mod sliding;
 mod suffix;

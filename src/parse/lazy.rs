@@ -46,7 +46,7 @@ pub fn parse(
             && at + step + 8 <= block.end
         {
             let later = best_at(finder, window, at + step..block.end, rules, recent, spare);
-            if later.1 > best.1 + 3 * step as i32 {
+            if later.1 > best.1 + 2 * step as i32 {
                 (best, at, step) = (later, at + step, 0);
             }
             step += 1;

@@ -10,7 +10,7 @@ use crate::platform::cpu::Cpu;
 /// Positions searched in one go: enough to keep the finder's and the parser's loops apart.
 const BATCH: usize = 256;
 /// Matches kept for one position, the longest ones.
-const KEPT: usize = 8;
+const KEPT: usize = 4;
 
 /// Lists of matches for consecutive positions.
 #[derive(Default)]

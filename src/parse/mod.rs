@@ -33,7 +33,7 @@ pub struct Rules {
     pub min_len: usize,
     /// The longest match.
     pub max_len: usize,
-    /// Whether the codec codes recent distances cheaply.
+    /// Whether the greedy and lazy parsers try recent distances.
     pub recent: bool,
 }
 
@@ -54,8 +54,10 @@ impl Recent {
     /// The place of `distance` in the list, or [`Self::FRESH`].
     #[inline(always)]
     pub fn kind_of(&self, distance: u32) -> usize {
-        let [a, b, c] = self.0.map(|recent| usize::from(recent != distance));
-        a + (a & b) + (a & b & c)
+        let [a, b, c] = self.0;
+        let later =
+            select_unpredictable(distance == b, 1, Self::FRESH - usize::from(distance == c));
+        select_unpredictable(distance == a, 0, later)
     }
 
     /// Moves a distance of this kind to the front.

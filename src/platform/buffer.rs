@@ -1,6 +1,7 @@
 //! Large arrays on huge pages, whose allocation may fail without aborting the process.
 
 use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
 
 use bytemuck::Pod;
 use memmap2::{Advice, MmapMut};
@@ -13,18 +14,21 @@ const MAP_FROM: usize = HUGE_PAGE / 2;
 
 /// A reusable array. Pages cost memory only once they are touched.
 pub struct Buffer<T> {
-    store: Store<T>,
+    /// The start of the memory that `_owner` holds, kept here so that indexing needs no detour.
+    items: NonNull<T>,
     len: usize,
+    capacity: usize,
+    _owner: (Vec<T>, Option<MmapMut>),
 }
 
-enum Store<T> {
-    Heap(Vec<T>),
-    Mapped(MmapMut),
-}
+// SAFETY: a buffer owns its elements, as a `Vec` does.
+unsafe impl<T: Send> Send for Buffer<T> {}
+// SAFETY: as for `Send`.
+unsafe impl<T: Sync> Sync for Buffer<T> {}
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { store: Store::Heap(Vec::new()), len: 0 }
+        Self { items: NonNull::dangling(), len: 0, capacity: 0, _owner: (Vec::new(), None) }
     }
 }
 
@@ -34,21 +38,29 @@ impl<T: Pod> Buffer<T> {
         let bytes = len.saturating_mul(size_of::<T>());
         // The address sanitizer sees only the heap.
         if bytes < MAP_FROM || cfg!(fuzzing) {
-            return Ok(Self { store: Store::Heap(vec![T::zeroed(); len]), len });
+            let mut heap = bytemuck::zeroed_vec(len);
+            let items = NonNull::new(heap.as_mut_ptr()).unwrap_or(NonNull::dangling());
+            return Ok(Self { items, len, capacity: len, _owner: (heap, None) });
         }
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
-        let map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| {
+        let mut map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| {
             let size = crate::text::size(bytes as u64);
             Error::new(ErrorKind::Limit, format_args!("out of memory: cannot allocate {size}"))
         })?;
         // Only a hint: kernels without transparent huge pages refuse it.
         let _ = map.advise_range(Advice::HugePage, 0, (bytes + MAP_FROM) / HUGE_PAGE * HUGE_PAGE);
-        Ok(Self { store: Store::Mapped(map), len })
+        let items = NonNull::from(&mut map[..]).cast();
+        Ok(Self {
+            items,
+            len,
+            capacity: map.len() / size_of::<T>(),
+            _owner: (Vec::new(), Some(map)),
+        })
     }
 
     /// Sets the length. The contents are whatever earlier use left, or zeros.
     pub fn reuse(&mut self, len: usize) -> Result<&mut [T]> {
-        if len > self.whole().len() {
+        if len > self.capacity {
             *self = Self::default();
             *self = Self::zeroed(len)?;
         }
@@ -58,7 +70,7 @@ impl<T: Pod> Buffer<T> {
 
     /// Sets the length and makes every element zero.
     pub fn reset(&mut self, len: usize) -> Result<&mut [T]> {
-        if len <= self.whole().len() {
+        if len <= self.capacity {
             self.reuse(len)?.fill(T::zeroed());
         }
         self.reuse(len)
@@ -68,14 +80,6 @@ impl<T: Pod> Buffer<T> {
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
     }
-
-    #[inline(always)]
-    fn whole(&self) -> &[T] {
-        match &self.store {
-            Store::Heap(items) => items,
-            Store::Mapped(map) => bytemuck::cast_slice(map),
-        }
-    }
 }
 
 impl<T: Pod> Deref for Buffer<T> {
@@ -83,17 +87,15 @@ impl<T: Pod> Deref for Buffer<T> {
 
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        &self.whole()[..self.len]
+        // SAFETY: `len` is within the capacity, all of which is aligned and holds plain data.
+        unsafe { std::slice::from_raw_parts(self.items.as_ptr(), self.len) }
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        let whole = match &mut self.store {
-            Store::Heap(items) => items.as_mut_slice(),
-            Store::Mapped(map) => bytemuck::cast_slice_mut(map),
-        };
-        &mut whole[..self.len]
+        // SAFETY: as for `deref`, and the borrow is exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.items.as_ptr(), self.len) }
     }
 }

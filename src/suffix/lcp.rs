@@ -3,8 +3,8 @@
 //! With lengths capped, comparing the neighbours directly takes linear time and one cache miss a
 //! suffix. The usual detour through text order takes three misses and a second array.
 
-use crate::bytes::{array, common_prefix};
-use crate::platform::cpu::{equal_bytes, prefetch};
+use crate::bytes::{common_prefix, equal_32};
+use crate::platform::cpu::prefetch;
 
 const AHEAD: usize = 24;
 
@@ -31,8 +31,7 @@ fn pair(text: &[u8], a: usize, b: usize, cap: usize) -> usize {
     if room < 32 {
         return common_prefix(text, a, b, room.min(cap));
     }
-    let half = |at: usize| equal_bytes(array(text, a + at), array(text, b + at));
-    let equal = half(0) | half(16) << 16;
+    let equal = equal_32(text, a, b);
     if equal != u32::MAX || cap <= 32 {
         return cap.min(equal.trailing_ones() as usize);
     }

@@ -12,7 +12,7 @@ use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
-const MIN_REPEAT: usize = 384;
+const MIN_REPEAT: usize = 1024;
 
 impl Column for &[u8] {
     fn size(&self) -> usize {

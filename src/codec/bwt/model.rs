@@ -15,6 +15,11 @@ pub const MAX_LENGTH: u8 = 15;
 /// After this many repeats, the rest of a run is coded as a number.
 const LONG_RUN: usize = 64;
 
+/// How slowly each weight of a decision learns. Those that a history picks are shared by many
+/// decisions and learn slowly; those of a byte follow the local statistics.
+const REPEAT_RATES: [u32; 5] = [7, 7, 7, 6, 4];
+const BYTE_RATES: [u32; 7] = [7, 7, 7, 7, 5, 5, 5];
+
 /// The chance of a set bit, out of 65,536, for log-odds from -16 to 16 bits in steps of 1/64.
 static SQUASH: [u16; 2048] = {
     let mut table = [0; 2048];
@@ -106,12 +111,12 @@ impl Slot {
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Model {
-    repeat_by_history: [i32; 4096],
     repeat_by_byte: [Slot; 256],
-    repeat_by_run: [[i32; 16]; 256],
     repeat_by_byte_history: [[i32; 4]; 1024],
     repeat_by_pair: [[i32; 256]; 256],
     repeat_by_last_run: [[[i32; 16]; 16]; 4],
+    repeat_by_share: [[[i32; 9]; 16]; 33],
+    by_counts: [[i32; 17]; 33],
     run_width: [i32; 32],
     run_bits: [[i32; 32]; 32],
     by_node: [Slot; 256],
@@ -159,27 +164,28 @@ impl Model {
     ) -> Result<()> {
         // The latest distinct bytes, the last run of each byte, and which runs ended in a return.
         let (mut recent, mut last_runs, mut returns) = ([0u8, 1, 2, 3], [0u8; 256], 0usize);
-        let (mut at, mut repeats, mut checked, len) = (0, 0usize, 0, column.size());
+        let (mut at, mut repeats, mut checked, len) = (0, 0u32, 0, column.size());
+        // The last bytes spelled, and how often each value is among them.
+        let (mut spelled, mut shares, mut turn) = ([0u8; 32], [0u8; 256], 0);
+        shares[0] = 32;
         while at < len {
             let (first, second) = (usize::from(recent[0]), usize::from(recent[1]));
             let mut run = 0;
             while at + run < len && run < LONG_RUN {
                 let (class, slot) = (run_class(run), &mut self.repeat_by_byte[first]);
-                let by_byte_history =
-                    &mut self.repeat_by_byte_history[slot.recent(10)][class.min(3)];
                 let weights = [
-                    &mut self.repeat_by_history[repeats % 4096],
-                    &mut self.repeat_by_run[first][class],
-                    by_byte_history,
-                    &mut self.repeat_by_pair[first][second],
+                    &mut self.repeat_by_byte_history[slot.recent(10)][class.min(3)],
                     &mut self.repeat_by_last_run[returns % 4][usize::from(last_runs[first] % 16)]
                         [class],
+                    &mut self.repeat_by_share[usize::from(shares[first]).min(32)][class]
+                        [repeats.count_ones() as usize / 4],
+                    &mut self.repeat_by_pair[first][second],
                     &mut slot.weight,
                 ];
                 let repeats_now =
                     decide(coder, weights, REPEAT_RATES, column.get(at + run) == recent[0]);
                 slot.note(repeats_now);
-                repeats = repeats << 1 | usize::from(repeats_now);
+                repeats = repeats << 1 | u32::from(repeats_now);
                 if !repeats_now {
                     break;
                 }
@@ -198,6 +204,9 @@ impl Model {
             }
             let byte = self.code_byte(coder, spelling, recent, (run, returns), column.get(at));
             column.set(at..at + 1, byte);
+            shares[usize::from(std::mem::replace(&mut spelled[turn % 32], byte))] -= 1;
+            shares[usize::from(byte)] += 1;
+            turn += 1;
             let [a, b, c, d] = recent;
             returns = returns << 1 | usize::from(byte == b);
             recent = [
@@ -237,14 +246,17 @@ impl Model {
             let guesses = words.map(|word| word >> depth & 1);
             let hints: [usize; 4] =
                 std::array::from_fn(|rank| usize::from(agree[rank]) << guesses[rank]);
-            let (plain, first) = (&mut self.by_node[node], &mut by_first[node]);
+            let (plain, first, second) =
+                (&mut self.by_node[node], &mut by_first[node], &mut by_second[node]);
             let weights = [
                 &mut self.by_history[plain.recent(12)][hints[0]],
                 &mut self.by_first_history[first.recent(8)][plain.recent(3)],
                 &mut by_recency[hints.iter().fold(0, |sum, hint| 3 * sum + hint)],
+                &mut self.by_counts[plain.history.count_ones() as usize]
+                    [first.recent(16).count_ones() as usize],
                 &mut plain.weight,
                 &mut first.weight,
-                &mut by_second[node],
+                second,
             ];
             let bit = decide(coder, weights, BYTE_RATES, word >> depth & 1 == 1);
             plain.note(bit);
@@ -269,6 +281,3 @@ impl Model {
         (0..width).rev().fold(1, more) - 1
     }
 }
-
-const REPEAT_RATES: [u32; 6] = [6, 6, 6, 5, 6, 4];
-const BYTE_RATES: [u32; 6] = [6, 6, 7, 3, 5, 5];

@@ -52,7 +52,10 @@ pub fn token(kind: usize, run: u32, len: u32) -> u8 {
 #[inline(always)]
 pub fn split_distance(distance: u32, aligned: bool) -> (u8, u32) {
     let value = distance + 7;
-    let count = (value | 8).ilog2() - 3;
+    // The exponent of a float is a logarithm that vector instructions can take. Without its low
+    // five bits, a large value converts exactly.
+    let exact = if value >> 24 == 0 { value } else { value & !31 };
+    let count = ((exact as i32 as f32).to_bits() >> 23).wrapping_sub(127 + 3) % 32;
     let (fine, bits) = if aligned { (value, value >> 3) } else { (value >> count, value) };
     ((count << 3 | fine & 7) as u8, bits & ((1 << count) - 1))
 }

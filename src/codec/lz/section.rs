@@ -14,13 +14,13 @@ use crate::platform::cpu::Cpu;
 
 /// A byte stream with at most one entry a token.
 struct Stream {
-    bytes: Box<[u8; MAX_TOKENS]>,
+    bytes: Vec<u8>,
     len: usize,
 }
 
 impl Default for Stream {
     fn default() -> Self {
-        Self { bytes: vec![0; MAX_TOKENS].try_into().expect("the lengths agree"), len: 0 }
+        Self { bytes: vec![0; MAX_TOKENS + BATCH], len: 0 }
     }
 }
 
@@ -78,89 +78,160 @@ impl SectionWriter {
         Ok(())
     }
 
-    /// Every field is stored, and its stream's length grows only if the token calls for it: a
-    /// branch here would be unpredictable.
     #[inline(always)]
     fn split_fields(&mut self, section: &Section, recent: &mut Recent) {
-        let Self { streams, extras, bits, .. } = self;
-        let [tokens, runs, lengths, short, long] =
-            streams.each_mut().map(|stream| &mut *stream.bytes);
-        let (Style { aligned, split, .. }, count) = (section.style, section.sequences.len());
-        let (mut counts, mut latest) = ([count, 0, 0, 0, 0], *recent);
+        let Self { streams: [tokens, runs, lengths, short, long], extras, bits, .. } = self;
+        [&mut *tokens, runs, lengths, short, long].into_iter().for_each(|stream| stream.len = 0);
         extras.clear();
         bits.clear();
+        let (mut batch, Style { aligned, split, .. }) = (Batch::default(), section.style);
         BitWriter::append(
             bits,
-            25 * count,
+            25 * section.sequences.len(),
             #[inline(always)]
             |writer| {
-                for (sequence, slot) in section.sequences.iter().zip(tokens) {
-                    let kind = latest.take(sequence.distance);
-                    let token = format::token(kind, sequence.literals, sequence.len);
-                    *slot = token;
-                    let run = sequence.literals as i32 - RUN_ESCAPE as i32;
-                    let len = sequence.len as i32 - (MIN_LEN + LEN_ESCAPE) as i32;
-                    let (mut run_byte, mut len_byte) = (run as u8, len as u8);
-                    if run.max(len) >= EXTRA_ESCAPE as i32 {
-                        (run_byte, len_byte) = (escape(run, extras), escape(len, extras));
+                for sequences in section.sequences.chunks(BATCH) {
+                    let count = sequences.len().min(BATCH);
+                    if batch.fill(sequences, aligned, recent) {
+                        put_extras(sequences, extras);
                     }
-                    runs[counts[1] % MAX_TOKENS] = run_byte;
-                    counts[1] += usize::from(run >= 0);
-                    lengths[counts[2] % MAX_TOKENS] = len_byte;
-                    counts[2] += usize::from(len >= 0);
-
-                    let fresh = kind == Recent::FRESH;
-                    let (symbol, raw) = format::split_distance(sequence.distance, aligned);
-                    let keep = u32::from(fresh).wrapping_neg();
-                    writer.put((raw & keep).into(), u32::from(symbol >> 3) & keep);
-                    long[counts[4] % MAX_TOKENS] = symbol;
-                    if split == 0 {
-                        counts[4] += usize::from(fresh);
-                    } else {
-                        short[counts[3] % MAX_TOKENS] = symbol;
-                        counts[3] += usize::from(fresh & (token & 15 < split));
-                        counts[4] += usize::from(fresh & (token & 15 >= split));
+                    let Batch { tokens: all, run_bytes, len_bytes, symbols, raw, .. } = &batch;
+                    let all = &all[..count];
+                    tokens.bytes[tokens.len..][..count].copy_from_slice(all);
+                    tokens.len += count;
+                    runs.append(run_bytes, all, |token| token >> 4 & 3 == RUN_ESCAPE as u8);
+                    lengths.append(len_bytes, all, |token| token & 15 == LEN_ESCAPE as u8);
+                    long.append(symbols, all, |token| (token >= FRESH) & (token & 15 >= split));
+                    if split > 0 {
+                        short.append(symbols, all, |token| (token >= FRESH) & (token & 15 < split));
+                    }
+                    for pair in (0..count).step_by(2) {
+                        for index in [pair % BATCH, (pair + 1) % BATCH] {
+                            writer.add(raw[index].into(), u32::from(symbols[index] >> 3));
+                        }
+                        writer.flush();
                     }
                 }
             },
         );
-        *recent = latest;
-        for (stream, count) in streams.iter_mut().zip(counts) {
-            stream.len = count;
+    }
+}
+
+/// Sequences are split this many at a time, field by field, so that most loops use vectors.
+const BATCH: usize = 256;
+/// The least token of a fresh distance.
+const FRESH: u8 = (Recent::FRESH as u8) << 6;
+
+/// Every field of some sequences, whether or not their tokens call for it.
+struct Batch {
+    kinds: [u32; BATCH],
+    tokens: [u8; BATCH],
+    run_bytes: [u8; BATCH],
+    len_bytes: [u8; BATCH],
+    /// Zero, as are the raw bits, for a recent distance.
+    symbols: [u8; BATCH],
+    raw: [u32; BATCH],
+}
+
+impl Default for Batch {
+    fn default() -> Self {
+        let (words, bytes) = ([0; BATCH], [0; BATCH]);
+        Self {
+            kinds: words,
+            tokens: bytes,
+            run_bytes: bytes,
+            len_bytes: bytes,
+            symbols: bytes,
+            raw: words,
         }
     }
 }
 
-/// The byte for a long run or length, whose excess goes among the extras.
-#[cold]
-fn escape(value: i32, extras: &mut Vec<u8>) -> u8 {
-    if value >= EXTRA_ESCAPE as i32 {
-        put_varint(extras, (value as u32 - EXTRA_ESCAPE).into());
+impl Batch {
+    /// Returns whether any run or length is too long for its byte.
+    #[inline(always)]
+    fn fill(&mut self, sequences: &[Sequence], aligned: bool, recent: &mut Recent) -> bool {
+        let (sequences, mut latest) = (&sequences[..sequences.len().min(BATCH)], *recent);
+        for (kind, sequence) in self.kinds.iter_mut().zip(sequences) {
+            *kind = latest.take(sequence.distance) as u32;
+        }
+        *recent = latest;
+        let mut largest = 0;
+        for (index, &Sequence { literals, len, distance }) in sequences.iter().enumerate() {
+            let (more_run, more_len) =
+                (literals.saturating_sub(RUN_ESCAPE), len.saturating_sub(MIN_LEN + LEN_ESCAPE));
+            largest = largest.max(more_run).max(more_len);
+            self.tokens[index] = format::token(self.kinds[index] as usize, literals, len);
+            self.run_bytes[index] = more_run.min(EXTRA_ESCAPE) as u8;
+            self.len_bytes[index] = more_len.min(EXTRA_ESCAPE) as u8;
+            let distance = if self.kinds[index] == Recent::FRESH as u32 { distance } else { 1 };
+            (self.symbols[index], self.raw[index]) = format::split_distance(distance, aligned);
+        }
+        if let Some(symbol) = self.symbols.get_mut(sequences.len()) {
+            (*symbol, self.raw[sequences.len()]) = (0, 0);
+        }
+        largest >= EXTRA_ESCAPE
     }
-    value.min(EXTRA_ESCAPE as i32) as u8
+}
+
+impl Stream {
+    /// Appends the `values` whose tokens call for them. Each is stored, and counts only if it is
+    /// wanted: a branch would be unpredictable.
+    #[inline(always)]
+    fn append(&mut self, values: &[u8; BATCH], tokens: &[u8], wanted: impl Fn(u8) -> bool) {
+        let mut flags = [0; BATCH];
+        flags.iter_mut().zip(tokens).for_each(|(flag, &token)| *flag = u8::from(wanted(token)));
+        let (room, mut count) = (&mut self.bytes[self.len..][..BATCH], 0u8);
+        for (&value, &flag) in values.iter().zip(&flags).take(tokens.len()) {
+            room[usize::from(count)] = value;
+            count = count.wrapping_add(flag);
+        }
+        self.len += flags.iter().map(|&flag| u16::from(flag)).sum::<u16>() as usize;
+    }
+}
+
+/// Appends the excess of each run and length that is too long for its byte.
+fn put_extras(sequences: &[Sequence], extras: &mut Vec<u8>) {
+    for sequence in sequences {
+        for (value, least) in
+            [(sequence.literals, RUN_ESCAPE), (sequence.len, MIN_LEN + LEN_ESCAPE)]
+        {
+            if let Some(excess) = value.checked_sub(least + EXTRA_ESCAPE) {
+                put_varint(extras, excess.into());
+            }
+        }
+    }
 }
 
 /// Copies the section's literals to `out`, and returns how many there are.
 #[inline(always)]
 fn gather_literals(window: &[u8], section: &Section, mut distance: u32, out: &mut [u8]) -> usize {
     let (mut at, mut count) = (section.range.start, 0);
-    let mut copy = |at: usize, run: usize, distance: u32| {
-        if section.style.delta {
-            let pairs = window[at..at + run].iter().zip(&window[at - distance as usize..]);
-            for (slot, (byte, earlier)) in out[count..].iter_mut().zip(pairs) {
-                *slot = byte.wrapping_sub(*earlier);
-            }
-        } else if run <= 16 && at + 16 <= window.len() {
+    for sequence in section.sequences {
+        let run = sequence.literals as usize;
+        if run <= 16 && !section.style.delta && at + 16 <= window.len() {
             out[count..count + 16].copy_from_slice(array::<16>(window, at));
         } else {
-            out[count..count + run].copy_from_slice(&window[at..at + run]);
+            copy_run(
+                window,
+                at,
+                section.style.delta.then_some(distance),
+                &mut out[count..count + run],
+            );
         }
-        count += run;
-    };
-    for sequence in section.sequences {
-        copy(at, sequence.literals as usize, distance);
-        (at, distance) = (at + sequence.span(), sequence.distance);
+        (at, count, distance) = (at + sequence.span(), count + run, sequence.distance);
     }
-    copy(at, section.range.end - at, distance);
-    count
+    let end = count + section.range.end - at;
+    copy_run(window, at, section.style.delta.then_some(distance), &mut out[count..end]);
+    end
+}
+
+/// Fills `out` with the literals at `at`, less the bytes at `delta`'s distance if there is one.
+#[inline(always)]
+fn copy_run(window: &[u8], at: usize, delta: Option<u32>, out: &mut [u8]) {
+    let run = &window[at..at + out.len()];
+    let Some(distance) = delta else { return out.copy_from_slice(run) };
+    for ((slot, byte), earlier) in out.iter_mut().zip(run).zip(&window[at - distance as usize..]) {
+        *slot = byte.wrapping_sub(*earlier);
+    }
 }

@@ -1,0 +1,62 @@
+//! What both benchmarks need: timing in turns, and Markdown tables.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+/// The seconds that `work` takes.
+pub fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
+    let started = Instant::now();
+    std::hint::black_box(work());
+    started.elapsed().as_secs_f64()
+}
+
+/// The middle one of `values`.
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+}
+
+/// Runs `count` contenders in turn, so that noise hits them alike, for `rounds` rounds or until
+/// `patience` seconds have passed. Returns the results of each.
+pub fn in_turns<T>(
+    count: usize,
+    (rounds, patience): (usize, f64),
+    mut run: impl FnMut(usize) -> T,
+) -> Vec<Vec<T>> {
+    let (started, mut results) =
+        (Instant::now(), (0..count).map(|_| Vec::new()).collect::<Vec<_>>());
+    for _ in
+        (0..rounds).take_while(|&round| round == 0 || started.elapsed().as_secs_f64() < patience)
+    {
+        results.iter_mut().enumerate().for_each(|(index, results)| results.push(run(index)));
+    }
+    results
+}
+
+/// Prints a title and the head of a table whose columns are separated by `|`.
+pub fn table(title: &str, columns: &str) {
+    println!(
+        "\n### {title}\n\n| {columns} |\n|---|{}",
+        "--:|".repeat(columns.matches('|').count())
+    );
+}
+
+/// Prints a row.
+pub fn row(cells: impl IntoIterator<Item = String>) {
+    println!("| {} |", cells.into_iter().collect::<Vec<_>>().join(" | "));
+}
+
+/// The regular files in a folder, sorted.
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries =
+        std::fs::read_dir(folder).unwrap_or_else(|error| panic!("{}: {error}", folder.display()));
+    let mut files: Vec<_> =
+        entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect();
+    files.sort();
+    files
+}
+
+/// The last name of a path.
+pub fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}

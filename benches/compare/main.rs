@@ -1,0 +1,87 @@
+//! sarz beside its peers, as Markdown. `docs/performance.md` has the method and the result.
+
+mod chart;
+#[path = "../common/mod.rs"]
+mod common;
+#[allow(dead_code, reason = "the tests use the other generators")]
+#[path = "../../tests/suite/data.rs"]
+mod data;
+mod heats;
+mod probes;
+mod process;
+mod trees;
+
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+
+/// Compares sarz with its peers on a folder of files.
+#[derive(Parser)]
+pub struct Setup {
+    /// The folder of files
+    folder: Option<PathBuf>,
+    /// What to run: 1 to 9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "1,2,3,4,5,6,7,8,9,max,bwt,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
+    )]
+    only: Vec<String>,
+    /// A directory tree, for tree and tree19
+    #[arg(long)]
+    tree: Option<PathBuf>,
+    /// A second release of that tree
+    #[arg(long)]
+    second_tree: Option<PathBuf>,
+    /// Runs of each measurement
+    #[arg(long, default_value_t = 5)]
+    rounds: usize,
+    /// Start no further round of a measurement after this many seconds
+    #[arg(long, default_value_t = 60.0)]
+    patience: f64,
+    /// Where compressed files are kept; by default a temporary folder
+    #[arg(long)]
+    work: Option<PathBuf>,
+    /// Draw the levels into this SVG file
+    #[arg(long)]
+    chart: Option<PathBuf>,
+    /// Passed by cargo
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+impl Setup {
+    fn wants(&self, name: &str) -> bool {
+        self.only.iter().any(|wanted| wanted == name)
+    }
+
+    fn effort(&self) -> (usize, f64) {
+        (self.rounds, self.patience)
+    }
+}
+
+fn main() {
+    let args: Vec<String> = std::env::args().collect();
+    if args.get(1).is_some_and(|first| first == process::GO_BETWEEN) {
+        return process::go_between(&args[2..]);
+    }
+    let (setup, temporary) = (Setup::parse(), tempfile::tempdir().unwrap());
+    let Some(folder) = &setup.folder else {
+        return println!(
+            "Give a folder of files: cargo bench --bench compare -- FOLDER (--help has more)"
+        );
+    };
+    let ours = Path::new(env!("CARGO_BIN_EXE_sarz")).parent().unwrap();
+    // SAFETY: no other thread runs yet.
+    unsafe {
+        std::env::set_var("PATH", format!("{}:{}", ours.display(), std::env::var("PATH").unwrap()))
+    };
+    let (files, work) =
+        (common::files_in(folder), setup.work.as_deref().unwrap_or(temporary.path()));
+    std::fs::create_dir_all(work).unwrap();
+    if !files.is_empty() {
+        heats::run(&setup, &files, work);
+        probes::run(&setup, &files, work);
+    }
+    trees::run(&setup, work);
+}

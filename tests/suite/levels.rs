@@ -1,0 +1,126 @@
+//! What each level and codec makes of generated inputs.
+
+use sarz::internals::codec::decode::ChunkDecoder;
+use sarz::internals::pipeline::{memory, unpacker::Allowance};
+use sarz::internals::platform::cpu::Cpu;
+use sarz::{Codec, Finder, Format, Options};
+
+use crate::data::{self, Rng};
+
+/// Decodes on the portable path and on the best one, into a dirty buffer.
+pub fn decode_on_every_cpu(packed: &[u8]) -> Option<Vec<u8>> {
+    let [portable, best] = [Cpu::PORTABLE, Cpu::detect()].map(|cpu| {
+        let mut out = vec![0xa5; 100_000];
+        let len = memory::decode(
+            packed,
+            &mut out,
+            ChunkDecoder::new(cpu),
+            Allowance::of(&Options::new()),
+        )
+        .ok()?;
+        out.truncate(len);
+        Some(out)
+    });
+    assert!(portable == best, "the portable and the vector path disagree");
+    best
+}
+
+#[track_caller]
+fn packed_size(data: &[u8], options: &Options) -> usize {
+    let packed = sarz::compress(data, options).unwrap();
+    assert!(decode_on_every_cpu(&packed).as_deref() == Some(data), "{options:?}");
+    packed.len()
+}
+
+/// A change here is a change of compression: update the table only if it is meant.
+#[test]
+fn sizes_are_pinned() {
+    let inputs =
+        [data::text, data::dna, data::code, data::samples].map(|generate| generate(300_000, 1));
+    let levels = (1..=9).map(|level| Options::new().level(level));
+    let slow = [
+        Options::new().codec(Codec::Adaptive),
+        Options::new().codec(Codec::Bwt),
+        Options::new().max(),
+    ];
+    let mut sizes: Vec<_> = levels
+        .chain(slow)
+        .map(|options| inputs.each_ref().map(|input| packed_size(input, &options)))
+        .collect();
+    let gzip = [1, 6, 9].map(|level| Options::new().format(Format::Gzip).level(level));
+    sizes.extend(gzip.map(|options| {
+        inputs.each_ref().map(|input| sarz::compress(input, &options).unwrap().len())
+    }));
+    assert_eq!(sizes, PINNED);
+}
+
+/// Text, DNA, code and samples; at levels 1 to 9, adaptive, bwt, max, and gzip 1, 6 and 9.
+const PINNED: [[usize; 4]; 15] = [[0; 4]; 15];
+
+#[test]
+fn repetitive_inputs_shrink_at_every_level() {
+    const LEN: usize = 600_000;
+    let inputs = [
+        vec![0; LEN],
+        data::periodic(LEN, 3),
+        data::periodic(LEN, 33),
+        data::periodic(LEN, 20_000),
+        data::fibonacci(LEN),
+    ];
+    for options in (1..=9).map(|level| Options::new().level(level)).chain([Options::new().max()]) {
+        for (index, input) in inputs.iter().enumerate() {
+            assert!(packed_size(input, &options) < LEN / 8, "input {index}, {options:?}");
+        }
+    }
+}
+
+#[test]
+fn random_bytes_are_stored_raw() {
+    let noise = data::random(3 << 20, 1);
+    for options in [Options::new().level(1), Options::new(), Options::new().max()] {
+        assert!(packed_size(&noise, &options) < noise.len() + 400);
+    }
+}
+
+#[test]
+fn two_copies_of_a_program_still_match_each_other() {
+    let program = data::code(500_000, 1);
+    let twice = [&program[..], b"odd", &program].concat();
+    let options = Options::new().level(4);
+    assert!(
+        packed_size(&twice, &options)
+            < sarz::compress(&program, &options.clone().format(Format::Gzip)).unwrap().len() * 11
+                / 10
+    );
+}
+
+#[test]
+fn any_mix_of_options_round_trips() {
+    use Finder::*;
+    let mut rng = Rng::new(3);
+    for seed in 0..150 {
+        let mut options =
+            Options::new().level(1 + rng.below(9) as u32).threads(1 + rng.below(3)).verify(true);
+        options = options
+            .finder([Hash, Bucket, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix][seed % 7]);
+        options = options
+            .chunk_size(2000 + rng.skewed(40_000) as u64)
+            .dict_size(256 + rng.skewed(30_000) as u64);
+        let min = 3 + rng.skewed(12);
+        options = match rng.below(6) {
+            0 => options.min_match(min),
+            1 => options.min_match(min).max_match(min + rng.skewed(300)),
+            _ => options,
+        };
+        let input = data::mixed(rng.below(60_000), seed as u64);
+        match [Codec::Fast, Codec::Fast, Codec::Adaptive, Codec::Bwt].get(rng.below(5)) {
+            Some(&codec) => _ = packed_size(&input, &options.codec(codec)),
+            None => {
+                let packed = sarz::compress(&input, &options.format(Format::Gzip)).unwrap();
+                let mut back = Vec::new();
+                std::io::copy(&mut flate2::read::GzDecoder::new(&packed[..]), &mut back).unwrap();
+                assert!(back == input);
+            }
+        }
+    }
+}
