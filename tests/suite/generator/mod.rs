@@ -1,0 +1,85 @@
+//! A seeded generator of valid files that use the freedom of `docs/format.md` as no encoder does.
+
+mod adaptive;
+mod batches;
+mod bwt;
+mod chunk;
+mod entropy;
+mod fast;
+mod output;
+mod range;
+mod records;
+mod steps;
+
+use fastrand::Rng;
+
+use crate::reference::chunk::BLOCK;
+use records::Stream;
+
+/// A file of plain streams, and its data.
+pub fn stream(seed: u64) -> (Vec<u8>, Vec<u8>) {
+    let rng = &mut Rng::with_seed(seed);
+    let (mut file, mut data) = (Vec::new(), Vec::new());
+    for _ in 0..pick(rng, &[1, 1, 1, 2, 3]) {
+        let mut stream = Stream::new(rng, false);
+        let lens: Vec<usize> = match rng.u8(..40) {
+            0..4 => Vec::new(),
+            4 => vec![rng.usize(1..100), pick(rng, &[1, 2]) * BLOCK + spread(rng, 30_000)],
+            5 => vec![rng.usize(66_000..140_000)],
+            6 => (0..pick(rng, &[128, 129, 257])).map(|_| rng.usize(1..20)).collect(),
+            _ => (0..rng.u8(1..6)).map(|_| chunk_len(rng)).collect(),
+        };
+        for (i, &len) in lens.iter().enumerate() {
+            let more = i + 1 < lens.len() && rng.u8(..3) > 0;
+            data.extend(stream.chunk(rng, len, more));
+        }
+        file.extend(stream.finish(rng));
+    }
+    (file, data)
+}
+
+/// A directory archive of one stream. Its paths are unique, and a directory precedes its entries.
+pub fn archive(seed: u64) -> Vec<u8> {
+    let rng = &mut Rng::with_seed(seed);
+    let (batches, data_len) = batches::invent(rng);
+    let mut batches = batches.into_iter().peekable();
+    let mut stream = Stream::new(rng, true);
+    let mut at = 0;
+    while at < data_len {
+        let member_end = (at + 1 + spread(rng, 30_000)).min(data_len);
+        while let Some(batch) = batches.next_if(|b| b.first < member_end || one_in(rng, 4)) {
+            stream.entries(rng, &batch.bytes);
+        }
+        while at < member_end {
+            let len = chunk_len(rng).min(member_end - at);
+            at += len;
+            stream.chunk(rng, len, at < member_end);
+        }
+    }
+    for batch in batches {
+        stream.entries(rng, &batch.bytes);
+    }
+    stream.finish(rng)
+}
+
+fn chunk_len(rng: &mut Rng) -> usize {
+    if one_in(rng, 3) { 1 + spread(rng, 2000) } else { rng.usize(1000..12_000) }
+}
+
+fn one_in(rng: &mut Rng, n: usize) -> bool {
+    rng.usize(..n) == 0
+}
+
+fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+    choices[rng.usize(..choices.len())]
+}
+
+/// A number up to `limit`, with every order of magnitude about as likely.
+fn spread(rng: &mut Rng, limit: usize) -> usize {
+    let bits = rng.u32(..=(limit + 1).ilog2() + 1);
+    rng.usize(..=limit.min(1 << bits))
+}
+
+fn noise(rng: &mut Rng, limit: usize) -> Vec<u8> {
+    (0..spread(rng, limit)).map(|_| rng.u8(..)).collect()
+}
