@@ -36,9 +36,9 @@ pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
 #[rustfmt::skip]
 const SARZ: [Row; MAX as usize] = [
     ([  2 * M,  2 * M,      M], Finder::Hash,   (7,  32,   1, 15,    0), Parser::Greedy,    0),
-    ([  4 * M,  4 * M,      M], Finder::Hash,   (5,  32,   2, 17,    0), Parser::Greedy,    0),
-    ([  4 * M,  4 * M,      M], Finder::Bucket, (5,  32,   6, 19,   16), lazy(1, 12),       2),
-    ([  8 * M,  8 * M,  2 * M], Finder::Bucket, (5,  64,  12, 20,   32), lazy(1, 32),       4),
+    ([  4 * M,  4 * M,      M], Finder::Hash,   (5,  32,   2, 16,    0), Parser::Greedy,    0),
+    ([  8 * M,  8 * M,  2 * M], Finder::Bucket, (5,  32,   6, 19,   32), lazy(1, 32),       2),
+    ([ 16 * M,  8 * M,  2 * M], Finder::Bucket, (5,  64,  12, 20,   64), lazy(1, 64),       4),
     ([ 16 * M,  8 * M,  3 * M], Finder::Suffix, (5,  32,  24, 20,   24), optimal(1, 1, -1), 4),
     ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3,  96,  48, 22,   96), optimal(1, 1, 1), 16),
     ([ 32 * M, 16 * M,  4 * M], Finder::Suffix, (3, 128,  96, 22,  256), optimal(2, 1, 2), 16),
@@ -100,4 +100,10 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
 pub fn for_entries(data: &Recipe) -> Recipe {
     let level = if matches!(data.parser, Parser::Optimal(_)) { 7 } else { 3 };
     Recipe { member_size: MAX_BATCH, chunk_size: MAX_BATCH, ..recipe(level, false) }
+}
+
+/// Gives the default level a wider window, for a directory archive. Neighbouring files resemble each
+/// other, and the gain pays for storing every name twice.
+pub fn widen_for_tree(recipe: &mut Recipe) {
+    (recipe.member_size, recipe.chunk_size, recipe.dict_size) = (32 * M, 16 * M, 8 * M);
 }

@@ -49,6 +49,10 @@ pub use pipeline::reader::{Chunk, Reader};
 pub use pipeline::salvage::{Losses, salvage};
 pub use progress::Progress;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryManual;
+
 /// Inner parts for this crate's tests, benchmarks and fuzzers. Not a stable interface.
 #[cfg(feature = "internals")]
 #[doc(hidden)]

@@ -46,6 +46,8 @@ pub struct Options {
     dict_size: Option<u64>,
     min_match: Option<usize>,
     max_match: Option<usize>,
+    /// Whether the input is a tree that is worth the sizes of [`levels::widen_for_tree`].
+    pub(crate) wide_tree: bool,
     pub(crate) threads: usize,
     pub(crate) memory: Option<u64>,
     pub(crate) no_mmap: bool,
@@ -179,6 +181,9 @@ impl Options {
         };
         let gzip = self.format == Format::Gzip;
         let mut recipe = levels::recipe(level, gzip);
+        if self.wide_tree && level == DEFAULT_LEVEL {
+            levels::widen_for_tree(&mut recipe);
+        }
         if let Some(codec) = self.codec {
             ensure(!gzip, || "the gzip format has no choice of codec".into())?;
             recipe.coding = Coding::Fixed(codec);

@@ -55,8 +55,3 @@ pub fn files_in(folder: &Path) -> Vec<PathBuf> {
     files.sort();
     files
 }
-
-/// The last name of a path.
-pub fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into()
-}

@@ -29,6 +29,8 @@ fn classify(command: &str) -> Option<(usize, &str)> {
     (!is_variant).then_some((series, level.unwrap_or("")))
 }
 
+type Time = fn(&Score) -> f64;
+
 /// Two panels: compressing and decoding.
 pub fn draw(scores: &[Score], megabytes: f64) -> String {
     let (width, height) = (2.0 * (LEFT + PANEL.0) + 20.0, TOP + PANEL.1 + 48.0);
@@ -44,7 +46,7 @@ pub fn draw(scores: &[Score], megabytes: f64) -> String {
             x + 9
         );
     }
-    let panels: [(&str, fn(&Score) -> f64); 2] =
+    let panels: [(&str, Time); 2] =
         [("compress", |score| score.pack.wall), ("decompress", |score| score.unpack.wall)];
     for (index, (title, time)) in panels.into_iter().enumerate() {
         let timed = scores.iter().filter(|score| time(score) > 0.0);

@@ -4,9 +4,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::common::{in_turns, median, name_of, row, seconds, table};
+use crate::common::{in_turns, median, row, seconds, table};
 use crate::process::{Cost, is_installed, measure, medians, quietly, shell, with_path};
-use crate::{Setup, chart};
+use crate::{Setup, chart, name_of};
 
 /// A heat's name, and its commands. A peer in brackets only decodes: its files are made untimed,
 /// or found in the work folder.

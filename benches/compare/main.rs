@@ -85,3 +85,8 @@ fn main() {
     }
     trees::run(&setup, work);
 }
+
+/// The last name of a path.
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}

@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 
 use sarz::internals::platform::buffer::Buffer;
 
-use crate::Setup;
-use crate::common::{in_turns, median, name_of, row, seconds, table};
+use crate::common::{in_turns, median, row, seconds, table};
 use crate::data::{self, Rng};
 use crate::heats::packed_path;
 use crate::process::{measure, medians, quietly, shell, with_path};
+use crate::{Setup, name_of};
+
+type Probe = fn(&Setup, &[PathBuf], &Path);
 
 /// Runs the probes that `setup` asks for.
 pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
-    let probes: [(&str, fn(&Setup, &[PathBuf], &Path)); 3] =
-        [("sort", sort), ("seek", seek), ("cliffs", cliffs)];
+    let probes: [(&str, Probe); 3] = [("sort", sort), ("seek", seek), ("cliffs", cliffs)];
     probes
         .iter()
         .filter(|probe| setup.wants(probe.0))

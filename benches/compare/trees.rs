@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use crate::Setup;
-use crate::common::{files_in, name_of, row, table};
+use crate::common::{files_in, row, table};
 use crate::process::{Cost, is_installed, medians, quietly, shell};
+use crate::{Setup, name_of};
 
 /// Runs the tree benchmarks that `setup` asks for.
 pub fn run(setup: &Setup, work: &Path) {

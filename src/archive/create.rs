@@ -22,6 +22,11 @@ use crate::pipeline::encoder::Encoder;
 use crate::pipeline::packer::{Content, Packer};
 use crate::platform::{file, mapped};
 
+/// With more entries than this, they need the memory that a wider window would take.
+const CROWDED: usize = 200_000;
+/// Smaller trees keep their smaller chunks, so that all cores have one.
+const WIDE_FROM: u64 = 64 << 20;
+
 /// The trees that go into an archive.
 pub struct Sources {
     /// In archive order.
@@ -56,7 +61,11 @@ impl Sources {
         let total = self.nodes.last().map_or(0, |last| last.entry.data().end);
         settings.options.progress.0.total.add(total);
         match settings.options.format {
-            Format::Sarz => self.write_sarz(Packer::new(out, &settings.options, true)?, total)?,
+            Format::Sarz => {
+                let mut options = settings.options.clone();
+                options.wide_tree = self.nodes.len() <= CROWDED && total > WIDE_FROM;
+                self.write_sarz(Packer::new(out, &options, true)?, total)?;
+            }
             Format::Gzip => drop(self.write_tar(Encoder::new(out, &settings.options)?)?.finish()?),
         }
         let mut outcome = std::mem::take(&mut *lock(&self.outcome)).sorted();

@@ -204,7 +204,7 @@ impl Extractor {
         work: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         while !self.results.1.is_empty()
-            || !self.decoders.has_room(memory, self.busy.0, self.busy.1)?
+            || !self.decoders.has_room(memory, self.busy.0, self.busy.1)
         {
             self.wait()?;
         }
@@ -245,6 +245,7 @@ impl Extractor {
     }
 
     fn decode(&mut self, mut member: Member) -> Result<()> {
+        member.admit(&self.decoders.budget)?;
         let data = member.yields();
         let overlapping = self.sinks.iter().take_while(|sink| sink.data.start < data.end);
         let sinks: Vec<_> =

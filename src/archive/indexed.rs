@@ -61,7 +61,11 @@ impl<S: ReadAt> Archive<S> {
 
     fn for_each_entry(&self, mut visit: impl FnMut(&Entry)) -> Result<()> {
         let mut parser = Parser::default();
-        self.for_each_batch(|batch| parser.read(batch, |entry| Ok(visit(entry))))?;
+        let mut visit = |entry: &Entry| {
+            visit(entry);
+            Ok(())
+        };
+        self.for_each_batch(|batch| parser.read(batch, &mut visit))?;
         require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
     }
 

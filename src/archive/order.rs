@@ -47,9 +47,10 @@ pub fn arrange(nodes: &mut [Node], bases: &Bases, share: bool) {
     }
     let key = |index: usize| {
         let original = originals[inodes[index] as usize];
+        let is_dir = nodes[index].entry.kind == EntryKind::Directory;
         (
-            nodes[index].entry.kind != EntryKind::Directory,
-            places[original as usize],
+            !is_dir,
+            if is_dir { 0 } else { places[original as usize] },
             original,
             inodes[index],
             index as u32,

@@ -44,7 +44,9 @@ impl Node {
 
     /// Fails unless `file` is still the one that was found, and shows no sign of a write.
     pub fn check_unchanged(&self, file: &std::fs::File) -> io::Result<()> {
-        let unchanged = Meta::of(file)?.is_unchanged(&self.meta);
+        // The status of a file in procfs or sysfs, known by its false size, means nothing.
+        let unchanged =
+            self.entry.size != self.meta.size || Meta::of(file)?.is_unchanged(&self.meta);
         if unchanged { Ok(()) } else { Err(io::Error::other("it changed while it was read")) }
     }
 }

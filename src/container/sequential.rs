@@ -7,6 +7,7 @@ use super::ledger::Ledger;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
 use super::source::read_fully;
 use crate::error::{Error, ErrorKind, Result, require};
+use crate::platform::buffer::Buffer;
 
 /// The reader.
 pub struct Records<R> {
@@ -41,9 +42,27 @@ impl<R: BufRead> Records<R> {
         &mut self.input
     }
 
-    /// Fills `out` with the payload of the header last returned.
-    pub fn read_payload(&mut self, out: &mut [u8]) -> Result<()> {
-        if read_fully(&mut self.input, out)? < out.len() { Err(cut_short()) } else { Ok(()) }
+    /// Reads the payload of `header`, the one last returned, into `out`.
+    pub fn read_payload<'a>(
+        &mut self,
+        header: &Header,
+        out: &'a mut Buffer<u8>,
+    ) -> Result<&'a [u8]> {
+        let len = header.stored_len as usize;
+        match out.reuse(len) {
+            Ok(out) => {
+                if read_fully(&mut self.input, out)? < len {
+                    Err(cut_short())
+                } else {
+                    Ok(out)
+                }
+            }
+            // Memory is not to blame if the payload is not even there.
+            Err(error) => {
+                let there = io::copy(&mut self.input.by_ref().take(len as u64), &mut io::sink())?;
+                Err(if there < len as u64 { cut_short() } else { error })
+            }
+        }
     }
 
     /// The next chunk, batch or end record, or `None` after the last stream.
@@ -91,11 +110,9 @@ impl<R: BufRead> Records<R> {
         }
         let header = Header::parse(&bytes)?;
         self.ledger.expect(&header)?;
-        let mut page = Vec::new();
+        let mut page = Buffer::default();
         if matches!(header.kind, Kind::Index | Kind::Skippable(_)) {
-            page.resize(header.stored_len as usize, 0);
-            self.read_payload(&mut page)?;
-            header.check_payload(&page)?;
+            header.check_payload(self.read_payload(&header, &mut page)?)?;
         }
         self.ledger.enter(&header, &page);
         self.position += header.record_len();

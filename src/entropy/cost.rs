@@ -13,7 +13,7 @@ static FRACTIONS: [u32; 1025] = {
         while bit < 16 {
             x = (x * x) >> 30;
             log = log << 1 | (x >> 31) as u32;
-            x >>= x >> 31;
+            x = if x >> 31 == 1 { x / 2 } else { x };
             bit += 1;
         }
         table[index] = log;

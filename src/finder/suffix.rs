@@ -10,6 +10,7 @@
 use super::intervals::Tree;
 use super::{Finder, Found, Match, Search};
 use crate::bytes::common_prefix;
+use crate::entropy::histogram;
 use crate::error::Result;
 use crate::platform::cpu::prefetch;
 
@@ -17,6 +18,9 @@ use crate::platform::cpu::prefetch;
 const GROUP: usize = 64;
 /// How many nodes of each path are fetched. Those nearer the root are usually in the cache.
 const FETCHED: usize = 6;
+
+/// In a text of four letters or so, shorter matches occur everywhere and cost more than literals.
+const FEW_LETTERS_MIN: usize = 12;
 
 /// The finder.
 pub struct Suffix {
@@ -63,7 +67,9 @@ impl Suffix {
 impl Finder for Suffix {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
         (self.start, self.next, self.fetched_to) = (start, start, start);
-        self.tree.build(window, start, (self.search.min_len, self.search.nice_len))
+        let Search { min_len, nice_len, depth, .. } = self.search;
+        let prunes = depth < u32::MAX && has_few_letters(window);
+        self.tree.build(window, start, (if prunes { min_len.max(FEW_LETTERS_MIN.min(nice_len)) } else { min_len }, nice_len))
     }
 
     #[inline(always)]
@@ -102,4 +108,12 @@ fn fit(window: &[u8], at: usize, limit: usize, min_len: usize, found: &mut [Matc
     found.copy_within(beaten.., 0);
     found[0].len = common_prefix(window, at - found[0].distance as usize, at, limit) as u32;
     found.len() - beaten
+}
+
+/// Whether five byte values, none of them dominant, make up nearly all of a sample of `window`.
+fn has_few_letters(window: &[u8]) -> bool {
+    let sample: Vec<u8> = window.chunks(64).step_by(64).flatten().copied().collect();
+    let mut counts = histogram(&sample).map(|count| count as usize);
+    counts.sort_unstable_by(|a, b| b.cmp(a));
+    2 * counts[0] < sample.len() && 100 * counts[..5].iter().sum::<usize>() >= 99 * sample.len()
 }

@@ -194,7 +194,7 @@ impl Optimal {
                 }
                 contexts[index][from] = context;
                 let base = arrival >> PRICE_SHIFT << PRICE_SHIFT | (from as u64) << FROM_SHIFT;
-                let outdone = ahead[1][0] + margin < base;
+                let outdone = ahead[1][0].wrapping_add(margin) < base;
                 let literal = shifted(prices.literal(window, at, &context)) | 1 << LEN_SHIFT;
                 keep(&mut ahead[1], base.wrapping_add(literal) | u64::from(context.recent.0[0]));
                 prefetch(window, at.wrapping_sub(step.distance as usize));
@@ -312,7 +312,7 @@ fn relax<const K: usize>(
     for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
         let arrival = base(len).wrapping_add(row.0[len]);
         let rival = keep(&mut ahead[len], arrival);
-        if arrival > rival + margin {
+        if arrival > rival.wrapping_add(margin) {
             break;
         }
     }

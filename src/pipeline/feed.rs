@@ -157,8 +157,10 @@ impl<R: Read> Through<R> {
                 payload: self.workshop.stored.take(),
                 home: self.workshop.stored.clone(),
             };
-            let payload = chunk.payload.reuse(header.stored_len as usize)?;
-            self.records.read_payload(payload).map_err(|error| locate(error, at))?;
+            let payload = self
+                .records
+                .read_payload(&header, &mut chunk.payload)
+                .map_err(|error| locate(error, at))?;
             if header.kind != Kind::Chunk {
                 header.check_payload(payload).map_err(|error| locate(error, at))?;
                 if header.kind == Kind::Entries

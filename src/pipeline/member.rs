@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering};
 
-use super::crew::Shelf;
+use super::crew::{Budget, Shelf};
 use super::lookahead::Lookahead;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
@@ -56,6 +56,11 @@ impl Drop for Chunk {
 }
 
 impl Chunk {
+    fn checked_blocks(&self) -> Result<Vec<Block>> {
+        self.header.check_payload(&self.payload)?;
+        read_table(&self.payload, self.header.codec, self.raw())
+    }
+
     /// Where the chunk lies in its member.
     fn raw(&self) -> Range<usize> {
         self.header.place as usize..self.header.place as usize + self.header.raw_len as usize
@@ -83,6 +88,16 @@ impl Member {
     /// The part of the data that the member will yield.
     pub fn yields(&self) -> Range<u64> {
         self.wanted.start.max(self.start)..self.wanted.end.min(self.start + self.raw_len() as u64)
+    }
+
+    /// Checks that the member fits `budget`. One that only claims to be too large is damaged.
+    pub fn admit(&self, budget: &Budget) -> Result<()> {
+        budget.admit(self.memory(), "decoding this file").or_else(|error| {
+            let check = |chunk: &Arc<Chunk>| {
+                chunk.checked_blocks().map(drop).map_err(|error| locate(error, chunk.at))
+            };
+            self.chunks.iter().filter(|_| !self.salvaging).try_for_each(check).and(Err(error))
+        })
     }
 
     /// The memory that decoding takes.
@@ -180,16 +195,14 @@ impl MemberDecoder {
     }
 
     fn open(&mut self, chunk: &Chunk) -> Result<()> {
-        let (payload, codec) = (&*chunk.payload, chunk.header.codec);
         self.done = 0;
         self.blocks = if self.member.salvaging {
             let gap = chunk.raw().start - self.window.position();
             self.window.tail().split(gap).1.fill(0);
             self.window.seal(gap);
-            guess_table(payload, codec, chunk.raw())
+            guess_table(&chunk.payload, chunk.header.codec, chunk.raw())
         } else {
-            chunk.header.check_payload(payload)?;
-            read_table(payload, codec, chunk.raw())?
+            chunk.checked_blocks()?
         };
         Ok(())
     }

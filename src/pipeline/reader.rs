@@ -154,7 +154,7 @@ impl<S: ReadAt> Reader<S> {
             Some(open) => open,
             None => {
                 let member = read_member(&self.table, start..u64::MAX, &self.workshop)?;
-                Budget::of(&self.options).admit(member.memory(), "decoding this file")?;
+                member.admit(&Budget::of(&self.options))?;
                 self.touch(start, Some(member.memory()));
                 let decoder = MemberDecoder::new(member, &self.workshop)?;
                 Open { decoder, pieces: Vec::new(), restored: None, scratch: Vec::new() }

@@ -48,7 +48,8 @@ impl Allowance {
 
 /// The workers that decode, and the members that they may have at once.
 pub struct Decoders {
-    budget: Budget,
+    /// What they may use.
+    pub budget: Budget,
     /// What they share.
     pub workshop: Arc<Workshop>,
     crew: Option<Crew>,
@@ -63,11 +64,10 @@ impl Decoders {
     }
 
     /// Whether a member that takes `memory` may start beside `count` others that hold `held`.
-    pub fn has_room(&self, memory: u64, count: usize, held: u64) -> Result<bool> {
+    pub fn has_room(&self, memory: u64, count: usize, held: u64) -> bool {
         let Budget { threads, memory: limit } = self.budget;
-        self.budget.admit(memory, "decoding this file")?;
         let queues = threads > 1 && count < 2 * threads && held + memory <= threads as u64 * QUEUED;
-        Ok((count < threads || queues) && held + memory <= limit)
+        (count < threads || queues) && held + memory <= limit
     }
 
     /// Runs `work` on a worker. It is given a check that fails once the work is given up.
@@ -162,7 +162,8 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
                 continue;
             };
             let memory = member.memory();
-            if !self.decoders.has_room(memory, members, held)? {
+            member.admit(&self.decoders.budget)?;
+            if !self.decoders.has_room(memory, members, held) {
                 self.waiting = Some(member);
                 break;
             }

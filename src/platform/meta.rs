@@ -130,7 +130,7 @@ pub(super) fn read_xattrs(
 ) -> io::Result<Xattrs> {
     // Linux allows no more than this for the list or for a value.
     const LARGEST: usize = 1 << 16;
-    if matches!(list(&mut []), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS)) {
+    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS)) {
         return Ok(Vec::new());
     }
     let (mut names, mut value, mut xattrs) = (vec![0; LARGEST], vec![0; LARGEST], Xattrs::new());

@@ -24,7 +24,7 @@ fn a_file_round_trips_and_its_source_stays() {
     s.run("-t f.sarz").ok();
     s.shell("mv f original; sarz -d f.sarz; sarz -d f.sarz -o other; sarz -d f.sarz -C sub").ok();
     assert!(["f", "other", "sub/f"].iter().all(|name| s.read(name) == data));
-    s.run("-d original").ends(1, "original: the name does not end in .sarz");
+    s.shell("mv f.sarz packed; sarz -d packed").ends(1, "packed: the name does not end in .sarz");
 }
 
 #[test]
@@ -442,13 +442,15 @@ fn every_reader_agrees_on_cuts_and_trailing_bytes() {
         [s.run("-t -T1 x"), s.pipe("-d -T4", bytes), s.run("-l x"), s.run("-dc --range 0- x")]
     };
     for len in (0..packed.len()).step_by(37).chain([packed.len() - 48, packed.len() - 1]) {
-        readers(&packed[..len]).map(|run| run.ends(3, "sarz: "));
+        readers(&packed[..len]).into_iter().for_each(|run| _ = run.ends(3, "sarz: "));
     }
     let padded = [&packed[..], &[0; 10_000], &packed, &[0; 3]].concat();
     let [_, piped, _, ranged] = readers(&padded).map(Run::ok);
     assert!(piped == data.repeat(2) && ranged == piped);
     for tail in [&b"x"[..], b"\0\0\0x", &[1; 100]] {
-        readers(&[&packed, tail].concat()).map(|run| run.ends(3, "other bytes follow"));
+        readers(&[&packed, tail].concat())
+            .into_iter()
+            .for_each(|run| _ = run.ends(3, "other bytes follow"));
     }
 }
 
@@ -537,7 +539,7 @@ fn analysis_accounts_for_every_byte_and_bit() {
             (sum("bytes"), sum("bits"), &report["chunks"][0]["codec"]),
             (s.meta("f").len(), 8 * stored, &codec.into())
         );
-        assert!(report["headers"]["bits"].as_u64().unwrap() < 8 * 400);
+        assert!(report["headers"]["bits"].as_u64().unwrap() < 8 * stored / 100);
     }
     let drawn = s.run("--analyze -4 f").text();
     assert!(

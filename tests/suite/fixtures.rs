@@ -1,1 +1,126 @@
+//! Files of format 1, which must decode for ever. Add to them, and never change one.
+//!
+//! `cargo test --test suite make_missing_fixtures -- --ignored`, as root, makes those that are missing.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::harness::Scratch;
+use crate::levels::decode_on_every_cpu;
+use crate::{data, generator, reference};
+
+fn path_of(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name).with_extension("sarz")
+}
+
+/// Each plain fixture's name, the command that made it from the file `f`, and its data.
+fn recipes() -> [(&'static str, &'static str, Vec<u8>); 11] {
+    let blocks = data::text(3000, 1).repeat(100);
+    [
+        ("empty", "sarz -c f", vec![]),
+        ("stored", "sarz -c f", data::random(300, 1)),
+        ("fast-huffman", "sarz -c -4 f", data::text(20_000, 1)),
+        ("fast-ans", "sarz -c -9 f", data::dna(20_000, 1)),
+        ("fast-constant-streams", "sarz -c f", vec![7; 600_000]),
+        ("filter-x86", "sarz -c f", data::code(20_000, 1)),
+        ("filter-delta", "sarz -c -9 f", data::samples(10_000, 1)),
+        (
+            "adaptive",
+            "sarz -c --codec adaptive f",
+            [data::mixed(20_000, 2), blocks.clone()].concat(),
+        ),
+        ("bwt", "sarz -c --codec bwt f", [data::dna(70_000, 1), vec![0; 500], blocks].concat()),
+        (
+            "members-and-index",
+            "sarz -c --member-size 1K --chunk-size 256 f",
+            data::periodic(40_000, 50),
+        ),
+        (
+            "joined-and-padded",
+            "sarz -c --range 0+500 f; head -c 9 /dev/zero; sarz -c --range 500- f",
+            data::text(2000, 1),
+        ),
+    ]
+}
+
+/// Files of the generator, for the modes that the encoder seldom or never picks, with the CRC-32 of
+/// their data.
+const GENERATED: (&str, std::ops::Range<u64>, u32) = ("generated", 0..6, 1_256_521_442);
+
+const TREE: &str = r#"
+    umask 022; mkdir -p d/empty; cd d; cp ../f file; cp file copy; ln file hard; touch nothing; ln -s file link
+    mkfifo fifo; mknod char c 1 3; mknod block b 240 77; printf x > $'odd\n\xff'
+    truncate -s 1M sparse; printf middle >> sparse; truncate -s 2M sparse
+    python3 -c 'import os; os.setxattr("file", "user.note", b"\0kept")'
+    chown 1234:5678 copy; chmod 4750 copy; touch -h -d @86400.5 * .; touch -d @-86400 file
+    cd ..; sarz -c d"#;
+
+const LISTING: &str = r"drwxr-xr-x root/root 0 1970-01-02 00:00 d/
+brw-r--r-- root/root 240,77 1970-01-02 00:00 d/block
+crw-r--r-- root/root 1,3 1970-01-02 00:00 d/char
+-rwsr-x--- 1234/5678 2000 1970-01-02 00:00 d/copy
+drwxr-xr-x root/root 0 1970-01-02 00:00 d/empty/
+prw-r--r-- root/root 0 1970-01-02 00:00 d/fifo
+-rw-r--r-- root/root 2000 1969-12-31 00:00 d/file
+hrw-r--r-- root/root 2000 1969-12-31 00:00 d/hard link to d/file
+lrwxrwxrwx root/root 0 1970-01-02 00:00 d/link -> file
+-rw-r--r-- root/root 0 1970-01-02 00:00 d/nothing
+-rw-r--r-- root/root 1 1970-01-02 00:00 d/odd\n\377
+-rw-r--r-- root/root 2097152 1970-01-02 00:00 d/sparse";
+
+#[test]
+#[ignore = "writes into the source tree"]
+fn make_missing_fixtures() {
+    fs::create_dir_all(path_of("any").parent().unwrap()).unwrap();
+    for (name, script, data) in recipes().into_iter().chain([("tree", TREE, data::text(2000, 1))]) {
+        if !path_of(name).exists() {
+            let s = Scratch::new();
+            s.write("f", data);
+            fs::write(path_of(name), s.shell(script).ok()).unwrap();
+        }
+    }
+    if !path_of(GENERATED.0).exists() {
+        fs::write(
+            path_of(GENERATED.0),
+            GENERATED.1.flat_map(|seed| generator::stream(seed).0).collect::<Vec<_>>(),
+        )
+        .unwrap();
+    }
+}
+
+#[test]
+fn plain_fixtures_decode() {
+    for (name, _, data) in recipes() {
+        let (packed, mut indexed) = (fs::read(path_of(name)).unwrap(), Vec::new());
+        sarz::Reader::new(&packed, &sarz::Options::new())
+            .unwrap()
+            .copy_range(.., &mut indexed)
+            .unwrap();
+        assert!(indexed == data && decode_on_every_cpu(&packed).unwrap() == data, "{name}");
+        assert!(reference::decode(&packed).unwrap().data == data, "{name}");
+    }
+    assert_eq!(
+        crc32fast::hash(&decode_on_every_cpu(&fs::read(path_of(GENERATED.0)).unwrap()).unwrap()),
+        GENERATED.2
+    );
+}
+
+#[test]
+fn the_tree_fixture_decodes() {
+    let (s, packed) = (Scratch::new(), fs::read(path_of("tree")).unwrap());
+    let listing = s.pipe("-lv", &packed).text();
+    let lines: Vec<_> =
+        listing.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    assert_eq!(lines.join("\n"), LISTING);
+    s.pipe("-dq -C x", &packed).ok();
+    assert!(
+        ["file", "copy", "hard"]
+            .iter()
+            .all(|name| s.read(format!("x/d/{name}")) == data::text(2000, 1))
+    );
+    assert!(s.read("x/d/sparse") == [&[0; 1 << 20][..], b"middle", &[0; (1 << 20) - 6]].concat());
+    let file =
+        sarz::archive::Archive::new(&packed, &Default::default()).unwrap().entry("d/file").unwrap();
+    assert!(file.xattrs().eq([(&b"user.note"[..], &b"\0kept"[..])]));
+    crate::agreement::assert_same_entries(&packed);
+}

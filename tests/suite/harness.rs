@@ -120,7 +120,8 @@ impl Scratch {
             .env("PATH", path)
             .env("TZ", "UTC")
             .env("LC_ALL", "C")
-            .env_remove("SOURCE_DATE_EPOCH");
+            .env_remove("SOURCE_DATE_EPOCH")
+            .env_remove("RUST_BACKTRACE");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if let Some(user) = self.user {
             command.uid(user).gid(user);

@@ -1,5 +1,6 @@
 //! The test suite, as one binary so that it links once.
 
+mod agreement;
 mod crafted;
 mod damage;
 mod data;
@@ -7,9 +8,11 @@ mod faults;
 mod files;
 mod finders;
 mod fixtures;
+mod generator;
 mod gzip;
 mod harness;
 mod levels;
 mod library;
+mod reference;
 mod suffix;
 mod trees;
