@@ -56,7 +56,7 @@ const GZIP: [Row; MAX as usize] = [
     (GZIP_SIZES, Finder::Bucket, (4,  32,  2, 16,   8), Parser::Greedy,    4),
     (GZIP_SIZES, Finder::Bucket, (4,  32,  4, 16,  16), lazy(1, 8),        4),
     (GZIP_SIZES, Finder::Bucket, (4,  32,  8, 16,  32), lazy(1, 16),       8),
-    (GZIP_SIZES, Finder::Bucket, (4,  64, 16, 16, 258), lazy(2, 32),       8),
+    (GZIP_SIZES, Finder::Bucket, (4,  64, 16, 16, 258), lazy(2, 64),      32),
     (GZIP_SIZES, Finder::Chain,  (4,  64, 24, 16, 258), optimal(1, 1, 0), 16),
     (GZIP_SIZES, Finder::Suffix, (3, 128, 96, 16, 258), optimal(1, 1, 2), 16),
     (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 2, 1), 64),

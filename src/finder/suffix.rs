@@ -69,7 +69,11 @@ impl Finder for Suffix {
         (self.start, self.next, self.fetched_to) = (start, start, start);
         let Search { min_len, nice_len, depth, .. } = self.search;
         let prunes = depth < u32::MAX && has_few_letters(window);
-        self.tree.build(window, start, (if prunes { min_len.max(FEW_LETTERS_MIN.min(nice_len)) } else { min_len }, nice_len))
+        self.tree.build(
+            window,
+            start,
+            (if prunes { min_len.max(FEW_LETTERS_MIN.min(nice_len)) } else { min_len }, nice_len),
+        )
     }
 
     #[inline(always)]
