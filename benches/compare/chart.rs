@@ -1,8 +1,6 @@
-//! Draws ratio against speed as an SVG.
+//! Draws ratio against speed as an SVG, from the table of heats.
 
 use std::fmt::Write;
-
-use crate::heats::Score;
 
 const PANEL: (f64, f64) = (400.0, 300.0);
 const LEFT: f64 = 50.0;
@@ -19,7 +17,6 @@ const SERIES: [(&str, &str, &str); 6] = [
 
 /// The series of a command, and the level to write beside its point.
 fn classify(command: &str) -> Option<(usize, &str)> {
-    let command = command.trim_matches(['(', ')']);
     let level = command
         .split(' ')
         .filter_map(|word| word.strip_prefix('-'))
@@ -29,16 +26,15 @@ fn classify(command: &str) -> Option<(usize, &str)> {
     (!is_variant).then_some((series, level.unwrap_or("")))
 }
 
-type Time = fn(&Score) -> f64;
-
-/// Two panels: compressing and decoding.
-pub fn draw(scores: &[Score], megabytes: f64) -> String {
+/// Two panels, compressing and decoding, from the first table of heats in `markdown`.
+pub fn draw(markdown: &str) -> String {
     let (width, height) = (2.0 * (LEFT + PANEL.0) + 20.0, TOP + PANEL.1 + 48.0);
     let mut svg = format!(
         "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' font-family='sans-serif' font-size='12'>\n\
          <rect width='100%' height='100%' fill='white'/>\n"
     );
-    for (index, (_, name, colour)) in SERIES.iter().enumerate() {
+    let shown = SERIES.iter().filter(|series| markdown.contains(&format!("\n| `{}", series.0)));
+    for (index, (_, name, colour)) in shown.enumerate() {
         let x = 190 + 100 * index;
         _ = writeln!(
             svg,
@@ -46,15 +42,15 @@ pub fn draw(scores: &[Score], megabytes: f64) -> String {
             x + 9
         );
     }
-    let panels: [(&str, Time); 2] =
-        [("compress", |score| score.pack.wall), ("decompress", |score| score.unpack.wall)];
-    for (index, (title, time)) in panels.into_iter().enumerate() {
-        let timed = scores.iter().filter(|score| time(score) > 0.0);
-        let points: Vec<_> = timed
-            .filter_map(|score| {
-                Some((classify(score.command)?, (megabytes / time(score)).log10(), score.ratio()))
-            })
-            .collect();
+    for (index, (title, column)) in [("compress", 4), ("decompress", 7)].into_iter().enumerate() {
+        let point = |line| {
+            let cells: Vec<_> = str::split(line, '|').map(str::trim).collect();
+            let number = |index: usize| cells.get(index)?.split(' ').next()?.parse::<f64>().ok();
+            Some((classify(cells[1].trim_matches('`'))?, number(column)?.log10(), number(3)?))
+        };
+        let rows = markdown.lines().skip_while(|line| !line.contains("| pack MB/s |"));
+        let points: Vec<_> =
+            rows.take_while(|line| line.starts_with('|')).filter_map(point).collect();
         _ = writeln!(
             svg,
             "<g transform='translate({}, {TOP})'>{}</g>",

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::common::{in_turns, median, row, seconds, table};
 use crate::process::{Cost, is_installed, measure, medians, quietly, shell, with_path};
-use crate::{Setup, chart, name_of};
+use crate::{Setup, name_of};
 
 /// A heat's name, and its commands. A peer in brackets only decodes: its files are made untimed,
 /// or found in the work folder.
@@ -28,19 +28,19 @@ const HEATS: [(&str, &[&str]); 13] = [
 
 /// What a command made of all the files.
 #[derive(Default)]
-pub struct Score {
-    pub command: &'static str,
+struct Score {
+    command: &'static str,
     ratios: Vec<f64>,
     size: u64,
-    pub pack: Cost,
-    pub unpack: Cost,
+    pack: Cost,
+    unpack: Cost,
     /// The seconds to decode in memory on one thread, for sarz and zstd.
     in_memory: f64,
 }
 
 impl Score {
     /// The geometric mean of the files' ratios.
-    pub fn ratio(&self) -> f64 {
+    fn ratio(&self) -> f64 {
         (self.ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / self.ratios.len() as f64).exp()
     }
 }
@@ -178,8 +178,5 @@ pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
     for score in all.iter().filter(|score| !score.command.ends_with("-T1")) {
         let name = format!("`{}`", score.command.trim_matches(['(', ')']));
         row([name].into_iter().chain(score.ratios.iter().map(|ratio| format!("{ratio:.3}"))));
-    }
-    if let Some(path) = &setup.chart {
-        fs::write(path, chart::draw(&all, megabytes)).unwrap();
     }
 }

@@ -42,7 +42,7 @@ pub struct Setup {
     /// Where compressed files are kept; by default a temporary folder
     #[arg(long)]
     work: Option<PathBuf>,
-    /// Draw the levels into this SVG file
+    /// Measure nothing, and print an SVG chart of the table in this Markdown file
     #[arg(long)]
     chart: Option<PathBuf>,
     /// Passed by cargo
@@ -66,6 +66,9 @@ fn main() {
         return process::go_between(&args[2..]);
     }
     let (setup, temporary) = (Setup::parse(), tempfile::tempdir().unwrap());
+    if let Some(page) = &setup.chart {
+        return print!("{}", chart::draw(&std::fs::read_to_string(page).unwrap()));
+    }
     let Some(folder) = &setup.folder else {
         return println!(
             "Give a folder of files: cargo bench --bench compare -- FOLDER (--help has more)"

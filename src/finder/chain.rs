@@ -1,7 +1,7 @@
 //! Hash chains as in gzip, with Huang and Jiang's first method: a candidate is compared only if it
 //! agrees on the byte just past the best length so far.
 
-use super::{Finder, Found, Rising, Search, slot_of};
+use super::{Finder, Found, Rising, Search};
 use crate::bytes::common_prefix;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
@@ -61,15 +61,10 @@ impl<const PEEK: bool> Chain<PEEK> {
     }
 
     #[inline(always)]
-    fn list(&self, window: &[u8], at: usize) -> usize {
-        slot_of(window, at, self.search.min_len, self.search.table_bits)
-    }
-
-    #[inline(always)]
     fn record(&mut self, window: &[u8], positions: std::ops::Range<usize>) {
         self.next = positions.end;
         for at in positions {
-            self.lists.push(self.list(window, at), at);
+            self.lists.push(self.search.slot(window, at), at);
         }
     }
 }
@@ -86,7 +81,8 @@ impl<const PEEK: bool> Finder for Chain<PEEK> {
         let Search { min_len, nice_len, max_distance, depth, .. } = self.search;
         self.record(window, self.search.behind(self.next, at));
         let mut rising = Rising::new(found, min_len);
-        for source in self.lists.walk(self.list(window, at), at, max_distance).take(depth as usize)
+        for source in
+            self.lists.walk(self.search.slot(window, at), at, max_distance).take(depth as usize)
         {
             if rising.best >= limit.min(nice_len) {
                 break;

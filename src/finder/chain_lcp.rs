@@ -5,7 +5,7 @@
 //! the current string shares the smaller number with the next. Only a tie needs a comparison.
 
 use super::chain::Lists;
-use super::{Finder, Found, MAX_SORTED, Rising, Search, slot_of};
+use super::{Finder, Found, MAX_SORTED, Rising, Search};
 use crate::bytes::common_prefix;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
@@ -26,16 +26,11 @@ impl ChainLcp {
     }
 
     #[inline(always)]
-    fn list(&self, window: &[u8], at: usize) -> usize {
-        slot_of(window, at, self.search.min_len, self.search.table_bits)
-    }
-
-    #[inline(always)]
     fn record(&mut self, window: &[u8], positions: std::ops::Range<usize>) {
         self.next = positions.end;
         let mask = self.same.len() - 1;
         for at in positions {
-            let former = self.lists.push(self.list(window, at), at) as usize;
+            let former = self.lists.push(self.search.slot(window, at), at) as usize;
             if former > at.saturating_sub(self.search.max_distance) {
                 let cap = MAX_SORTED.min(window.len() - at);
                 self.same[at & mask] = common_prefix(window, former - 1, at, cap) as u16;
@@ -58,7 +53,8 @@ impl Finder for ChainLcp {
         self.record(window, self.search.behind(self.next, at));
         let mut rising = Rising::new(found, min_len);
         let (mut len, mut same, shared) = (0, 0, &*self.same);
-        for source in self.lists.walk(self.list(window, at), at, max_distance).take(depth as usize)
+        for source in
+            self.lists.walk(self.search.slot(window, at), at, max_distance).take(depth as usize)
         {
             if len == same {
                 len += common_prefix(window, source + len, at + len, limit - len);

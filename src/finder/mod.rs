@@ -71,6 +71,12 @@ impl Search {
         Self { min_len, nice_len, max_distance, depth, table_bits: 15, catch_up }
     }
 
+    /// The slot of the shortest match's worth of bytes at `at`.
+    #[inline(always)]
+    fn slot(&self, window: &[u8], at: usize) -> usize {
+        (hash_word(load64_padded(window, at), self.min_len) >> (64 - self.table_bits)) as usize
+    }
+
     /// The positions to record before searching at `at`, if `next` is the first not recorded.
     #[inline(always)]
     fn behind(&self, next: usize, at: usize) -> std::ops::Range<usize> {
@@ -99,12 +105,6 @@ pub trait Finder {
 #[inline(always)]
 fn hash_word(word: u64, len: usize) -> u64 {
     (word << (64 - 8 * len.min(8))).wrapping_mul(0x9e37_79b1_85eb_ca87)
-}
-
-/// The slot, in a table of `bits` bits, of the `len` bytes at `at`.
-#[inline(always)]
-fn slot_of(window: &[u8], at: usize, len: usize, bits: u32) -> usize {
-    (hash_word(load64_padded(window, at), len) >> (64 - bits)) as usize
 }
 
 /// Collects ever longer matches while candidates go from near to far.

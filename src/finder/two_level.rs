@@ -6,7 +6,7 @@
 //! the best match beats what is left. When a chain grows too long, the blocks are sized afresh.
 
 use super::chain::Lists;
-use super::{Finder, Found, Match, Search, slot_of};
+use super::{Finder, Found, Match, Search};
 use crate::bytes::{common_prefix, load64_padded};
 use crate::error::Result;
 
@@ -46,13 +46,13 @@ impl TwoLevel {
 
     /// Sizes the blocks for the text around `at`, and records the dictionary before it.
     fn build(&mut self, window: &[u8], at: usize) -> Result<()> {
-        let Search { min_len, table_bits, max_distance, .. } = self.search;
+        let Search { table_bits, max_distance, .. } = self.search;
         self.blocks.clear();
         self.blocks.resize(1 << table_bits, Block::default());
         let sample = self.sample_len(window);
         let from = at.saturating_sub(sample / 2).min(window.len().saturating_sub(sample));
         for position in from..window.len().min(from + sample) {
-            self.blocks[slot_of(window, position, min_len, table_bits)].first += 1;
+            self.blocks[self.search.slot(window, position)].first += 1;
         }
         let mut chains = 0;
         for block in &mut self.blocks {
@@ -69,8 +69,8 @@ impl TwoLevel {
     /// The block of the string at `at`, and its chain there.
     #[inline(always)]
     fn locate(&self, window: &[u8], at: usize) -> (Block, usize) {
-        let Search { min_len, table_bits, .. } = self.search;
-        let block = self.blocks[slot_of(window, at, min_len, table_bits)];
+        let min_len = self.search.min_len;
+        let block = self.blocks[self.search.slot(window, at)];
         // Bits 1 and 2 tell the four letters of DNA apart; the paper's bits 0 and 1 do not.
         let mut bits =
             load64_padded(window, at + min_len).swap_bytes() >> 1 & 0x0303_0303_0303_0303;

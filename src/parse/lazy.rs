@@ -18,7 +18,8 @@ pub struct Laziness {
     pub good_len: usize,
 }
 
-/// A match, and about how many bits it saves if a literal costs four.
+/// A match, and about how many bits it saves if a literal costs four. A short, far one rates below
+/// no match at all.
 #[derive(Clone, Copy)]
 struct Rated(Match, i32);
 
@@ -46,7 +47,7 @@ pub fn parse(
             && at + step + 8 <= block.end
         {
             let later = best_at(finder, window, at + step..block.end, rules, recent, spare);
-            if later.1 > best.1 + 2 * step as i32 {
+            if later.0.len > 0 && later.1 > best.1 + 2 * step as i32 {
                 (best, at, step) = (later, at + step, 0);
             }
             step += 1;

@@ -5,6 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, UNIX_EPOCH};
 
 use sarz::archive::{Archive, EntryKind, Settings};
+use sarz::internals::codec::payload::checksum;
+use sarz::internals::container::record::{HEADER_LEN, Header};
+use sarz::internals::container::writer::StreamWriter;
 use sarz::{Codec, Decoder, Options, Reader};
 
 use crate::data::{self, Rng};
@@ -98,5 +101,43 @@ fn both_decoders_agree_on_generated_archives() {
         let packed = generator::archive(seed);
         assert_same_entries(&packed);
         sarz::archive::write_tar(&packed[..], std::io::sink(), &Settings::default()).unwrap();
+    }
+}
+
+/// With the record's checksums made right again, a changed byte reaches the codec itself.
+#[test]
+fn all_decoders_agree_on_mutated_chunks() {
+    let mut rng = Rng::new(1);
+    for (codec, rounds) in [(Codec::Fast, 1500), (Codec::Adaptive, 150), (Codec::Bwt, 50)] {
+        for data in [
+            data::text(9000, 1),
+            data::dna(9000, 1),
+            data::samples(3000, 1),
+            data::periodic(9000, 9),
+        ] {
+            let packed = sarz::compress(&data, &Options::new().level(7).codec(codec)).unwrap();
+            let header = Header::parse(packed.first_chunk().unwrap()).unwrap();
+            for _ in 0..rounds {
+                let mut payload = packed[HEADER_LEN..packed.len() - HEADER_LEN].to_vec();
+                let at = if rng.below(2) == 0 {
+                    rng.below(payload.len())
+                } else {
+                    rng.skewed(payload.len())
+                };
+                payload[at] ^= 1 + rng.skewed(255) as u8;
+                let (mut writer, mut mutant) = (StreamWriter::new(false), Vec::new());
+                writer
+                    .write(
+                        &mut mutant,
+                        Header { payload_check: checksum(&payload), ..header },
+                        &payload,
+                    )
+                    .unwrap();
+                writer.finish(&mut mutant).unwrap();
+                let ours = decode_on_every_cpu(&mutant);
+                assert!(ours.as_ref().is_none_or(|ours| *ours == data), "{codec:?} at {at}");
+                assert_eq!(ours.is_some(), reference::decode(&mutant).is_ok(), "{codec:?} at {at}");
+            }
+        }
     }
 }

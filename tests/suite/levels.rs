@@ -124,3 +124,31 @@ fn any_mix_of_options_round_trips() {
         }
     }
 }
+
+/// A match of the shortest length from over 8 MiB back saves nothing, yet nothing better follows it.
+#[test]
+fn a_short_far_match_before_no_match_round_trips() {
+    let far = [&b"<first word>"[..], &vec![0; 9 << 20], b"first", &data::random(300, 1)].concat();
+    for level in [3, 4] {
+        assert!(packed_size(&far, &Options::new().level(level).chunk_size(16 << 20)) < 2000);
+    }
+}
+
+/// Distances from 16 MiB on take another path through the encoder.
+#[test]
+fn every_width_of_distance_survives_its_symbol() {
+    use sarz::internals::codec::lz::format::{join_distance, split_distance};
+    let around =
+        |bits: u32| (1u32 << bits).saturating_sub(80).max(1)..((1 << bits) + 80).min(1 << 28);
+    for (distance, aligned) in
+        (0..=28).flat_map(around).flat_map(|distance| [(distance, false), (distance, true)])
+    {
+        let (symbol, bits) = split_distance(distance, aligned);
+        assert!(
+            symbol < 208
+                && bits >> (symbol >> 3) == 0
+                && join_distance(symbol, bits, aligned) == distance,
+            "{distance}"
+        );
+    }
+}
