@@ -245,7 +245,7 @@ impl Extractor {
     }
 
     fn decode(&mut self, mut member: Member) -> Result<()> {
-        member.admit(&self.decoders.budget)?;
+        member.admit(&self.decoders.budget())?;
         let data = member.yields();
         let overlapping = self.sinks.iter().take_while(|sink| sink.data.start < data.end);
         let sinks: Vec<_> =

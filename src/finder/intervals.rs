@@ -78,8 +78,8 @@ impl Tree {
         assert!(window.len() <= 1 << BITS);
         let words: &mut [u32] = bytemuck::cast_slice_mut(self.nodes.reuse(window.len() + GAP / 2)?);
         let leaves = self.leaves.reuse(window.len() - start + 1)?;
-        let order = &mut words[window.len() + GAP..];
-        sort(window, order, leaves);
+        let (spare, order) = words.split_at_mut(window.len() + GAP);
+        sort(window, order, spare);
         Cpu::detect().run(
             #[inline(always)]
             || link(window, start, lengths, words, leaves),

@@ -6,7 +6,9 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 use super::member::{Chunk, Member, Workshop};
+use crate::codec::BLOCK_SIZE;
 use crate::codec::decode::ChunkDecoder;
+use crate::codec::payload::{guess_table, table_len};
 use crate::container::record::{HEADER_LEN, Header, Kind};
 use crate::container::sequential::{Records, locate};
 use crate::container::source::ReadAt;
@@ -223,11 +225,7 @@ pub fn read_member(
         let (header, at) = (table.header(&location)?, location.stored.start);
         let mut chunk =
             Chunk { header, at, payload: workshop.stored.take(), home: workshop.stored.clone() };
-        read_exact(
-            &table.source,
-            at + HEADER_LEN as u64,
-            chunk.payload.reuse(header.stored_len as usize)?,
-        )?;
+        read_needed(&table.source, &mut chunk, wanted.end.saturating_sub(location.raw.start))?;
         workshop.progress.0.stored.add(header.record_len());
         workshop.progress.0.settled.add(header.raw_len.into());
         chunks.push(Arc::new(chunk));
@@ -238,6 +236,25 @@ pub fn read_member(
     }
     require(reached > wanted.start, "the index is impossible")?;
     Ok(Member { start, chunks, wanted, salvaging: false })
+}
+
+/// Reads as much of a chunk's payload as its first `len` bytes need.
+fn read_needed(source: &impl ReadAt, chunk: &mut Chunk, len: u64) -> Result<()> {
+    let (Header { codec, raw_len, stored_len, .. }, at) =
+        (chunk.header, chunk.at + HEADER_LEN as u64);
+    let (payload, raw_len) = (chunk.payload.reuse(stored_len as usize)?, raw_len as usize);
+    let (mut done, mut needed) = (0, payload.len());
+    if len < raw_len as u64 {
+        done = table_len(raw_len);
+        read_exact(source, at, &mut payload[..done])?;
+        needed = guess_table(payload, codec, 0..raw_len)
+            [(len as usize).saturating_sub(1) / BLOCK_SIZE]
+            .stored
+            .end;
+    }
+    read_exact(source, at + done as u64, &mut payload[done..needed])?;
+    chunk.payload.truncate(needed);
+    Ok(())
 }
 
 /// Reads the members that some ranges of the data need, each once.

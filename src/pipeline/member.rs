@@ -43,7 +43,7 @@ pub struct Chunk {
     pub header: Header,
     /// Where it starts in the file.
     pub at: u64,
-    /// Its payload, not yet checked.
+    /// Its payload or the start of that, not yet checked.
     pub payload: Buffer<u8>,
     /// Where the payload's buffer returns to.
     pub home: Recycler,
@@ -56,7 +56,11 @@ impl Drop for Chunk {
 }
 
 impl Chunk {
+    /// A payload that was read only in part is left to the checksums of its blocks.
     fn checked_blocks(&self) -> Result<Vec<Block>> {
+        if self.payload.len() < self.header.stored_len as usize {
+            return Ok(guess_table(&self.payload, self.header.codec, self.raw()));
+        }
         self.header.check_payload(&self.payload)?;
         read_table(&self.payload, self.header.codec, self.raw())
     }

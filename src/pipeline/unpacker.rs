@@ -3,6 +3,7 @@
 //! Blocks are passed on as they are finished, so writing overlaps decoding even within a member.
 //! An error takes its place in that order: everything before it is delivered first.
 
+use std::cell::OnceCell;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,8 +18,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::text;
 
-/// A first member that ends within this many bytes is decoded sooner than threads start.
-const SMALL: u64 = 1 << 20;
+/// A first member of at most this many bytes is decoded sooner than threads start.
+const SMALL: usize = 1 << 20;
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
 const QUEUED: u64 = 8 << 20;
 
@@ -48,8 +49,8 @@ impl Allowance {
 
 /// The workers that decode, and the members that they may have at once.
 pub struct Decoders {
-    /// What they may use.
-    pub budget: Budget,
+    options: Options,
+    budget: OnceCell<Budget>,
     /// What they share.
     pub workshop: Arc<Workshop>,
     crew: Option<Crew>,
@@ -58,14 +59,21 @@ pub struct Decoders {
 impl Decoders {
     /// No thread starts until [`Self::spawn`].
     pub fn new(options: &Options, workshop: &Arc<Workshop>) -> Self {
-        let mut budget = Budget::of(options);
-        budget.threads = budget.light_threads();
-        Self { budget, workshop: Arc::clone(workshop), crew: None }
+        let (options, workshop) = (options.clone(), Arc::clone(workshop));
+        Self { options, budget: OnceCell::new(), workshop, crew: None }
+    }
+
+    /// What the workers may use. Asking the system takes a tenth of a small read, so it is put off.
+    pub fn budget(&self) -> Budget {
+        *self.budget.get_or_init(|| {
+            let budget = Budget::of(&self.options);
+            Budget { threads: budget.light_threads(), ..budget }
+        })
     }
 
     /// Whether a member that takes `memory` may start beside `count` others that hold `held`.
     pub fn has_room(&self, memory: u64, count: usize, held: u64) -> bool {
-        let Budget { threads, memory: limit } = self.budget;
+        let Budget { threads, memory: limit } = self.budget();
         let queues = threads > 1 && count < 2 * threads && held + memory <= threads as u64 * QUEUED;
         (count < threads || queues) && held + memory <= limit
     }
@@ -78,7 +86,7 @@ impl Decoders {
         let crew = match &self.crew {
             Some(crew) => crew,
             None => {
-                let crew = Crew::start(self.budget.threads)?;
+                let crew = Crew::start(self.budget().threads)?;
                 self.workshop.idle.store(crew.pool.current_num_threads() as isize, Relaxed);
                 self.crew.insert(crew)
             }
@@ -162,23 +170,25 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
                 continue;
             };
             let memory = member.memory();
-            member.admit(&self.decoders.budget)?;
-            if !self.decoders.has_room(memory, members, held) {
+            let small = !std::mem::replace(&mut self.started, true) && member.raw_len() <= SMALL;
+            if !small || self.decoders.options.memory.is_some() {
+                member.admit(&self.decoders.budget())?;
+            }
+            if !small && !self.decoders.has_room(memory, members, held) {
                 self.waiting = Some(member);
                 break;
             }
-            let slot = self.start(member)?;
+            let slot = self.start(member, small)?;
             self.slots.push_back((slot, memory));
         }
         Ok(())
     }
 
-    fn start(&mut self, member: Member) -> Result<Slot> {
+    fn start(&mut self, member: Member, small: bool) -> Result<Slot> {
         let (wanted, workshop) = (member.yields(), Arc::clone(&self.decoders.workshop));
         self.allowance.spend(wanted.end.saturating_sub(wanted.start))?;
-        let small =
-            !std::mem::replace(&mut self.started, true) && wanted.end - member.start <= SMALL;
-        if small || self.decoders.budget.threads == 1 {
+
+        if small || self.decoders.budget().threads == 1 {
             return Ok(Slot::Here(Box::new(MemberDecoder::new(member, &workshop)?), wanted));
         }
         let (sender, receiver) = unbounded();

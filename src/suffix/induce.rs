@@ -86,13 +86,14 @@ pub fn classify<T: Symbol>(text: &[T], counts: &mut [[u32; 4]]) -> Positions {
 /// Substrings are sorted in two regions. The low one holds, symbol by symbol, the L and then the
 /// LMS suffixes whose predecessor is L. The high one holds the L and then the S suffixes whose
 /// predecessor is S.
-pub struct Buckets {
-    ends: Vec<Ends>,
+pub struct Buckets<'a> {
+    ends: &'a [Ends],
     low_len: usize,
 }
 
-#[derive(Clone, Copy)]
-struct Ends {
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Ends {
     /// In the finished suffix array.
     all: u32,
     /// Among the LMS suffixes alone.
@@ -101,21 +102,21 @@ struct Ends {
     high: u32,
 }
 
-impl Buckets {
+impl<'a> Buckets<'a> {
     /// Turns the counts of [`classify`] into `[low start, 0, high start, LMS start]`.
-    pub fn lay_out<T: Symbol>(first: T, table: &mut [[u32; 4]]) -> Self {
+    pub fn lay_out<T: Symbol>(first: T, table: &mut [[u32; 4]], ends: &'a mut [Ends]) -> Self {
         let low_len: u32 = table.iter().map(|counts| counts[0] + counts[2]).sum();
         let (mut low, mut end) = (0, Ends { all: 0, lms: 0, high: low_len });
-        let ends = table.iter_mut().enumerate().map(|(symbol, slot)| {
+        for (symbol, (slot, ends)) in table.iter_mut().zip(&mut *ends).enumerate() {
             let [l_after_l, l_after_s, lms, s_after_s] = *slot;
             *slot = [low, 0, end.high, low + l_after_l];
             low += l_after_l + lms;
             end.all += l_after_l + l_after_s + lms + s_after_s + u32::from(symbol == first.index());
             end.lms += lms;
             end.high += l_after_s + s_after_s;
-            end
-        });
-        Self { ends: ends.collect(), low_len: low_len as usize }
+            *ends = end;
+        }
+        Self { ends, low_len: low_len as usize }
     }
 }
 
@@ -157,7 +158,7 @@ pub fn sort_substrings<T: Symbol>(
 
     // The next scan runs the other way, so marks move from a group's first entry to its last.
     let mut start = buckets.low_len;
-    for (slot, ends) in table.iter_mut().zip(&buckets.ends) {
+    for (slot, ends) in table.iter_mut().zip(buckets.ends) {
         let mut mark = MARK;
         for entry in order[start..slot[2] as usize].iter_mut().rev() {
             (*entry, mark) = (*entry & !MARK | mark, *entry & MARK);
@@ -203,8 +204,12 @@ fn look_ahead<T: Symbol, C>(
 }
 
 /// Completes the suffix array from the sorted LMS suffixes at the front of `order`.
-pub fn sort_from_lms<T: Symbol>(text: &[T], buckets: Buckets, order: &mut [u32]) {
-    let mut cursors = vec![0; buckets.ends.len()];
+pub fn sort_from_lms<T: Symbol>(
+    text: &[T],
+    buckets: &Buckets,
+    cursors: &mut [u32],
+    order: &mut [u32],
+) {
     for (symbol, ends) in buckets.ends.iter().enumerate().rev() {
         let before = symbol.checked_sub(1).map(|before| buckets.ends[before]);
         let (start, lms_start) = before.map_or((0, 0), |ends| (ends.all, ends.lms));
@@ -223,7 +228,7 @@ pub fn sort_from_lms<T: Symbol>(text: &[T], buckets: Buckets, order: &mut [u32])
     for next in 0..text.len() {
         prefetch(text, ahead(order, next + AHEAD, 0));
         if T::WIDE {
-            prefetch(&cursors, text[ahead(order, next + AHEAD / 2, 0)].index());
+            prefetch(cursors, text[ahead(order, next + AHEAD / 2, 0)].index());
         }
         if entry as i32 > 0 {
             let at = entry as usize - 1;
@@ -235,13 +240,13 @@ pub fn sort_from_lms<T: Symbol>(text: &[T], buckets: Buckets, order: &mut [u32])
         entry = order[next];
     }
 
-    for (cursor, ends) in cursors.iter_mut().zip(&buckets.ends) {
+    for (cursor, ends) in cursors.iter_mut().zip(buckets.ends) {
         *cursor = ends.all;
     }
     for index in (0..text.len()).rev() {
         prefetch(text, ahead(order, index.wrapping_sub(AHEAD), MARK));
         if T::WIDE {
-            prefetch(&cursors, text[ahead(order, index.wrapping_sub(AHEAD / 2), MARK)].index());
+            prefetch(cursors, text[ahead(order, index.wrapping_sub(AHEAD / 2), MARK)].index());
         }
         let entry = order[index];
         order[index] = entry & !MARK;

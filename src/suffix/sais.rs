@@ -28,20 +28,31 @@ pub(super) fn sort_level<T: Symbol>(
         order.fill(0);
         return;
     }
+    let mut own_ends = Vec::new();
+    let (ends, spare) = borrow(spare, 3 * alphabet, &mut own_ends);
     let (lms, buckets) = {
-        let mut allocated = Vec::new();
-        let table = spare.get_mut(..4 * alphabet).unwrap_or_else(|| {
-            allocated = vec![0; 4 * alphabet];
-            &mut allocated
-        });
-        let table = table.as_chunks_mut().0;
+        let mut own_table = Vec::new();
+        let table = borrow(spare, 4 * alphabet, &mut own_table).0.as_chunks_mut().0;
         let lms = induce::classify(text, table);
-        let buckets = Buckets::lay_out(text[0], table);
+        let buckets = Buckets::lay_out(text[0], table, bytemuck::cast_slice_mut(ends));
         if lms.count() > 0 {
             induce::sort_substrings(text, &lms, &buckets, table, order);
         }
         (lms, buckets)
     };
     reduce::sort_lms_suffixes(&lms, order, spare);
-    induce::sort_from_lms(text, buckets, order);
+    induce::sort_from_lms(text, &buckets, borrow(spare, alphabet, &mut Vec::new()).0, order);
+}
+
+/// `len` elements from `spare` if it has them, else from `own`; and what is left of `spare`.
+fn borrow<'a>(
+    spare: &'a mut [u32],
+    len: usize,
+    own: &'a mut Vec<u32>,
+) -> (&'a mut [u32], &'a mut [u32]) {
+    if len <= spare.len() {
+        return spare.split_at_mut(len);
+    }
+    *own = vec![0; len];
+    (own, spare)
 }
