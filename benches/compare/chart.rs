@@ -33,7 +33,11 @@ pub fn draw(markdown: &str) -> String {
         "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}' font-family='sans-serif' font-size='12'>\n\
          <rect width='100%' height='100%' fill='white'/>\n"
     );
-    let shown = SERIES.iter().filter(|series| markdown.contains(&format!("\n| `{}", series.0)));
+    let rows = markdown.lines().skip_while(|line| !line.contains("| pack MB/s |"));
+    let rows: Vec<_> = rows.take_while(|line| line.starts_with('|')).collect();
+    let shown = SERIES
+        .iter()
+        .filter(|series| rows.iter().any(|row| row.starts_with(&format!("| `{}", series.0))));
     for (index, (_, name, colour)) in shown.enumerate() {
         let x = 190 + 100 * index;
         _ = writeln!(
@@ -48,9 +52,7 @@ pub fn draw(markdown: &str) -> String {
             let number = |index: usize| cells.get(index)?.split(' ').next()?.parse::<f64>().ok();
             Some((classify(cells[1].trim_matches('`'))?, number(column)?.log10(), number(3)?))
         };
-        let rows = markdown.lines().skip_while(|line| !line.contains("| pack MB/s |"));
-        let points: Vec<_> =
-            rows.take_while(|line| line.starts_with('|')).filter_map(point).collect();
+        let points: Vec<_> = rows.iter().copied().filter_map(point).collect();
         _ = writeln!(
             svg,
             "<g transform='translate({}, {TOP})'>{}</g>",

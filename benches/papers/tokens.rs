@@ -20,7 +20,7 @@ fn copy_match(out: &mut Vec<u8>, distance: usize, len: usize) {
 }
 
 /// A 48-bit header and the first look-ahead buffer, then a flag and either a byte or a position in
-/// the dictionary and a length. As in the paper, any match is taken, even of one byte.
+/// the dictionary and a length. A match is taken only if it is shorter than its literals.
 fn lzss_encode(
     text: &[u8],
     finder: &mut SlidingSuffix,
@@ -36,6 +36,7 @@ fn lzss_encode(
     BitWriter::append(&mut out, 32 * text.len(), |bits| {
         while at < text.len() {
             let Match { len, distance } = finder.longest(text, at, text.len() - at, found);
+            let len = if 9 * len > 1 + widths[0] + widths[1] { len } else { 0 };
             if len == 0 {
                 bits.put(u64::from(text[at]) << 1, 9);
             } else {

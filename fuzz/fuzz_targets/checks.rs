@@ -42,10 +42,20 @@ pub fn container(input: &[u8]) {
 pub fn catalog(input: &[u8]) {
     let (mut writer, mut packed) = (StreamWriter::new(true), Vec::new());
     let cut = input.windows(2).position(|pair| pair == [0xff, 0xfe]).unwrap_or(input.len());
-    let records = [(Kind::Entries, &input[..cut]), (Kind::Entries, input.get(cut + 2..).unwrap_or_default()), (Kind::Chunk, &[7; 300])];
+    let records = [
+        (Kind::Entries, &input[..cut]),
+        (Kind::Entries, input.get(cut + 2..).unwrap_or_default()),
+        (Kind::Chunk, &[7; 300]),
+    ];
     for (kind, bytes) in records.into_iter().filter(|(_, bytes)| !bytes.is_empty()) {
         let payload = [&Label::default().entry(bytes.len()), bytes].concat();
-        writer.write(&mut packed, Header { raw_len: bytes.len() as u32, ..Header::new(kind, &payload) }, &payload).unwrap();
+        writer
+            .write(
+                &mut packed,
+                Header { raw_len: bytes.len() as u32, ..Header::new(kind, &payload) },
+                &payload,
+            )
+            .unwrap();
     }
     writer.finish(&mut packed).unwrap();
     let settings = Settings::new(&limited());
@@ -53,7 +63,9 @@ pub fn catalog(input: &[u8]) {
     let Some(archive) = settled(Archive::new(&packed, &settings)) else { return };
     settled(archive.write_contents(io::sink()));
     for entry in settled(archive.entries()).unwrap_or_default() {
-        assert!(entry.path().components().all(|part| matches!(part, std::path::Component::Normal(_))));
+        assert!(
+            entry.path().components().all(|part| matches!(part, std::path::Component::Normal(_)))
+        );
         let read = io::copy(&mut archive.open(&entry).take(1000), &mut io::sink()).unwrap();
         assert_eq!(read, entry.size().min(1000));
     }
@@ -64,12 +76,15 @@ pub fn catalog(input: &[u8]) {
 fn decoder(codec: Codec, input: &[u8]) {
     let [history, low, high, filter, data @ ..] = input else { return };
     let (start, len) = (usize::from(*history), 1 + usize::from(u16::from_le_bytes([*low, *high])));
-    let mut payload = [&Label::default().entry(if codec == Codec::Bwt { 0 } else { data.len() }), data].concat();
+    let mut payload =
+        [&Label::default().entry(if codec == Codec::Bwt { 0 } else { data.len() }), data].concat();
     payload[7] = *filter;
     let Ok(blocks) = read_table(&payload, codec, start..start + len) else { return };
     let [portable, best] = [Cpu::PORTABLE, Cpu::detect()].map(|cpu| {
         let mut out = vec![0x5a; start + len + SLACK];
-        ChunkDecoder::new(cpu).decode_block(codec, &payload, &blocks, 0, &mut Tail::new(&mut out, start)).ok()?;
+        ChunkDecoder::new(cpu)
+            .decode_block(codec, &payload, &blocks, 0, &mut Tail::new(&mut out, start))
+            .ok()?;
         blocks[0].label.restore(&mut out[start..start + len], start).ok()?;
         out.truncate(start + len);
         Some(out)
@@ -101,14 +116,21 @@ pub fn round_trip(input: &[u8]) {
         3 => options.format(Format::Gzip),
         _ => options,
     };
-    if let Some(&finder) = [Hash, Bucket, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix].get(usize::from(finder % 8)) {
+    if let Some(&finder) = [Hash, Bucket, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix]
+        .get(usize::from(finder % 8))
+    {
         options = options.finder(finder);
     }
-    let sizes: [(u8, fn(Options, u64) -> Options); 3] = [(*member, Options::member_size), (*chunk, Options::chunk_size), (*dict, Options::dict_size)];
+    let sizes: [(u8, fn(Options, u64) -> Options); 3] = [
+        (*member, Options::member_size),
+        (*chunk, Options::chunk_size),
+        (*dict, Options::dict_size),
+    ];
     for (size, set) in sizes.into_iter().filter(|(size, _)| *size > 0) {
         options = set(options, 61 * u64::from(size));
     }
-    let lengths: [(u8, fn(Options, usize) -> Options); 2] = [(*min, Options::min_match), (*max, Options::max_match)];
+    let lengths: [(u8, fn(Options, usize) -> Options); 2] =
+        [(*min, Options::min_match), (*max, Options::max_match)];
     for (len, set) in lengths.into_iter().filter(|(len, _)| *len > 0) {
         options = set(options, len.into());
     }
