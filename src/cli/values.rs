@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use crate::platform::meta::into_path;
+use crate::platform::meta::path_of;
 
 /// A size such as `4096`, `64K`, `1.5MiB` or `2gb`.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -70,7 +70,7 @@ pub fn parse_list(list: &[u8], null: bool) -> Result<Vec<PathBuf>, String> {
     let lines = list
         .split(|&byte| byte == separator)
         .map(|line| line.strip_suffix(b"\r").filter(|_| !null).unwrap_or(line));
-    Ok(lines.filter(|line| !line.is_empty()).map(|line| into_path(line.to_vec())).collect())
+    Ok(lines.filter(|line| !line.is_empty()).map(|line| path_of(line).to_owned()).collect())
 }
 
 #[cfg(test)]

@@ -109,7 +109,7 @@ impl Header {
     }
 
     /// The header as it is stored.
-    pub fn to_bytes(&self) -> [u8; HEADER_LEN] {
+    pub fn to_bytes(self) -> [u8; HEADER_LEN] {
         let kind = match self.kind {
             Kind::Chunk => 1,
             Kind::Entries => 2,

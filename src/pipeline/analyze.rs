@@ -17,6 +17,7 @@ pub struct Analysis {
 
 /// What was chosen for a chunk.
 #[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command shows an analysis"))]
 pub struct ChunkAnalysis {
     /// Its bytes of input.
     pub size: u64,

@@ -115,6 +115,7 @@ impl Dir {
     }
 
     /// Puts this directory's names on disk or, if `everything`, its whole file system.
+    #[cfg(feature = "cli")]
     pub fn sync(&self, everything: bool) -> io::Result<()> {
         match self.read(b".") {
             Ok(file) if everything => Ok(fs::syncfs(file)?),

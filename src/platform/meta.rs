@@ -3,8 +3,8 @@
 use std::ffi::OsStr;
 use std::io;
 use std::os::fd::AsFd;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::{Path, PathBuf};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use rustix::fs::{self, Gid, Mode, Stat, Timespec, Timestamps, Uid, XattrFlags};
 use rustix::io::Errno;
@@ -24,11 +24,6 @@ pub fn path_of(bytes: &[u8]) -> &Path {
 /// The bytes of a path.
 pub fn bytes_of(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
-}
-
-/// The path that owns these bytes.
-pub fn into_path(bytes: Vec<u8>) -> PathBuf {
-    std::ffi::OsString::from_vec(bytes).into()
 }
 
 /// A file's status.
@@ -81,6 +76,7 @@ impl Meta {
     }
 
     /// The status of what `path` leads to.
+    #[cfg(feature = "cli")]
     pub fn at(path: &Path) -> io::Result<Self> {
         Ok(fs::stat(path)?.into())
     }
