@@ -12,6 +12,14 @@ pub fn array<const N: usize>(bytes: &[u8], at: usize) -> &[u8; N] {
     unsafe { &*bytes.as_ptr().add(at).cast() }
 }
 
+/// The `N` bytes at `at`, to change.
+#[inline(always)]
+pub fn array_mut<const N: usize>(bytes: &mut [u8], at: usize) -> &mut [u8; N] {
+    assert!(at < bytes.len().saturating_sub(N - 1));
+    // SAFETY: the `N` bytes from `at` on lie within `bytes`.
+    unsafe { &mut *bytes.as_mut_ptr().add(at).cast() }
+}
+
 /// The four bytes at `at`.
 #[inline(always)]
 pub fn load32(bytes: &[u8], at: usize) -> u32 {

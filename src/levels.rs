@@ -8,6 +8,7 @@ use crate::container::record::MAX_BATCH;
 use crate::entropy::cost::BIT;
 use crate::entropy::stream::Thrift;
 use crate::finder::Search;
+use crate::finder::hash::Sampling::{self, All, Far, Most, Sparse};
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -19,12 +20,8 @@ const K: usize = 1 << 10;
 const M: usize = 1 << 20;
 
 /// Member, chunk and preload sizes; the finder with its shortest match, nice length, depth, table
-/// bits and catch-up; the parser; and the pieces that a block is counted in.
-type Row = ([usize; 3], Finder, (usize, usize, u32, u32, usize), Parser, usize);
-
-const fn lazy(steps: usize, good_len: usize) -> Parser {
-    Parser::Lazy(Laziness { steps, good_len })
-}
+/// bits, catch-up and sampling; the parser; and the pieces that a block is counted in.
+type Row = ([usize; 3], Finder, (usize, usize, u32, u32, usize, Sampling), Parser, usize);
 
 const fn optimal(arrivals: usize, passes: usize, margin_bits: i32) -> Parser {
     Parser::Optimal(Effort { arrivals, passes, margin: margin_bits * BIT as i32 })
@@ -35,32 +32,32 @@ pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
 
 #[rustfmt::skip]
 const SARZ: [Row; MAX as usize] = [
-    ([  2 * M,  2 * M,      M], Finder::Hash,   (7,  32,   1, 15,    0), Parser::Greedy,    0),
-    ([  4 * M,  4 * M,      M], Finder::Hash,   (5,  32,   2, 16,    0), Parser::Greedy,    0),
-    ([  8 * M,  8 * M,  2 * M], Finder::Bucket, (5,  32,   6, 19,   32), lazy(1, 32),       2),
-    ([ 16 * M,  8 * M,  2 * M], Finder::Bucket, (5,  64,  12, 20,   64), lazy(1, 64),       4),
-    ([ 16 * M,  8 * M,  3 * M], Finder::Suffix, (5,  32,  24, 20,   24), optimal(1, 1, -1), 4),
-    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3,  96,  48, 22,   96), optimal(1, 1, 1), 16),
-    ([ 32 * M, 16 * M,  4 * M], Finder::Suffix, (3, 128,  96, 22,  256), optimal(2, 1, 2), 16),
-    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 192, 192, 22,  512), optimal(2, 1, 3), 16),
-    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(2, 2, 3), 16),
-    ([ 64 * M, 64 * M, 16 * M], Finder::Suffix, (3, 258, 384, 22, 1024), optimal(4, 1, 4), 16),
+    ([  2 * M,  2 * M,      M], Finder::Hash,   (7,  32,   1, 15,   16, Most),   Parser::Greedy,     0),
+    ([  4 * M,  4 * M,      M], Finder::Hash,   (6,  32,   1, 16,   16, Sparse), Parser::Cover,      0),
+    ([  8 * M,  8 * M,  2 * M], Finder::Hash,   (5,  32,   2, 16,   32, Far),    Parser::Cover,      0),
+    ([ 16 * M,  8 * M,  2 * M], Finder::Hash,   (5,  64,   3, 17,   64, Far),    Parser::Cover,      4),
+    ([ 16 * M,  8 * M,  3 * M], Finder::Suffix, (5,  32,  24, 20,   24, All),    optimal(1, 1, -1),  4),
+    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3,  96,  48, 22,   96, All),    optimal(1, 1, 1),  16),
+    ([ 32 * M, 16 * M,  4 * M], Finder::Suffix, (3, 128,  96, 22,  256, All),    optimal(2, 1, 2),  16),
+    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 192, 192, 22,  512, All),    optimal(2, 1, 3),  16),
+    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024, All),    optimal(2, 2, 3),  16),
+    ([ 64 * M, 64 * M, 16 * M], Finder::Suffix, (3, 258, 384, 22, 1024, All),    optimal(4, 1, 4),  16),
 ];
 
 const GZIP_SIZES: [usize; 3] = [2 * M, 256 * K, MAX_DISTANCE];
 
 #[rustfmt::skip]
 const GZIP: [Row; MAX as usize] = [
-    (GZIP_SIZES, Finder::Hash,   (5,  32,  1, 14,   0), Parser::Greedy,    2),
-    (GZIP_SIZES, Finder::Hash,   (4,  32,  2, 14,   0), Parser::Greedy,    2),
-    (GZIP_SIZES, Finder::Bucket, (4,  32,  2, 16,   8), Parser::Greedy,    4),
-    (GZIP_SIZES, Finder::Bucket, (4,  32,  4, 16,  16), lazy(1, 8),        4),
-    (GZIP_SIZES, Finder::Bucket, (4,  32,  8, 16,  32), lazy(1, 16),       8),
-    (GZIP_SIZES, Finder::Bucket, (4,  64, 16, 16, 258), lazy(2, 64),      32),
-    (GZIP_SIZES, Finder::Chain,  (4,  64, 24, 16, 258), optimal(1, 1, 0), 16),
-    (GZIP_SIZES, Finder::Suffix, (3, 128, 96, 16, 258), optimal(1, 1, 2), 16),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 2, 1), 64),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258), optimal(1, 8, 8), 64),
+    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 14,  16, Most),   Parser::Greedy,     2),
+    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 14,  16, Sparse), Parser::Cover,      2),
+    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 15,  16, All),    Parser::Cover,      4),
+    (GZIP_SIZES, Finder::Hash,   (4,  32,   2, 15,  16, All),    Parser::Cover,      4),
+    (GZIP_SIZES, Finder::Hash,   (4,  32,   3, 15,  32, All),    Parser::Cover,      8),
+    (GZIP_SIZES, Finder::Hash,   (4,  64,   4, 15, 258, All),    Parser::Cover,     16),
+    (GZIP_SIZES, Finder::Chain,  (4,  64,  24, 16, 258, All),    optimal(1, 1, 0),  16),
+    (GZIP_SIZES, Finder::Suffix, (3, 128,  96, 16, 258, All),    optimal(1, 1, 2),  16),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 2, 1),  64),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 8, 8),  64),
 ];
 
 /// The recipe of a level from 1 to [`MAX`].
@@ -68,7 +65,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
     let (sizes, finder, search, parser, pieces) =
         if gzip { GZIP } else { SARZ }[level as usize - 1];
     let [member_size, chunk_size, dict_size] = sizes;
-    let (min_len, nice_len, depth, table_bits, catch_up) = search;
+    let (min_len, nice_len, depth, table_bits, catch_up, sampling) = search;
     let (coding, max_distance, rules) = if gzip {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
@@ -87,10 +84,14 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         dict_size,
         coding,
         finder,
-        search: Search { min_len, nice_len, max_distance, depth, table_bits, catch_up },
+        search: Search { min_len, nice_len, max_distance, depth, table_bits, catch_up, sampling },
         parser,
         rules,
-        care: Care { pieces, section_toll, thrift: Thrift { ans_per_1024, ans_table } },
+        care: Care {
+            pieces,
+            section_toll,
+            thrift: Thrift { ans_per_1024, ans_table, hasty: level <= 2 },
+        },
         delta: level >= 8,
     }
 }
@@ -106,4 +107,16 @@ pub fn for_entries(data: &Recipe) -> Recipe {
 /// other, and the gain pays for storing every name twice.
 pub fn widen_for_tree(recipe: &mut Recipe) {
     (recipe.member_size, recipe.chunk_size, recipe.dict_size) = (32 * M, 16 * M, 8 * M);
+}
+
+/// Puts `finder` in place of the level's own. The hash finder's depth and parser suit no other.
+pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
+    if std::mem::replace(&mut recipe.finder, finder) == Finder::Hash && finder != Finder::Hash {
+        let Search { depth, nice_len, .. } = recipe.search;
+        recipe.search.depth = 1 << depth;
+        if recipe.parser == Parser::Cover {
+            recipe.parser =
+                Parser::Lazy(Laziness { steps: depth.div_ceil(2) as usize, good_len: nice_len });
+        }
+    }
 }

@@ -46,8 +46,6 @@ pub struct Options {
     dict_size: Option<u64>,
     min_match: Option<usize>,
     max_match: Option<usize>,
-    /// Whether the input is a tree that is worth the sizes of [`levels::widen_for_tree`].
-    pub(crate) wide_tree: bool,
     pub(crate) threads: usize,
     pub(crate) memory: Option<u64>,
     pub(crate) no_mmap: bool,
@@ -170,6 +168,11 @@ impl Options {
 
     /// The recipe for these settings, or what is wrong with them.
     pub(crate) fn recipe(&self) -> Result<Recipe> {
+        self.recipe_for(false)
+    }
+
+    /// The same, for a tree that is worth the sizes of [`levels::widen_for_tree`] if `wide_tree`.
+    pub(crate) fn recipe_for(&self, wide_tree: bool) -> Result<Recipe> {
         let slow_codec = self.codec.is_some_and(|codec| codec != Codec::Fast);
         let level = match self.level {
             Some(level @ 1..=9) => level,
@@ -181,7 +184,7 @@ impl Options {
         };
         let gzip = self.format == Format::Gzip;
         let mut recipe = levels::recipe(level, gzip);
-        if self.wide_tree && level == DEFAULT_LEVEL {
+        if wide_tree && level == DEFAULT_LEVEL {
             levels::widen_for_tree(&mut recipe);
         }
         if let Some(codec) = self.codec {
@@ -191,7 +194,9 @@ impl Options {
                 recipe.parser = levels::QUICKEST_OPTIMAL;
             }
         }
-        recipe.finder = self.finder.unwrap_or(recipe.finder);
+        if let Some(finder) = self.finder {
+            levels::replace_finder(&mut recipe, finder);
+        }
         self.set_matches(&mut recipe)?;
         self.set_sizes(&mut recipe)?;
         Ok(recipe)

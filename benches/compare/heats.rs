@@ -8,9 +8,9 @@ use crate::common::{in_turns, median, row, seconds, table};
 use crate::process::{Cost, is_installed, measure, medians, quietly, shell, with_path};
 use crate::{Setup, name_of};
 
-/// A heat's name, and its commands. A peer in brackets only decodes: its files are made untimed,
+/// A heat's name, and its commands. One in brackets only decodes: its files are made untimed,
 /// or found in the work folder.
-const HEATS: [(&str, &[&str]); 13] = [
+const HEATS: [(&str, &[&str]); 14] = [
     ("1", &["sarz -1 -T2", "zstd -1 -T2"]),
     ("2", &["sarz -2 -T2", "zstd -3 -T2"]),
     ("3", &["sarz -3 -T2", "zstd -6 -T2"]),
@@ -19,7 +19,8 @@ const HEATS: [(&str, &[&str]); 13] = [
     ("6", &["sarz -6 -T2", "zstd -19 -T2", "sarz -6 -T1"]),
     ("7", &["sarz -7 -T2"]),
     ("8", &["sarz -8 -T2"]),
-    ("9", &["sarz -9 -T2", "xz -9 -T2", "(zstd --ultra -22)"]),
+    ("9", &["sarz -9 -T2", "xz -9 -T2"]),
+    ("decode9", &["(sarz -9 -T2)", "(zstd --ultra -22)"]),
     ("max", &["sarz --max -T2", "sarz --codec adaptive -T2"]),
     ("bwt", &["sarz --codec bwt -T2", "bzip3 -b 64 -j 2"]),
     ("gzip6", &["sarz --format gzip -6 -T2", "pigz -6 -p 2"]),
@@ -96,7 +97,7 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
     );
     let mut out = vec![1; original.len() + 64];
     let in_memory = in_turns(commands.len(), setup.effort(), |index| {
-        let command = commands[index];
+        let command = commands[index].trim_matches(['(', ')']);
         if !(command.contains("zstd")
             || command.starts_with("sarz -") && command.as_bytes()[6].is_ascii_digit())
         {

@@ -20,11 +20,11 @@ use clap::Parser;
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: 1 to 9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many
+    /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "1,2,3,4,5,6,7,8,9,max,bwt,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
+        default_value = "1,2,3,4,5,6,7,8,9,decode9,max,bwt,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
     )]
     only: Vec<String>,
     /// A directory tree, for tree and tree19

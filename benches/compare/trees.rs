@@ -3,8 +3,11 @@
 use std::fs;
 use std::path::Path;
 
+use sarz::archive::{Archive, EntryKind, Settings};
+
 use crate::common::{files_in, row, table};
-use crate::process::{Cost, is_installed, medians, quietly, shell};
+use crate::data::Rng;
+use crate::process::{Cost, is_installed, measure, medians, quietly, shell, with_path};
 use crate::{Setup, name_of};
 
 /// Runs the tree benchmarks that `setup` asks for.
@@ -102,6 +105,7 @@ fn compare(setup: &Setup, tree: &Path, (ours, theirs): (u32, u32), work: &Path) 
             .chain(times)
             .chain([format!("{peak:.0}")]));
     }
+    single_files(work);
     if let Some(second) = &setup.second_tree {
         run(&format!(
             "sarz -{ours} -T2 -ac '{parent}/{name}' '{}' > two.sarz; sarz -t two.sarz",
@@ -115,8 +119,33 @@ fn compare(setup: &Setup, tree: &Path, (ours, theirs): (u32, u32), work: &Path) 
     run("rm -rf out");
 }
 
+/// Where a file lies in its member decides how soon it is read, so this tries many.
+fn single_files(work: &Path) {
+    let (archive, out, mut rng) = (work.join("a.sarz"), work.join("file"), Rng::new(1));
+    let opened = Archive::new(fs::File::open(&archive).unwrap(), &Settings::default()).unwrap();
+    let mut entries = opened.entries().unwrap();
+    entries.retain(|entry| entry.kind() == EntryKind::File);
+    let read = |_| {
+        let entry = &entries[rng.below(entries.len())];
+        let mut command = with_path("sarz -dc --path", entry.path());
+        command.push(archive.display().to_string());
+        let cost = measure(&command, &out);
+        assert_eq!(out.metadata().unwrap().len(), entry.size());
+        cost.wall * 1e3
+    };
+    let mut times: Vec<f64> = (0..200).map(read).collect();
+    times.sort_by(f64::total_cmp);
+    let [half, most] = [times[100], times[180]];
+    println!(
+        "\nOf 200 random files, sarz prints half in {half:.1} ms and nine in ten in {most:.1} ms."
+    );
+}
+
 fn many_files(work: &Path) {
-    table("Small files at level 2, seconds and peak MB", "files | create | list | extract");
+    table(
+        "Small files at the default level, seconds and peak MB",
+        "files | create | list | extract",
+    );
     let (tree, mut made) = (work.join("many"), 0);
     for count in [250_000, 1_000_000] {
         for index in std::mem::replace(&mut made, count)..count {
@@ -130,7 +159,7 @@ fn many_files(work: &Path) {
         }
         let run = |script: &str| quietly(&shell(&format!("cd '{}'; {script}", work.display())));
         let costs =
-            ["sarz -2 -f -T2 many", "sarz -l many.sarz", "sarz -d -T2 many.sarz -C out"].map(run);
+            ["sarz -f -T2 many", "sarz -l many.sarz", "sarz -d -T2 many.sarz -C out"].map(run);
         run(&format!(
             "test $(find out -type f | wc -l) = {count}; diff -r many/dir77 out/many/dir77; rm -r out"
         ));

@@ -130,7 +130,7 @@ fn huffman_size(bytes: &[u8]) -> usize {
         stream::write(
             Cpu::detect(),
             piece,
-            Thrift { ans_per_1024: 1024, ans_table: 1 << 20 },
+            Thrift { ans_per_1024: 1024, ans_table: 1 << 20, hasty: false },
             &mut packed,
         )
         .unwrap();

@@ -2,6 +2,7 @@
 //! code behind them.
 
 use std::io::{self, Read};
+use std::sync::{LazyLock, Mutex};
 
 use sarz::archive::{self, Archive, Settings};
 use sarz::internals::codec::decode::ChunkDecoder;
@@ -71,6 +72,10 @@ pub fn catalog(input: &[u8]) {
     }
 }
 
+/// Kept between inputs, as a reader keeps them, with whatever a failure has left in them.
+static DECODERS: LazyLock<Mutex<[ChunkDecoder; 2]>> =
+    LazyLock::new(|| Mutex::new([Cpu::PORTABLE, Cpu::detect()].map(ChunkDecoder::new)));
+
 /// The input is the length of the history (u8), that of a chunk (u16), its filter and its data.
 /// Every CPU path must give the same result.
 fn decoder(codec: Codec, input: &[u8]) {
@@ -80,11 +85,10 @@ fn decoder(codec: Codec, input: &[u8]) {
         [&Label::default().entry(if codec == Codec::Bwt { 0 } else { data.len() }), data].concat();
     payload[7] = *filter;
     let Ok(blocks) = read_table(&payload, codec, start..start + len) else { return };
-    let [portable, best] = [Cpu::PORTABLE, Cpu::detect()].map(|cpu| {
+    let mut decoders = DECODERS.lock().unwrap();
+    let [portable, best] = decoders.each_mut().map(|decoder| {
         let mut out = vec![0x5a; start + len + SLACK];
-        ChunkDecoder::new(cpu)
-            .decode_block(codec, &payload, &blocks, 0, &mut Tail::new(&mut out, start))
-            .ok()?;
+        decoder.decode_block(codec, &payload, &blocks, 0, &mut Tail::new(&mut out, start)).ok()?;
         blocks[0].label.restore(&mut out[start..start + len], start).ok()?;
         out.truncate(start + len);
         Some(out)

@@ -1,6 +1,7 @@
 //! Batches of entries as the format has them: paths, sizes and the rest, each in a column of its
 //! own, since like next to like compresses best.
 
+use std::ffi::CStr;
 use std::sync::Arc;
 
 use super::entry::{Entry, EntryKind, Owner, Relation};
@@ -101,6 +102,47 @@ fn write_rest(entry: &Entry, previous: &Entry, out: &mut Vec<u8>) {
     }
 }
 
+/// The parts of a batch.
+struct Columns<'a> {
+    count: usize,
+    /// Where the data of the first entry starts.
+    start: u64,
+    paths: Fields<'a>,
+    sizes: Fields<'a>,
+    rest: Fields<'a>,
+}
+
+impl<'a> Columns<'a> {
+    fn of(batch: &'a Batch) -> Result<Self> {
+        let mut input = Fields(&batch.bytes);
+        let count = input.bounded(MAX_ENTRIES)?;
+        let start = batch.raw_base + offset(&mut input, MAX_OFFSET)?;
+        let [paths, sizes, rest] =
+            [input.counted()?, input.counted()?, input.counted()?].map(Fields);
+        require(count > 0 && input.0.is_empty(), "a batch of entries has the wrong size")?;
+        Ok(Self { count, start, paths, sizes, rest })
+    }
+}
+
+/// Whether the first entry of `batch` repeats the last one of the batch before.
+pub fn continues(batch: &Batch) -> Result<bool> {
+    Ok(Columns::of(batch)?.rest.byte()? >> 3 & 3 != Relation::Unrelated as u8)
+}
+
+/// Whether a path in `batch` is `wanted`. This reads a tenth of what parsing would, and the paths
+/// are not checked.
+pub fn has_path(batch: &Batch, wanted: impl Fn(&[u8]) -> bool) -> Result<bool> {
+    let Columns { count, mut paths, .. } = Columns::of(batch)?;
+    let (mut path, mut path_bytes) = (Vec::new(), 0);
+    for _ in 0..count {
+        next_path(&mut paths, &mut path, &mut path_bytes)?;
+        if wanted(&path) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 /// Reads the batches of a file in order. One entry is reused, so passing one over costs nothing.
 #[derive(Default)]
 pub struct Parser {
@@ -122,11 +164,7 @@ impl Parser {
         batch: &Batch,
         mut visit: impl FnMut(&Entry) -> Result<()>,
     ) -> Result<()> {
-        let mut input = Fields(&batch.bytes);
-        let count = input.bounded(MAX_ENTRIES)?;
-        let start = batch.raw_base + offset(&mut input, MAX_OFFSET)?;
-        let [mut paths, mut sizes, mut rest] =
-            [input.counted()?, input.counted()?, input.counted()?].map(Fields);
+        let Columns { count, start, mut paths, mut sizes, mut rest } = Columns::of(batch)?;
         let follows = self.expected.replace((batch.raw_base, batch.number.wrapping_add(1)))
             == Some((batch.raw_base, batch.number));
         let (mut path_bytes, mut previous) = (0, self.entry.clone());
@@ -137,17 +175,13 @@ impl Parser {
                 (previous.kind, previous.size, previous.start, previous.rare) =
                     (kind, size, start, self.entry.rare.take());
             }
-            std::mem::swap(&mut self.previous_path, &mut self.entry.path);
-            if index == 0 {
-                self.previous_path.clone_from(&previous.path);
-            }
-            read_path(
-                &mut paths,
-                if index > 0 { &self.previous_path } else { &[] },
-                &mut self.entry.path,
-            )?;
-            path_bytes += self.entry.path.len();
-            require(path_bytes <= MAX_PATH_BYTES, "a batch of entries is over its limit")?;
+            self.previous_path.clone_from(if index > 0 {
+                &self.entry.path
+            } else {
+                &previous.path
+            });
+            let shared = next_path(&mut paths, &mut self.entry.path, &mut path_bytes)?;
+            check_path(&self.entry.path, shared)?;
             let data = if index > 0 { previous.data() } else { start..start };
             read_rest(&mut rest, &mut sizes, data, &mut self.entry)?;
             // Salvage may have lost the batch with the entry that this one refers to.
@@ -158,7 +192,7 @@ impl Parser {
             visit(&self.entry)?;
         }
         require(
-            count > 0 && [input, paths, sizes, rest].iter().all(|column| column.0.is_empty()),
+            [paths, sizes, rest].iter().all(|column| column.0.is_empty()),
             "a batch of entries has the wrong size",
         )
     }
@@ -178,13 +212,22 @@ fn id_pair(input: &mut Fields) -> Result<(u32, u32)> {
     Ok((offset(input, u32::MAX.into())? as u32, offset(input, u32::MAX.into())? as u32))
 }
 
-fn read_path(input: &mut Fields, previous: &[u8], path: &mut Vec<u8>) -> Result<()> {
-    let shared = input.bounded(previous.len())?;
-    let len = input.0.iter().position(|&byte| byte == 0).filter(|len| shared + len <= MAX_TEXT);
-    let len = len.ok_or_else(|| Error::damaged("a path is over its limit"))?;
-    path.clear();
-    path.extend_from_slice(&previous[..shared]);
-    path.extend_from_slice(&input.take(len + 1)?[..len]);
+/// Turns `path` into the next one, adds its length to `total`, and returns how much they share.
+#[inline(always)]
+fn next_path(input: &mut Fields, path: &mut Vec<u8>, total: &mut usize) -> Result<usize> {
+    let shared = input.bounded(path.len())?;
+    let own = CStr::from_bytes_until_nul(input.0).ok().map(CStr::to_bytes);
+    let own = own.filter(|own| shared + own.len() <= MAX_TEXT);
+    let own = own.ok_or_else(|| Error::damaged("a path is over its limit"))?;
+    input.take(own.len() + 1)?;
+    path.truncate(shared);
+    path.extend_from_slice(own);
+    *total += path.len();
+    require(*total <= MAX_PATH_BYTES, "a batch of entries is over its limit").map(|()| shared)
+}
+
+/// Checks the names of a path that reach past its first `shared` bytes.
+fn check_path(path: &[u8], shared: usize) -> Result<()> {
     let checked =
         path[..shared].iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
     if path[checked..].split(|&byte| byte == b'/').any(|name| matches!(name, b"" | b"." | b"..")) {

@@ -62,9 +62,9 @@ impl Sources {
         settings.options.progress.0.total.add(total);
         match settings.options.format {
             Format::Sarz => {
-                let mut options = settings.options.clone();
-                options.wide_tree = self.nodes.len() <= CROWDED && total > WIDE_FROM;
-                self.write_sarz(Packer::new(out, &options, true)?, total)?;
+                let (options, wide) =
+                    (&settings.options, self.nodes.len() <= CROWDED && total > WIDE_FROM);
+                self.write_sarz(Packer::new(out, options.recipe_for(wide)?, options, true), total)?;
             }
             Format::Gzip => drop(self.write_tar(Encoder::new(out, &settings.options)?)?.finish()?),
         }

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use super::catalog::Parser;
+use super::catalog::{self, Parser};
 use super::entry::{Entry, EntryKind, Layout, path_order};
 use super::groups::Groups;
 use super::pattern::{Selection, no_entry};
@@ -44,35 +44,54 @@ impl<S: ReadAt> Archive<S> {
         Ok(Self { reader, settings: settings.clone() })
     }
 
-    fn for_each_batch(&self, mut take: impl FnMut(&Batch) -> Result<()>) -> Result<()> {
-        let table = &self.reader.table;
+    /// Gives `take` the batches that have a `wanted` path, and those that they may depend on.
+    fn for_each_batch(
+        &self,
+        wanted: impl Fn(&[u8]) -> bool,
+        mut take: impl FnMut(&Batch) -> Result<()>,
+    ) -> Result<()> {
+        let (table, mut passed_over) = (&self.reader.table, None);
         for stream in &table.streams {
             for (number, record) in (0..).zip(table.catalog(stream)?) {
                 let (at, header) = record?;
                 require(header.place == number, "the catalog is incomplete")?;
                 let payload = read_payload(&table.source, at, &header)?;
+                let mut offer = |batch: Batch| {
+                    let (continues, before) = (catalog::continues(&batch)?, passed_over.take());
+                    if continues || catalog::has_path(&batch, &wanted)? {
+                        before.filter(|_| continues).iter().chain([&batch]).try_for_each(&mut take)
+                    } else {
+                        passed_over = Some(batch);
+                        Ok(())
+                    }
+                };
                 let batch =
                     Batch::decode(&header, &payload, stream.raw_base, &self.reader.workshop);
-                batch.and_then(|batch| take(&batch)).map_err(|error| locate(error, at))?;
+                batch.and_then(&mut offer).map_err(|error| locate(error, at))?;
             }
         }
         Ok(())
     }
 
-    fn for_each_entry(&self, mut visit: impl FnMut(&Entry)) -> Result<()> {
+    /// Shows `visit` every entry with a `wanted` path, and some others.
+    fn for_each_entry(
+        &self,
+        wanted: impl Fn(&[u8]) -> bool,
+        mut visit: impl FnMut(&Entry),
+    ) -> Result<()> {
         let mut parser = Parser::default();
         let mut visit = |entry: &Entry| {
             visit(entry);
             Ok(())
         };
-        self.for_each_batch(|batch| parser.read(batch, &mut visit))?;
+        self.for_each_batch(wanted, |batch| parser.read(batch, &mut visit))?;
         require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
     }
 
     /// The entries that the settings pick, in path order.
     pub fn entries(&self) -> Result<Vec<Entry>> {
         let (mut selection, mut entries) = (Selection::new(&self.settings), Vec::new());
-        self.for_each_entry(|entry| {
+        self.for_each_entry(selection.filter(), |entry| {
             entries.extend(selection.pick(&entry.path).map(|path| entry.renamed(path)))
         })?;
         selection.check_all_matched()?;
@@ -86,9 +105,10 @@ impl<S: ReadAt> Archive<S> {
     /// The entry with exactly this path.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Entry> {
         let (wanted, mut found) = (crate::platform::meta::bytes_of(path.as_ref()), None);
-        self.for_each_entry(|entry| {
-            found = (entry.path == wanted).then(|| entry.clone()).or(found.take())
-        })?;
+        self.for_each_entry(
+            |path| path == wanted,
+            |entry| found = (entry.path == wanted).then(|| entry.clone()).or(found.take()),
+        )?;
         found.ok_or_else(|| no_entry(path.as_ref()))
     }
 
@@ -106,7 +126,7 @@ impl<S: ReadAt> Archive<S> {
     /// The wanted groups, and a feed of their data.
     fn plan(&self) -> Result<(Groups, Indexed<'_, S>)> {
         let mut groups = Groups::new(&self.settings);
-        self.for_each_batch(|batch| groups.push(batch))?;
+        self.for_each_batch(groups.selection.filter(), |batch| groups.push(batch))?;
         groups.finish(self.reader.len())?;
         let feed = self.reader.feed(groups.ready.iter().map(|group| group[0].data()));
         self.settings

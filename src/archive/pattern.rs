@@ -11,6 +11,7 @@ use crate::platform::meta::{bytes_of, path_of};
 use crate::text::printable;
 
 /// Matches a path and everything below it. A name that looks like a glob still matches itself.
+#[derive(Clone)]
 pub struct Pattern {
     text: Vec<u8>,
     any_depth: bool,
@@ -70,6 +71,12 @@ impl Selection {
         let paths =
             settings.paths.iter().map(|pattern| (Pattern::new(pattern, false), false)).collect();
         Self { paths, exclusions: Exclusions::new(settings), strip: settings.strip }
+    }
+
+    /// A test that passes every path that a pattern matches, or all paths if there is no pattern.
+    pub fn filter(&self) -> impl Fn(&[u8]) -> bool + use<> {
+        let patterns: Vec<_> = self.paths.iter().map(|(pattern, _)| pattern.clone()).collect();
+        move |path| patterns.is_empty() || patterns.iter().any(|pattern| pattern.matches(path))
     }
 
     /// What is left of `path` after stripping, if its entry is wanted.

@@ -276,7 +276,9 @@ fn measure(file: &std::fs::File, meta: &Meta, entry: &mut Entry) -> io::Result<u
     let wanted = if suspect { SAMPLE } else { meta.size.min(SAMPLE as u64) as usize };
     let count = file::read_fully_at(file, &mut start[..wanted], 0)?;
     entry.size = meta.size;
-    if suspect && count as u64 != meta.size.min(SAMPLE as u64) {
+    // An ordinary file that is being written states its new size, and is reported later.
+    if suspect && count as u64 != meta.size.min(SAMPLE as u64) && Meta::of(file)?.size == meta.size
+    {
         entry.size = io::copy(&mut io::Read::take(file, 1 << 30), &mut io::sink())?;
     } else if meta.sparse {
         let (mut extents, mut smallest_hole) = (file::extents(file, meta.size), 4096);

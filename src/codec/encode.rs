@@ -46,6 +46,7 @@ pub struct ChunkEncoder {
     detailed: bool,
     matcher: Matcher,
     fast: lz::BlockEncoder,
+    deflate: deflate::BlockEncoder,
     sequences: Vec<Sequence>,
 }
 
@@ -53,7 +54,8 @@ impl ChunkEncoder {
     /// An encoder for `recipe`. With `detailed`, reports hold histograms and byte counts.
     pub fn new(recipe: Recipe, detailed: bool) -> Self {
         let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.care));
-        Self { recipe, detailed, matcher, fast, sequences: Vec::new() }
+        let deflate = deflate::BlockEncoder::new(recipe.care.pieces);
+        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new() }
     }
 
     /// Encodes a chunk. The result depends only on the recipe and the job.
@@ -170,9 +172,7 @@ impl ChunkEncoder {
     }
 
     fn deflate(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
-        let (window, encoder) =
-            (job.window, deflate::BlockEncoder { pieces: self.recipe.care.pieces });
-        let (mut payload, mut report) = (Vec::new(), Report::default());
+        let (window, mut payload, mut report) = (job.window, Vec::new(), Report::default());
         if textures.contains(&Texture::Ordinary) {
             self.matcher.load(window, job.start)?;
         }
@@ -183,7 +183,7 @@ impl ChunkEncoder {
                 (Texture::Noise, _) => {}
                 (Texture::Constant, _) => self.parse_constant(block.len()),
                 (_, Some((parser, source))) => {
-                    encoder.parse_optimally(
+                    self.deflate.parse_optimally(
                         parser,
                         source,
                         window,
@@ -194,7 +194,7 @@ impl ChunkEncoder {
                 (_, None) => self.matcher.parse(window, block.clone(), &mut self.sequences),
             }
             let mut spent = Report::default();
-            encoder.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
+            self.deflate.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
             self.tally(&mut report, spent, block.len());
         }
         Ok(Coded { codec: None, payload, report })

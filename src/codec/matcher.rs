@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::recipe::{Finder as Kind, Parser, Recipe};
 use crate::error::Result;
 use crate::finder::{self, Finder, MAX_SORTED};
+use crate::parse::cover::Cover;
 use crate::parse::lazy::Laziness;
 use crate::parse::matches::Source;
 use crate::parse::optimal::Optimal;
@@ -44,6 +45,7 @@ impl<F: Finder + Send> Engine for F {
 
 enum Pair {
     Greedy(Box<finder::Hash>),
+    Cover(Box<finder::Hash>, Box<Cover>),
     Lazy(Box<dyn Engine>, Laziness),
     Optimal(Box<dyn Engine>, Box<Optimal>),
 }
@@ -77,6 +79,7 @@ impl Matcher {
                 Pair::Greedy(Box::new(finder::Hash::new(search)))
             }
             Parser::Greedy => Pair::Lazy(engine(*recipe), Laziness { steps: 0, good_len: 0 }),
+            Parser::Cover => Pair::Cover(Box::new(finder::Hash::new(search)), Box::default()),
             Parser::Lazy(laziness) => Pair::Lazy(engine(*recipe), laziness),
             Parser::Optimal(effort) => Pair::Optimal(
                 engine(*recipe),
@@ -89,7 +92,7 @@ impl Matcher {
     /// Starts on a window whose first `start` bytes are preload.
     pub fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
         match &mut self.pair {
-            Pair::Greedy(finder) => finder.load(window, start),
+            Pair::Greedy(finder) | Pair::Cover(finder, _) => finder.load(window, start),
             Pair::Lazy(engine, _) | Pair::Optimal(engine, _) => engine.start(window, start),
         }
     }
@@ -105,9 +108,13 @@ impl Matcher {
         match &mut self.pair {
             Pair::Greedy(finder) => Cpu::detect().run(
                 #[inline(always)]
+                || greedy::parse(finder, window, block, self.rules, out),
+            ),
+            Pair::Cover(finder, cover) => Cpu::detect().run(
+                #[inline(always)]
                 || match self.rules.recent {
-                    true => greedy::parse::<true>(finder, window, block, self.rules, out),
-                    false => greedy::parse::<false>(finder, window, block, self.rules, out),
+                    true => cover.parse::<true>(finder, window, block, self.rules, out),
+                    false => cover.parse::<false>(finder, window, block, self.rules, out),
                 },
             ),
             Pair::Lazy(engine, laziness) => {

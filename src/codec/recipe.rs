@@ -3,6 +3,7 @@
 use super::Codec;
 use super::lz::Care;
 use crate::finder::Search;
+use crate::finder::hash::MAX_TABLES;
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -11,7 +12,7 @@ use crate::parse::optimal::Effort;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Finder {
-    /// One or two probes into a hash table.
+    /// One probe into each of a few hash tables.
     Hash,
     /// A hash table of cache-line buckets, searched with vector instructions.
     Bucket,
@@ -32,6 +33,8 @@ pub enum Finder {
 pub enum Parser {
     /// The first match found.
     Greedy,
+    /// The cheapest cover by the hash finder's hints.
+    Cover,
     /// A later match if it is better.
     Lazy(Laziness),
     /// The cheapest path.
@@ -89,7 +92,8 @@ impl Recipe {
         let (table, ring) =
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {
-            Finder::Hash | Finder::Bucket => 2 * table,
+            Finder::Hash => self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table,
+            Finder::Bucket => 2 * table,
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
             // Nodes, leaves, and the tables of the sort's recursion.
             Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,

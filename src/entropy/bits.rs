@@ -1,6 +1,6 @@
 //! Bit streams. The first bit is the lowest of the first byte, and numbers go low bits first.
 
-use crate::bytes::load64_padded;
+use crate::bytes::{array_mut, load64_padded};
 
 /// Writes bits into a slice that has eight bytes to spare.
 pub struct BitWriter<'a> {
@@ -34,7 +34,7 @@ impl BitWriter<'_> {
     /// Moves whole bytes out.
     #[inline(always)]
     pub fn flush(&mut self) {
-        self.out[self.at..self.at + 8].copy_from_slice(&self.pending.to_le_bytes());
+        *array_mut(self.out, self.at) = self.pending.to_le_bytes();
         self.at += self.count as usize / 8;
         self.pending >>= self.count & 56;
         self.count &= 7;
@@ -45,6 +45,14 @@ impl BitWriter<'_> {
     pub fn put(&mut self, value: u64, count: u32) {
         self.add(value, count);
         self.flush();
+    }
+
+    /// Lets `write` go on with a copy of this writer, which the compiler can keep in registers.
+    #[inline(always)]
+    pub fn in_registers(&mut self, write: impl FnOnce(&mut BitWriter)) {
+        let mut copy = BitWriter { out: &mut *self.out, ..*self };
+        write(&mut copy);
+        (self.at, self.pending, self.count) = (copy.at, copy.pending, copy.count);
     }
 
     /// Writes bytes, at a byte boundary.

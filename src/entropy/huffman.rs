@@ -6,8 +6,9 @@
 use super::bits::{BitReader, BitWriter};
 use super::prefix_code::build_codes;
 use super::weights::{self, Weights};
-use crate::bytes::{Fields, load64};
+use crate::bytes::Fields;
 use crate::error::{Result, require};
+use crate::platform::cpu::Cpu;
 
 /// The longest code word: five of them fit one refill, and the table fits the first-level cache.
 pub const MAX_LENGTH: u8 = 11;
@@ -33,6 +34,7 @@ pub fn lanes_size(symbols: usize, bits: usize) -> usize {
 pub fn encode(symbols: &[u8], lengths: &Weights, bits: usize, out: &mut Vec<u8>) {
     let mut codes = [0; 256];
     build_codes(lengths, &mut codes);
+    let (codes, lengths) = (codes.map(u64::from), *lengths);
     let (lanes, sizes_at) = (lane_count(symbols.len()), out.len());
     out.resize(sizes_at + 2 * lanes, 0);
     let mut ends = [0; LANES + 1];
@@ -42,7 +44,7 @@ pub fn encode(symbols: &[u8], lengths: &Weights, bits: usize, out: &mut Vec<u8>)
         #[inline(always)]
         |writer| {
             let add = |writer: &mut BitWriter, symbol: u8| {
-                writer.add(codes[usize::from(symbol)].into(), lengths[usize::from(symbol)].into());
+                writer.add(codes[usize::from(symbol)], lengths[usize::from(symbol)].into());
             };
             let (rounds, rest) = if lanes > 1 {
                 symbols.as_chunks::<{ LANES * PER_REFILL }>()
@@ -51,10 +53,13 @@ pub fn encode(symbols: &[u8], lengths: &Weights, bits: usize, out: &mut Vec<u8>)
             };
             for lane in 0..lanes.min(LANES) {
                 for round in rounds {
-                    for step in 0..PER_REFILL {
-                        add(writer, round[step * LANES + lane]);
+                    let (mut words, mut count) = (0, 0);
+                    for step in (0..PER_REFILL).rev() {
+                        let symbol = usize::from(round[step * LANES + lane]);
+                        words = words << lengths[symbol] | codes[symbol];
+                        count += u32::from(lengths[symbol]);
                     }
-                    writer.flush();
+                    writer.put(words, count);
                 }
                 for &symbol in rest.iter().skip(lane).step_by(lanes) {
                     add(writer, symbol);
@@ -72,7 +77,7 @@ pub fn encode(symbols: &[u8], lengths: &Weights, bits: usize, out: &mut Vec<u8>)
 
 /// Reads a code's description and lanes, and fills `out`.
 #[inline(always)]
-pub fn decode(input: &mut Fields, out: &mut [u8]) -> Result<()> {
+pub fn decode(cpu: Cpu, input: &mut Fields, out: &mut [u8]) -> Result<()> {
     let mut table = [0; 1 << MAX_LENGTH];
     build_table(&weights::read(input, MAX_LENGTH)?, &mut table)?;
     let lanes = lane_count(out.len());
@@ -83,7 +88,11 @@ pub fn decode(input: &mut Fields, out: &mut [u8]) -> Result<()> {
     let bytes = input.0;
     input.take(bounds[lanes])?;
     let mut bit_at: [usize; LANES] = std::array::from_fn(|lane| 8 * bounds[lane]);
-    let done = if lanes > 1 { decode_rounds(&table, bytes, &mut bit_at, out) } else { 0 };
+    let done = match cpu.bit_cutter::<{ MAX_LENGTH as u32 }>() {
+        _ if lanes == 1 => 0,
+        Some(cut) => decode_rounds(|bits| table[cut(bits)], bytes, &mut bit_at, out),
+        None => decode_rounds(|bits| table[bits as usize % table.len()], bytes, &mut bit_at, out),
+    };
     for lane in 0..lanes {
         let mut reader = BitReader { bytes, at: bit_at[lane] };
         let (mut bits, mut left) = (0, 0);
@@ -105,39 +114,47 @@ pub fn decode(input: &mut Fields, out: &mut [u8]) -> Result<()> {
 /// Decodes whole rounds for as long as every lane can load eight bytes; returns the symbols done.
 #[inline(always)]
 fn decode_rounds(
-    table: &Table,
+    look_up: impl Fn(u64) -> u16,
     bytes: &[u8],
     bit_at: &mut [usize; LANES],
     out: &mut [u8],
 ) -> usize {
-    let rounds = out.as_chunks_mut::<{ LANES * PER_REFILL }>().0;
-    let mut byte_at = bit_at.map(|at| at / 8);
-    // A one bit rides above each lane's bits: its leading zeros count the bits consumed.
-    let mut bits = bit_at.map(|at| 1u64 << 63 >> (at % 8));
-    let mut done = 0;
-    'rounds: for round in rounds {
-        for lane in 0..LANES {
-            let consumed = bits[lane].leading_zeros();
-            let at = byte_at[lane] + consumed as usize / 8;
-            if at + 8 > bytes.len() {
-                break 'rounds;
-            }
-            byte_at[lane] = at;
-            bits[lane] = (load64(bytes, at) | 1 << 63) >> (consumed % 8);
+    let (rounds, mut done) = (out.as_chunks_mut::<{ LANES * PER_REFILL }>().0, 0);
+    loop {
+        let farthest = bit_at.iter().max().unwrap_or(&0) / 8;
+        // A round consumes at most 64 bits of a lane, whatever the table holds.
+        let safe = (bytes.len().saturating_sub(farthest + 8) / 8).min(rounds.len() - done);
+        if safe == 0 {
+            return done * LANES * PER_REFILL;
         }
-        for step in 0..PER_REFILL {
-            for lane in 0..LANES {
-                let entry = table[bits[lane] as usize % table.len()];
-                bits[lane] >>= entry & 63;
-                round[step * LANES + lane] = (entry >> 8) as u8;
+        for round in &mut rounds[done..done + safe] {
+            // A one bit rides above each lane's bits: its leading zeros count the bits consumed.
+            let mut bits = [0; LANES];
+            for (bits, at) in bits.iter_mut().zip(&*bit_at) {
+                // SAFETY: `safe` allows for every lane moving on by eight bytes a round.
+                let word = unsafe { bytes.as_ptr().add(at / 8).cast::<u64>().read_unaligned() };
+                *bits = u64::from_le(word) >> (at % 8) | 1 << 63;
+            }
+            for step in round.as_chunks_mut::<LANES>().0 {
+                // Storing a whole entry saves a shift. Its length lands on the symbol before, which
+                // is therefore stored afterwards.
+                for lane in (0..LANES).rev() {
+                    let entry = look_up(bits[lane]);
+                    bits[lane] >>= entry & 63;
+                    match lane {
+                        0 => step[0] = (entry >> 8) as u8,
+                        _ => step[lane - 1..=lane].copy_from_slice(&entry.to_le_bytes()),
+                    }
+                }
+            }
+            for (at, bits) in bit_at.iter_mut().zip(bits) {
+                // SAFETY: a reference is valid to write. Volatile keeps the compiler from moving
+                // the lanes into vectors and back.
+                unsafe { std::ptr::write_volatile(at, *at + bits.leading_zeros() as usize) };
             }
         }
-        done += LANES * PER_REFILL;
+        done += safe;
     }
-    for lane in 0..LANES {
-        bit_at[lane] = 8 * byte_at[lane] + bits[lane].leading_zeros() as usize;
-    }
-    done
 }
 
 /// Fills the table for the short words first, and doubles it for each further bit.

@@ -1,7 +1,7 @@
 //! A self-describing byte stream: stored, constant, Huffman-coded or ANS-coded, whichever is
 //! smallest after allowing for the time each takes to decode.
 
-use super::prefix_code::{build_lengths, coded_bits};
+use super::prefix_code::{build_lengths, build_lengths_quickly, coded_bits};
 use super::{Histogram, ans, cost, histogram, huffman, weights};
 use crate::bytes::{Fields, put_varint};
 use crate::error::{Result, require};
@@ -19,6 +19,8 @@ pub struct Thrift {
     pub ans_per_1024: usize,
     /// Bytes that ANS must save to pay for building its table.
     pub ans_table: usize,
+    /// Whether a Huffman code may be a little longer than the best, to save the encoder time.
+    pub hasty: bool,
 }
 
 /// Appends a stream of at most 256 Ki `symbols`.
@@ -32,7 +34,8 @@ pub fn write(cpu: Cpu, symbols: &[u8], thrift: Thrift, out: &mut Vec<u8>) -> Res
             return Ok(());
         }
         let mut lengths = [0; 256];
-        build_lengths(&counts, huffman::MAX_LENGTH, &mut lengths);
+        let build = if thrift.hasty { build_lengths_quickly } else { build_lengths };
+        build(&counts, huffman::MAX_LENGTH, &mut lengths);
         let bits = coded_bits(&counts, &lengths);
         header(out, HUFFMAN);
         let body = out.len();
@@ -84,7 +87,7 @@ pub fn read(cpu: Cpu, input: &mut Fields, out: &mut [u8]) -> Result<usize> {
         CONSTANT => out.fill(input.byte()?),
         HUFFMAN => cpu.run(
             #[inline(always)]
-            || huffman::decode(input, out),
+            || huffman::decode(cpu, input, out),
         )?,
         _ => cpu.run(
             #[inline(always)]

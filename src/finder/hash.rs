@@ -1,106 +1,176 @@
-//! One or two probes into a hash table: the fastest finder.
+//! A probe into each of a few hash tables: the fastest finder.
 //!
 //! A branch on each probe costs more than the probe. So every position of a batch is hashed, looked
 //! up and recorded without any branch, mostly by vector instructions, and leaves a *hint*: the
-//! distance of a likely match. An entry keeps 24 bits of position and 8 more bits of the hash, so
+//! distance of a likely match. An entry is 8 more bits of the hash, less a position, so
 //! a hint is nearly always right although the window was not read to give it.
 //!
-//! The second probe hashes eight bytes. Its hint wins, even over a short one a byte earlier.
+//! Each further table hashes half as many bytes again, and its hint wins.
 
 use std::hint::select_unpredictable;
 
-use super::{Finder, Found, Match, Search};
+use super::{Finder, Found, Match, Search, has_few_letters};
 use crate::bytes::{array, common_prefix, load32};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
-use crate::platform::cpu::{Cpu, prefetch};
+use crate::platform::cpu::Cpu;
 
 /// The positions in a batch.
 pub const BATCH: usize = 512;
+/// A hinted match has this many bytes before it, so that a parser may look back with a vector.
+pub const BEHIND: usize = 8;
+/// Parsers leave this many bytes at the end of a window unsearched, to look ahead with vectors.
+pub const MARGIN: usize = 64;
+/// The most bytes that are hashed.
+const LONGEST: usize = 32;
+/// The farthest hint.
+const REACH: u32 = (1 << 24) - 1;
+const SCATTER: u32 = 0x9e37_79b1;
+/// More tables than this find little more.
+pub const MAX_TABLES: u32 = 4;
+/// In a text of four letters or so, only matches this long cost less than their literals.
+const FEW_LETTERS_MIN: usize = 16;
+/// From this position on, the start of the window limits all hints of a batch alike.
+const EARLY: usize = 16 * BATCH;
+
+/// Which of every four positions are looked up, and which recorded. In each scheme every distance
+/// separates some such pair, so a match is found if it has three bytes to spare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sampling {
+    /// The first and third are looked up; the first and second are recorded.
+    Sparse,
+    /// All but the last, for both.
+    Most,
+    /// All are looked up; the first and third are recorded, so that a table reaches twice as far.
+    Far,
+    /// All, for both.
+    All,
+}
 
 /// The hints of one batch.
 pub struct Hints {
     /// The batch's first position.
     pub first: usize,
-    /// 255 where a match is worth starting. Zeros follow the batch, for vector loads.
-    pub starts: [u8; BATCH + 32],
     /// The distance for each position, which lies within the window; zero if there is none.
     pub distances: [u32; BATCH],
 }
 
+impl Hints {
+    /// Takes the distances in `found` that lie within `reach` and within the window. A difference
+    /// in the hash bits makes one too large. Unless `afresh`, other hints stay.
+    #[inline(always)]
+    fn take(&mut self, found: &[u32; BATCH], afresh: bool, reach: u32) {
+        let farthest = |at: usize| reach.min(at.saturating_sub(BEHIND) as u32);
+        let (pairs, common) = (self.distances.iter_mut().zip(found), farthest(self.first));
+        let choose = |found: u32, farthest: u32, other: u32| {
+            select_unpredictable(found.wrapping_sub(1) < farthest, found, other)
+        };
+        if self.first < EARLY {
+            for (at, (hint, &found)) in (self.first..).zip(pairs) {
+                *hint = choose(found, farthest(at), if afresh { 0 } else { *hint });
+            }
+        } else if afresh {
+            pairs
+                .for_each(|(hint, &found)| *hint = select_unpredictable(found <= common, found, 0));
+        } else {
+            pairs.for_each(|(hint, &found)| *hint = choose(found, common, *hint));
+        }
+    }
+}
+
+/// The latest position of each hash of `len` bytes.
+#[derive(Default)]
+struct Table {
+    len: usize,
+    slots: Buffer<u32>,
+}
+
+/// A word for each position of a batch, by position modulo four. Positions four apart have
+/// adjacent words in the text, which is what lets vector instructions hash them.
+type Phases = [[u32; BATCH / 4]; 4];
+/// A batch, with enough bytes after it to hash its last position.
+type Text = [u8; BATCH + LONGEST];
+
 /// The finder.
 pub struct Hash {
     search: Search,
-    /// For `min_len` bytes and, unless it is empty, for eight.
-    tables: [Buffer<u32>; 2],
-    keys: Keys,
-    /// The distances of the second probe, and a zero.
-    better: [u32; BATCH + 1],
+    tables: Vec<Table>,
+    hashes: Phases,
+    /// The slot and the new entry of each position.
+    keys: [Phases; 2],
+    /// Each old entry less the new one; zero for a position that is not looked up.
+    found: [u32; BATCH],
     hints: Hints,
     /// The first position that is not recorded.
     next: usize,
 }
 
-/// The slot and the new entry of each position of a batch, by position modulo four. Positions four
-/// apart have adjacent words, which is what lets vector instructions hash them.
-type Keys = [[[u32; BATCH / 4]; 4]; 2];
-
-/// Records the `len` bytes at each position of a batch in `table`, and sets the distance to the
-/// last string with the same hash, or zero if there is none within reach.
+/// Looks up the positions whose phases are in the mask `SOUGHT`, and records those in `KEPT`.
 #[inline(always)]
-fn probe(
-    (table, [slots, entries]): (&mut [u32], &mut Keys),
-    text: &[u8; BATCH + 8],
-    first: u32,
-    (len, max_distance): (usize, u32),
-    out: &mut [u32],
+fn exchange<const SOUGHT: u8, const KEPT: u8>(
+    table: &mut [u32],
+    (hashes, first): (&Phases, u32),
+    [slots, entries]: &mut [Phases; 2],
+    found: &mut [u32; BATCH],
 ) {
-    let masks = (u64::MAX >> (64 - 8 * len.min(8))).to_le_bytes();
-    let (low, high, bits) = (load32(&masks, 0), load32(&masks, 4), table.len().ilog2().min(24));
-    for phase in 0..4 {
-        let mut position = (first + phase as u32) << 8;
+    let bits = table.len().ilog2().clamp(1, 24);
+    assert!(table.len() >> bits > 0);
+    for phase in (0..4).filter(|phase| (SOUGHT | KEPT) >> phase & 1 == 1) {
+        let mut position = first + phase as u32;
         for index in 0..BATCH / 4 {
+            let hash = hashes[phase][index];
+            slots[phase][index] = hash >> (32 - bits);
+            entries[phase][index] = (hash << bits & !REACH).wrapping_sub(position);
+            position += 4;
+        }
+    }
+    for first in (0..BATCH / 4).step_by(4) {
+        for index in first..first + 4 {
+            for phase in 0..4 {
+                // SAFETY: a slot has `bits` bits, and the table at least two to that power entries.
+                let slot = unsafe { table.get_unchecked_mut(slots[phase][index] as usize) };
+                let entry = entries[phase][index];
+                let old = *slot;
+                if KEPT >> phase & 1 == 1 {
+                    *slot = entry;
+                }
+                if SOUGHT >> phase & 1 == 1 {
+                    found[4 * index + phase] = old.wrapping_sub(entry);
+                }
+            }
+        }
+    }
+}
+
+/// Hashes the `len` bytes, at most eight, at each position of a batch.
+#[inline(always)]
+fn begin(hashes: &mut [[u32; BATCH / 4]], text: &Text, len: usize) {
+    let masks = (u64::MAX >> (64 - 8 * len)).to_le_bytes();
+    let (low, high) = (load32(&masks, 0), load32(&masks, 4));
+    for (phase, hashes) in hashes.iter_mut().enumerate().take(4) {
+        for (index, hash) in hashes.iter_mut().enumerate() {
             let at = 4 * index + phase;
-            let hash = (load32(text, at) & low).wrapping_mul(0x9e37_79b1);
-            let hash = hash.wrapping_add((load32(text, at + 4) & high).wrapping_mul(0x85eb_ca77))
-                >> (24 - bits);
-            (slots[phase][index], entries[phase][index]) = (hash >> 8, position | hash & 255);
-            position = position.wrapping_add(4 << 8);
+            let first = (load32(text, at) & low).wrapping_mul(SCATTER);
+            *hash = first.wrapping_add(load32(text, at + 4) & high).wrapping_mul(SCATTER);
         }
     }
-    let out = &mut out[..BATCH];
-    for index in 0..BATCH / 4 {
-        for phase in 0..4 {
-            // SAFETY: a slot has `bits` bits, and the table at least two to that power entries.
-            let slot = unsafe { table.get_unchecked_mut(slots[phase][index] as usize) };
-            let entry = entries[phase][index];
-            out[4 * index + phase] = std::mem::replace(slot, entry).wrapping_sub(entry);
+}
+
+/// Mixes the four bytes at each position of `text` into its hash.
+#[inline(always)]
+fn absorb(hashes: &mut [[u32; BATCH / 4]], text: &[u8; BATCH + 3]) {
+    for (phase, hashes) in hashes.iter_mut().enumerate().take(4) {
+        for (index, hash) in hashes.iter_mut().enumerate() {
+            *hash = hash.wrapping_add(load32(text, 4 * index + phase)).wrapping_mul(SCATTER);
         }
-    }
-    // A difference in the hash bits rotates to the top, and makes the distance too large.
-    for (at, distance) in (first..).zip(out) {
-        let found = distance.wrapping_neg().rotate_right(8);
-        *distance = select_unpredictable(found <= at.min(max_distance), found, 0);
     }
 }
 
 impl Hash {
-    /// A finder with one table, or with two if `search.depth` is more than one.
+    /// A finder without tables.
     pub fn new(search: Search) -> Self {
-        let hints = Hints { first: 0, starts: [0; _], distances: [0; _] };
-        Self {
-            search,
-            tables: Default::default(),
-            keys: [[[0; _]; _]; _],
-            better: [0; _],
-            hints,
-            next: 0,
-        }
-    }
-
-    /// The shortest match that hints stand for.
-    pub fn min_len(&self) -> usize {
-        self.search.min_len
+        let (hints, hashes) = (Hints { first: 0, distances: [0; _] }, [[0; _]; _]);
+        Self { search, tables: vec![], hashes, keys: [hashes; _], found: [0; _], hints, next: 0 }
     }
 
     /// The hints of a batch that holds `at`.
@@ -117,48 +187,56 @@ impl Hash {
 
     #[inline(always)]
     fn record(&mut self, window: &[u8], first: usize) {
-        let mut padded;
-        let text = if first + BATCH + 8 <= window.len() {
+        let Self { tables, hashes, keys, found, hints, .. } = self;
+        let mut padded: Text;
+        let text = if first + size_of::<Text>() <= window.len() {
             array(window, first)
         } else {
-            padded = [0; BATCH + 8];
+            padded = [0; _];
             padded[..window.len() - first].copy_from_slice(&window[first..]);
             &padded
         };
-        let (reach, [short, long]) =
-            (self.search.max_distance.min((1 << 24) - 1) as u32, &mut self.tables);
-        let Hints { starts, distances, .. } = &mut self.hints;
-        probe((short, &mut self.keys), text, first as u32, (self.search.min_len, reach), distances);
-        if long.is_empty() {
-            starts
-                .iter_mut()
-                .zip(distances)
-                .for_each(|(start, distance)| *start = u8::from(*distance != 0).wrapping_neg());
-        } else {
-            let better = &mut self.better;
-            probe((long, &mut self.keys), text, first as u32, (8, reach), better);
-            for at in 0..BATCH {
-                starts[at] =
-                    u8::from((better[at] != 0) | (distances[at] != 0) & (better[at + 1] == 0))
-                        .wrapping_neg();
-                distances[at] = select_unpredictable(better[at] != 0, better[at], distances[at]);
+        let phases =
+            if matches!(self.search.sampling, Sampling::Sparse | Sampling::Most) { 3 } else { 4 };
+        let mut hashed = tables[0].len.min(8);
+        begin(&mut hashes[..phases], text, hashed);
+        let reach = self.search.max_distance.min(REACH as usize) as u32;
+        hints.first = first;
+        for (number, Table { len, slots }) in tables.iter_mut().enumerate() {
+            while hashed < *len {
+                hashed = (hashed + 4).min(*len);
+                absorb(&mut hashes[..phases], array(text, hashed - 4));
             }
-            // These tables reach past the second-level cache.
-            for (pair, distances) in distances.as_chunks::<2>().0.iter().enumerate() {
-                prefetch(window, first + 2 * pair - distances[0] as usize);
+            let batch = (&*hashes, first as u32);
+            match self.search.sampling {
+                Sampling::Sparse => exchange::<0b0101, 0b0011>(slots, batch, keys, found),
+                Sampling::Most => exchange::<0b0111, 0b0111>(slots, batch, keys, found),
+                Sampling::Far => exchange::<0b1111, 0b0101>(slots, batch, keys, found),
+                Sampling::All => exchange::<0b1111, 0b1111>(slots, batch, keys, found),
             }
+            hints.take(found, number == 0, reach);
         }
-        (self.hints.first, self.next) = (first, first + BATCH);
+        self.next = first + BATCH;
     }
 }
 
 impl Finder for Hash {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
-        let size = (1 << self.search.table_bits).min(2 * window.len().next_power_of_two());
-        let two = self.search.depth > 1;
-        self.tables[0].reset(if two { size / 2 } else { size })?;
-        self.tables[1].reset(usize::from(two) * size)?;
-        self.next = start.saturating_sub(self.search.max_distance.min(4 * size));
+        let Search { mut min_len, depth, mut table_bits, max_distance, .. } = self.search;
+        let mut count = depth.clamp(1, MAX_TABLES);
+        if has_few_letters(window) {
+            // One table, with the memory of all.
+            table_bits += count.next_power_of_two().ilog2();
+            (min_len, count) = (min_len.max(FEW_LETTERS_MIN), 1);
+        }
+        let size = (1 << table_bits).min(4 * window.len().next_power_of_two());
+        self.tables.resize_with(count as usize, Table::default);
+        let lens = std::iter::successors(Some(min_len), |len| Some((3 * len).div_ceil(2)));
+        for (table, len) in self.tables.iter_mut().zip(lens) {
+            table.len = len.min(LONGEST);
+            table.slots.reset(size)?;
+        }
+        self.next = start.saturating_sub(max_distance.min(4 * size));
         while self.next < start {
             self.hints(window, self.next);
         }

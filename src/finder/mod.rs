@@ -19,6 +19,7 @@ pub use suffix::Suffix;
 pub use two_level::TwoLevel;
 
 use crate::bytes::load64_padded;
+use crate::entropy::histogram;
 use crate::error::Result;
 
 /// The shortest match that a finder can look for.
@@ -55,12 +56,14 @@ pub struct Search {
     pub nice_len: usize,
     /// The farthest match to report.
     pub max_distance: usize,
-    /// How many candidates to examine.
+    /// How many candidates to examine; for the hash finder, how many tables to keep.
     pub depth: u32,
     /// The binary logarithm of the hash table's size in entries.
     pub table_bits: u32,
     /// How many of the positions passed over inside one match are still recorded.
     pub catch_up: usize,
+    /// The positions that the hash finder takes.
+    pub sampling: hash::Sampling,
 }
 
 impl Search {
@@ -68,7 +71,15 @@ impl Search {
     #[cfg(feature = "internals")]
     pub const fn exhaustive(min_len: usize, max_distance: usize) -> Self {
         let (nice_len, depth, catch_up) = (MAX_SORTED, u32::MAX, usize::MAX);
-        Self { min_len, nice_len, max_distance, depth, table_bits: 15, catch_up }
+        Self {
+            min_len,
+            nice_len,
+            max_distance,
+            depth,
+            table_bits: 15,
+            catch_up,
+            sampling: hash::Sampling::All,
+        }
     }
 
     /// The slot of the shortest match's worth of bytes at `at`.
@@ -105,6 +116,14 @@ pub trait Finder {
 #[inline(always)]
 fn hash_word(word: u64, len: usize) -> u64 {
     (word << (64 - 8 * len.min(8))).wrapping_mul(0x9e37_79b1_85eb_ca87)
+}
+
+/// Whether five byte values, none of them dominant, make up nearly all of a sample of `window`.
+fn has_few_letters(window: &[u8]) -> bool {
+    let sample: Vec<u8> = window.chunks(64).step_by(64).collect::<Vec<_>>().concat();
+    let mut counts = histogram(&sample).map(|count| count as usize);
+    counts.sort_unstable_by(|a, b| b.cmp(a));
+    2 * counts[0] < sample.len() && 100 * counts[..5].iter().sum::<usize>() >= 99 * sample.len()
 }
 
 /// Collects ever longer matches while candidates go from near to far.

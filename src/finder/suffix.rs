@@ -8,15 +8,15 @@
 //! the cache beforehand, breadth first, which lets their misses overlap.
 
 use super::intervals::Tree;
-use super::{Finder, Found, Match, Search};
+use super::{Finder, Found, MIN_MATCH, Match, Search, has_few_letters};
 use crate::bytes::common_prefix;
-use crate::entropy::histogram;
 use crate::error::Result;
 use crate::platform::cpu::prefetch;
 
 /// How many paths are fetched together.
 const GROUP: usize = 64;
-/// How many nodes of each path are fetched. Those nearer the root are usually in the cache.
+/// How many nodes of each path are fetched, and one fewer for each length that the tree leaves out.
+/// Those nearer the root are usually in the cache.
 const FETCHED: usize = 6;
 
 /// In a text of four letters or so, shorter matches occur everywhere and cost more than literals.
@@ -54,7 +54,7 @@ impl Suffix {
             *node = leaf as usize;
             prefetch(nodes, *node);
         }
-        for _ in 1..FETCHED {
+        for _ in 1..(FETCHED + MIN_MATCH).saturating_sub(self.search.min_len).max(3) {
             for node in &mut group {
                 *node = nodes[*node].parent();
                 prefetch(nodes, *node);
@@ -112,12 +112,4 @@ fn fit(window: &[u8], at: usize, limit: usize, min_len: usize, found: &mut [Matc
     found.copy_within(beaten.., 0);
     found[0].len = common_prefix(window, at - found[0].distance as usize, at, limit) as u32;
     found.len() - beaten
-}
-
-/// Whether five byte values, none of them dominant, make up nearly all of a sample of `window`.
-fn has_few_letters(window: &[u8]) -> bool {
-    let sample: Vec<u8> = window.chunks(64).step_by(64).flatten().copied().collect();
-    let mut counts = histogram(&sample).map(|count| count as usize);
-    counts.sort_unstable_by(|a, b| b.cmp(a));
-    2 * counts[0] < sample.len() && 100 * counts[..5].iter().sum::<usize>() >= 99 * sample.len()
 }

@@ -1,71 +1,72 @@
-//! Takes the first match that the hash finder hints at, or an earlier one at the last distance.
+//! Takes the first match that the hash finder hints at.
 //!
-//! Both are found for the next 32 bytes at once, as bit masks, so the loop turns once a sequence
-//! and none of its branches is hard to predict.
+//! The next hint is found in a bit mask of the batch and measured both ways by one
+//! comparison, so the loop turns once a sequence and none of its branches is hard to predict.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::{Rules, Sequence};
-use crate::bytes::{array, common_prefix, equal_32};
-use crate::finder::hash::{BATCH, Hash};
+use crate::bytes::{array, common_prefix, equal_32, load64};
+use crate::finder::hash::{BATCH, BEHIND, Hash, MARGIN};
 use crate::platform::cpu::equal_bytes;
 
-/// The bytes that one turn may look at.
-const MARGIN: usize = 64;
-
-/// Appends the sequences of `block` to `out`. `RECENT` is `rules.recent`.
+/// Appends the sequences of `block` to `out`.
 #[inline(always)]
-pub fn parse<const RECENT: bool>(
+pub fn parse(
     finder: &mut Hash,
     window: &[u8],
     block: Range<usize>,
     rules: Rules,
     out: &mut Vec<Sequence>,
 ) {
-    let (mut at, mut anchor, mut last) = (block.start.max(1), block.start, 1);
-    let min_len = finder.min_len().min(rules.min_len.max(4));
+    let (mut at, mut anchor, min_len) = (block.start, block.start, rules.min_len.max(4));
     let mut sequences = [Sequence::default(); BATCH];
     let end = block.end.min(window.len().saturating_sub(MARGIN));
     while at < end {
         let hints = finder.hints(window, at);
         let (stop, mut count) = (end.min(hints.first + BATCH), 0);
+        let hinted = mask_of(&hints.distances, stop - hints.first);
+        // Below this length a match is complete, and within all limits.
+        let short = (32 - BEHIND).min(rules.max_len.saturating_sub(BEHIND)).min(block.end - stop);
         while at < stop {
             let index = (at - hints.first) % BATCH;
-            let starts = equal_bytes(array(&hints.starts, index), &[255; 16]);
-            let same = if RECENT { equal_32(window, at - last, at) } else { 0 };
-            let pairs = same & same >> 1;
-            // Four bytes at the last distance beat a hint that starts up to a byte before them.
-            let repeats = pairs & pairs >> 2 & 0x1ffff;
-            if starts | repeats == 0 {
-                at = stop.min(at + 16);
+            let ahead = load64(&hinted, index / 8) >> (index % 8);
+            if ahead == 0 {
+                at = stop.min(at + 56);
                 continue;
             }
-            let (hinted, repeated) =
-                (starts.trailing_zeros() as usize, repeats.trailing_zeros() as usize);
-            let takes_last = RECENT && repeated <= hinted + 1;
-            at += select_unpredictable(takes_last, repeated, hinted);
-            let distance = select_unpredictable(
-                takes_last,
-                last,
-                hints.distances[(index + hinted) % BATCH] as usize,
-            );
-            let limit = rules.max_len.min(block.end.saturating_sub(at));
-            let mut len = equal_32(window, at - distance, at).trailing_ones() as usize;
-            if len >= limit.min(32) {
-                len = common_prefix(window, at - distance, at, limit);
+            at += ahead.trailing_zeros() as usize;
+            let distance = hints.distances[(at - hints.first) % BATCH];
+            let source = at - distance as usize;
+            let differ = !equal_32(window, source - BEHIND, at - BEHIND);
+            let mut back = ((differ as u8).leading_zeros() as usize).min(at - anchor);
+            let mut len = (differ >> BEHIND).trailing_zeros() as usize;
+            if len >= short {
+                len = common_prefix(window, source, at, rules.max_len.min(block.end - at));
+                back = back.min(rules.max_len - len);
             }
             if len < min_len {
                 at += 1;
                 continue;
             }
-            sequences[count % BATCH] = Sequence {
-                literals: (at - anchor) as u32,
-                len: len as u32,
-                distance: distance as u32,
-            };
-            (at, anchor, last, count) = (at + len, at + len, distance, count + 1);
+            let literals = (at - back - anchor) as u32;
+            sequences[count % BATCH] = Sequence { literals, len: (len + back) as u32, distance };
+            (at, anchor, count) = (at + len, at + len, count + 1);
         }
         out.extend_from_slice(&sequences[..count]);
     }
+}
+
+/// A bit for each of the first `count` distances that is not zero, and then zeros for a load.
+#[inline(always)]
+fn mask_of(distances: &[u32; BATCH], count: usize) -> [u8; BATCH / 8 + 8] {
+    let (mut absent, mut mask) = ([0; BATCH], [0; _]);
+    for (flag, &distance) in absent.iter_mut().zip(distances) {
+        *flag = u8::from(distance == 0).wrapping_neg();
+    }
+    absent[count..].fill(255);
+    for (first, bits) in (0..BATCH).step_by(16).zip(mask.as_chunks_mut().0) {
+        *bits = (equal_bytes(array(&absent, first), &[0; 16]) as u16).to_le_bytes();
+    }
+    mask
 }

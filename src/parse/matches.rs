@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::Rules;
-use crate::finder::{Finder, Match};
+use crate::finder::{Finder, Found, Match};
 use crate::platform::cpu::Cpu;
 
 /// Positions searched in one go: enough to keep the finder's and the parser's loops apart.
@@ -23,6 +23,7 @@ pub struct Table {
     block_end: usize,
     max_len: usize,
     nice_len: usize,
+    batch: Box<Batch>,
 }
 
 /// A finder behind a pointer, so that the optimal parser is compiled once for all of them.
@@ -31,23 +32,56 @@ pub trait Source {
     fn extend(&mut self, window: &[u8], table: &mut Table);
 }
 
+/// The lists of one batch, before they join the table.
+struct Batch {
+    found: Found,
+    ends: [u32; BATCH],
+    matches: [Match; KEPT * BATCH + KEPT],
+}
+
+impl Default for Batch {
+    fn default() -> Self {
+        Self { found: [Match::default(); _], ends: [0; _], matches: [Match::default(); _] }
+    }
+}
+
+impl Batch {
+    /// Searches from the start of `rest`, up to the first match of `nice_len` bytes. Returns how
+    /// many positions that was.
+    #[inline(always)]
+    fn fill(
+        &mut self,
+        finder: &mut impl Finder,
+        window: &[u8],
+        rest: Range<usize>,
+        (max_len, nice_len): (usize, usize),
+    ) -> usize {
+        let (positions, mut used) = (rest.len().min(BATCH), 0);
+        for index in 0..positions {
+            let at = rest.start + index;
+            let count = finder.search(window, at, max_len.min(rest.end - at), &mut self.found);
+            self.matches[used % (KEPT * BATCH)..][..KEPT].copy_from_slice(&self.found[..KEPT]);
+            used += count.min(KEPT);
+            self.ends[index] = used as u32;
+            if (self.found[0].len as usize >= nice_len) & (count > 0) {
+                return index + 1;
+            }
+        }
+        positions
+    }
+}
+
 impl<F: Finder> Source for F {
     fn extend(&mut self, window: &[u8], table: &mut Table) {
         Cpu::detect().run(
             #[inline(always)]
             || {
-                let found = &mut [Match::default(); _];
-                for at in table.end()..table.block_end.min(table.end() + BATCH) {
-                    let limit = table.max_len.min(table.block_end - at);
-                    let count = self.search(window, at, limit, found);
-                    let end = table.matches.len() + count.min(KEPT);
-                    table.matches.extend_from_slice(&found[..KEPT]);
-                    table.matches.truncate(end);
-                    table.bounds.push(end as u32);
-                    if found[0].len as usize >= table.nice_len && count > 0 {
-                        break;
-                    }
-                }
+                let (rest, lens) = (table.end()..table.block_end, (table.max_len, table.nice_len));
+                let count = table.batch.fill(self, window, rest, lens);
+                let (ends, before) = (&table.batch.ends[..count], table.matches.len() as u32);
+                table.bounds.extend(ends.iter().map(|end| before + end));
+                let used = ends.last().map_or(0, |&end| end as usize);
+                table.matches.extend_from_slice(&table.batch.matches[..used]);
             },
         );
     }

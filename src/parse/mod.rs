@@ -1,5 +1,6 @@
 //! Parsers: which of the possible matches to use.
 
+pub mod cover;
 pub mod greedy;
 pub mod lazy;
 pub mod matches;

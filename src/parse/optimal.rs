@@ -201,14 +201,13 @@ impl Optimal {
                 if outdone || limit < 2 {
                     continue;
                 }
-                for (kind, distance) in context.recent.0.into_iter().enumerate() {
-                    let Some(earlier) = at.checked_sub(distance as usize) else { continue };
-                    // Right after a match its own distance either fails or only continues it.
-                    let continues = kind == 0 && step.len > 1;
-                    let probe = select_unpredictable(continues, at, earlier);
-                    if !P::RECENT || (array::<2>(window, probe) != array(window, at)) | continues {
-                        continue;
-                    }
+                let mut kinds =
+                    if P::RECENT { promising(window, at, context.recent, step) } else { 0 };
+                while kinds != 0 {
+                    let kind = kinds.trailing_zeros() as usize;
+                    let distance = contexts[index][from].recent.0[kind.min(2)];
+                    let earlier = at - distance as usize;
+                    kinds &= kinds - 1;
                     let len = common_prefix(window, earlier, at, limit);
                     if len >= nice_len {
                         let longest = found.first().filter(|found| found.len as usize > len + 1);
@@ -280,6 +279,21 @@ impl Optimal {
 /// A further arrival is followed up only within this price of the best: a recent distance
 /// cannot save more.
 const WORTH_KEEPING: i32 = 20 * crate::entropy::cost::BIT as i32;
+
+/// A bit for each recent distance at which the two bytes at `at` repeat, after `step`.
+#[inline(always)]
+fn promising(window: &[u8], at: usize, Recent([a, b, c]): Recent, step: Match) -> u32 {
+    let (pair, end) = (*array::<2>(window, at), window.len().saturating_sub(1));
+    let repeats = |distance: u32| {
+        let earlier = at.wrapping_sub(distance as usize);
+        u32::from(earlier < end && *array(window, earlier) == pair)
+    };
+    // Right after a match its own distance either fails or only continues it.
+    let continues = step.len > 1;
+    repeats(select_unpredictable(continues, 0, a)) & u32::from(!continues)
+        | repeats(b) << 1
+        | repeats(c) << 2
+}
 
 /// The last step of an arrival, and which arrival that step started from.
 #[inline(always)]

@@ -44,7 +44,7 @@ pub struct Encoder<W: Write> {
 impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. Fails if the options are invalid.
     pub fn new(out: W, options: &Options) -> Result<Self> {
-        Ok(Self::around(Packer::new(out, options, false)?))
+        Ok(Self::around(Packer::new(out, options.recipe()?, options, false)))
     }
 
     pub(super) fn around(packer: Packer<W>) -> Self {
@@ -193,7 +193,8 @@ pub fn compress_file<W: Write>(
 /// Compresses `range` of a file to nowhere, and returns the account of it.
 #[cfg(feature = "cli")]
 pub fn analyze(file: &File, range: Range<u64>, options: &Options) -> Result<Analysis> {
-    let mut encoder = Encoder::around(Packer::new(io::sink(), options, false)?.analyzing());
+    let mut encoder =
+        Encoder::around(Packer::new(io::sink(), options.recipe()?, options, false).analyzing());
     encoder.take_file(file, range, options)?;
     Ok(encoder.conclude()?.1.unwrap_or_default())
 }

@@ -221,6 +221,7 @@ impl MemberDecoder {
             let end = self.member.wanted.end.saturating_sub(self.member.start);
             let wanted = self.blocks.partition_point(|block| (block.raw.start as u64) < end);
             self.lookahead.extend(&self.workshop, chunk, &self.blocks[..wanted], index + 1);
+            self.window.next_page(end as usize).into_iter().for_each(rayon::spawn_fifo);
         }
         let Block { label, raw, .. } = self.blocks[index].clone();
         let (decoder, tail) = (self.decoder.get_or_insert_default(), &mut self.window.tail());

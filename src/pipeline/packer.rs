@@ -90,11 +90,10 @@ pub struct Packer<W> {
 
 impl<W: Write> Packer<W> {
     /// A packer for a plain stream, or for a directory archive.
-    pub fn new(out: W, options: &Options, archive: bool) -> Result<Self> {
-        let recipe = options.recipe()?;
+    pub fn new(out: W, recipe: Recipe, options: &Options, archive: bool) -> Self {
         let framing = Framing::new(recipe.coding == Coding::Deflate, archive);
         let (options, buffers, pending) = (options.clone(), Recycler::default(), VecDeque::new());
-        Ok(Self { out, recipe, options, framing, buffers, running: None, pending, analysis: None })
+        Self { out, recipe, options, framing, buffers, running: None, pending, analysis: None }
     }
 
     /// Makes the packer keep an account of every chunk.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::buffer::Buffer;
+use super::buffer::{Buffer, HUGE_PAGE};
 use crate::error::Result;
 
 /// Writable bytes past the capacity, so that copies may overshoot.
@@ -40,7 +40,7 @@ impl Recycler {
 
 struct Shared {
     base: *mut u8,
-    /// Owns the memory, and is not touched until the drop.
+    /// Owns the memory, whose contents are reached only through `base`.
     buffer: Buffer<u8>,
     home: Recycler,
 }
@@ -62,6 +62,8 @@ pub struct AppendBuffer {
     shared: Arc<Shared>,
     sealed: usize,
     capacity: usize,
+    /// The first page that [`Self::next_page`] has not given out.
+    provided: usize,
 }
 
 impl AppendBuffer {
@@ -70,12 +72,22 @@ impl AppendBuffer {
         let mut buffer = home.take();
         let base = buffer.reuse(capacity + SLACK)?.as_mut_ptr();
         let shared = Arc::new(Shared { base, buffer, home: home.clone() });
-        Ok(Self { shared, sealed: 0, capacity })
+        Ok(Self { shared, sealed: 0, capacity, provided: HUGE_PAGE })
     }
 
     /// How many bytes are sealed.
     pub fn position(&self) -> usize {
         self.sealed
+    }
+
+    /// A job that makes a page ready before it is written, if one before `end` is due. Clearing
+    /// fresh pages takes as long as filling them, and another thread may as well do it.
+    pub fn next_page(&mut self, end: usize) -> Option<impl FnOnce() + Send + use<>> {
+        let (shared, page) = (Arc::clone(&self.shared), self.provided);
+        (page < end.min(self.sealed + 2 * HUGE_PAGE)).then(|| {
+            self.provided += HUGE_PAGE;
+            move || shared.buffer.provide_page(page)
+        })
     }
 
     /// The unsealed part.

@@ -8,17 +8,18 @@ use memmap2::{Advice, MmapMut};
 
 use crate::error::{Error, ErrorKind, Result};
 
-const HUGE_PAGE: usize = 2 << 20;
+/// The size of a huge page.
+pub const HUGE_PAGE: usize = 2 << 20;
 /// From here on, clearing a whole huge page is cheaper than faulting small pages in.
 const MAP_FROM: usize = HUGE_PAGE / 2;
 
 /// A reusable array. Pages cost memory only once they are touched.
 pub struct Buffer<T> {
-    /// The start of the memory that `_owner` holds, kept here so that indexing needs no detour.
+    /// The start of the memory that `owner` holds, kept here so that indexing needs no detour.
     items: NonNull<T>,
     len: usize,
     capacity: usize,
-    _owner: (Vec<T>, Option<MmapMut>),
+    owner: (Vec<T>, Option<MmapMut>),
 }
 
 // SAFETY: a buffer owns its elements, as a `Vec` does.
@@ -28,7 +29,7 @@ unsafe impl<T: Sync> Sync for Buffer<T> {}
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { items: NonNull::dangling(), len: 0, capacity: 0, _owner: (Vec::new(), None) }
+        Self { items: NonNull::dangling(), len: 0, capacity: 0, owner: (Vec::new(), None) }
     }
 }
 
@@ -40,7 +41,7 @@ impl<T: Pod> Buffer<T> {
         if bytes < MAP_FROM || cfg!(fuzzing) {
             let mut heap = bytemuck::zeroed_vec(len);
             let items = NonNull::new(heap.as_mut_ptr()).unwrap_or(NonNull::dangling());
-            return Ok(Self { items, len, capacity: len, _owner: (heap, None) });
+            return Ok(Self { items, len, capacity: len, owner: (heap, None) });
         }
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
         let mut map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| {
@@ -54,7 +55,7 @@ impl<T: Pod> Buffer<T> {
             items,
             len,
             capacity: map.len() / size_of::<T>(),
-            _owner: (Vec::new(), Some(map)),
+            owner: (Vec::new(), Some(map)),
         })
     }
 
@@ -74,6 +75,15 @@ impl<T: Pod> Buffer<T> {
             self.reuse(len)?.fill(T::zeroed());
         }
         self.reuse(len)
+    }
+
+    /// Has the system provide the huge page at this byte offset, if the buffer has one there. The
+    /// contents stay as they are.
+    pub fn provide_page(&self, offset: usize) {
+        if let Some(map) = self.owner.1.as_ref().filter(|map| offset + HUGE_PAGE <= map.len()) {
+            // Only a hint: kernels before 5.14 refuse it.
+            let _ = map.advise_range(Advice::PopulateWrite, offset, HUGE_PAGE);
+        }
     }
 
     /// Drops the elements from `len` on, keeping their memory.

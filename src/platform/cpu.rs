@@ -2,6 +2,20 @@
 
 use std::sync::OnceLock;
 
+/// The numbers of each mask's set bits, and then zeros.
+pub static SET_BITS: [[u8; 8]; 256] = {
+    let (mut table, mut mask) = ([[0; 8]; 256], 0);
+    while mask < 256 {
+        let (mut rest, mut count) = (mask as u8, 0);
+        while rest != 0 {
+            table[mask][count] = rest.trailing_zeros() as u8;
+            (rest, count) = (rest & (rest - 1), count + 1);
+        }
+        mask += 1;
+    }
+    table
+};
+
 /// The instructions that hot loops may use. Holding a wide `Cpu` proves that the machine has
 /// AVX2, BMI1, BMI2, LZCNT and POPCNT. The choice never changes a byte of output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +62,41 @@ impl Cpu {
             body()
         }
         portable(body)
+    }
+
+    /// A function that keeps the low `BITS` of a word in one instruction, where a mask takes two.
+    #[inline(always)]
+    pub fn bit_cutter<const BITS: u32>(self) -> Option<impl Fn(u64) -> usize> {
+        // Given the number, the compiler would go back to a mask.
+        let count = std::hint::black_box(BITS);
+        self.wide.then_some(move |word: u64| {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: `wide` proves BMI2, and `count` is `BITS`.
+            unsafe {
+                let low = std::arch::x86_64::_bzhi_u64(word, count);
+                std::hint::assert_unchecked(low < 1 << BITS);
+                low as usize
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            {
+                word as usize % (1 << count)
+            }
+        })
+    }
+
+    /// The `bytes` whose bits are set in `mask`, in order, and then any others.
+    #[inline(always)]
+    pub fn pick(self, bytes: [u8; 8], mask: u8) -> [u8; 8] {
+        let lanes = SET_BITS[usize::from(mask)];
+        #[cfg(target_arch = "x86_64")]
+        if self.wide {
+            use bytemuck::cast;
+            let [bytes, lanes] = [bytes, lanes].map(|low| cast([low, [0; 8]]));
+            // SAFETY: `wide` proves AVX2, which includes SSSE3.
+            let picked = unsafe { std::arch::x86_64::_mm_shuffle_epi8(bytes, lanes) };
+            return cast::<_, [[u8; 8]; 2]>(picked)[0];
+        }
+        lanes.map(|lane| bytes[usize::from(lane) % 8])
     }
 }
 

@@ -5,6 +5,7 @@ pub mod buffer;
 pub mod cpu;
 pub mod dir;
 pub mod file;
+pub mod lanes;
 pub mod limits;
 pub mod mapped;
 pub mod meta;

@@ -203,12 +203,14 @@ fn look_ahead<T: Symbol, C>(
     }
 }
 
-/// Completes the suffix array from the sorted LMS suffixes at the front of `order`.
+/// Completes the suffix array from the sorted LMS suffixes at the front of `order`. `placed` is told
+/// the rank of each suffix and the symbol before it, which for the whole text is its own first.
 pub fn sort_from_lms<T: Symbol>(
     text: &[T],
     buckets: &Buckets,
     cursors: &mut [u32],
     order: &mut [u32],
+    mut placed: impl FnMut(usize, T),
 ) {
     for (symbol, ends) in buckets.ends.iter().enumerate().rev() {
         let before = symbol.checked_sub(1).map(|before| buckets.ends[before]);
@@ -235,6 +237,7 @@ pub fn sort_from_lms<T: Symbol>(
             let (before, symbol) = (text[at.saturating_sub(1)], text[at]);
             let cursor = &mut cursors[symbol.index()];
             order[*cursor as usize] = at as u32 | u32::from(before < symbol) << 31;
+            placed(*cursor as usize, before);
             *cursor += 1;
         }
         entry = order[next];
@@ -256,6 +259,7 @@ pub fn sort_from_lms<T: Symbol>(
             let cursor = &mut cursors[symbol.index()];
             *cursor -= 1;
             order[*cursor as usize] = at as u32 | u32::from((before <= symbol) & (at > 0)) << 31;
+            placed(*cursor as usize, before);
         }
     }
 }

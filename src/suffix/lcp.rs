@@ -12,11 +12,13 @@ const AHEAD: usize = 24;
 /// `cap`. A suffix without a successor gets zero. `order` may be longer than `lengths`.
 #[inline(always)]
 pub fn capped_lcp(text: &[u8], order: &[u32], cap: usize, lengths: &mut [u16]) {
-    for (index, length) in lengths.iter_mut().enumerate() {
-        if let Some(&ahead) = order.get(index + AHEAD) {
-            prefetch(text, ahead as usize);
-            prefetch(text, ahead as usize + 47);
-        }
+    let later = order.get(AHEAD..).unwrap_or_default();
+    for ((length, both), &ahead) in lengths.iter_mut().zip(order.windows(2)).zip(later) {
+        prefetch(text, ahead as usize);
+        prefetch(text, ahead as usize + 47);
+        *length = pair(text, both[0] as usize, both[1] as usize, cap) as u16;
+    }
+    for (index, length) in lengths.iter_mut().enumerate().skip(later.len()) {
         *length = match order[index..] {
             [a, b, ..] => pair(text, a as usize, b as usize, cap) as u16,
             _ => 0,
@@ -27,13 +29,13 @@ pub fn capped_lcp(text: &[u8], order: &[u32], cap: usize, lengths: &mut [u16]) {
 /// Most prefixes are under 32 bytes, and are measured without an unpredictable branch.
 #[inline(always)]
 fn pair(text: &[u8], a: usize, b: usize, cap: usize) -> usize {
-    let room = text.len() - a.max(b);
-    if room < 32 {
-        return common_prefix(text, a, b, room.min(cap));
+    let (end, limit) = (text.len().saturating_sub(31), || cap.min(text.len() - a.max(b)));
+    if a >= end || b >= end {
+        return common_prefix(text, a, b, limit());
     }
     let equal = equal_32(text, a, b);
     if equal != u32::MAX || cap <= 32 {
         return cap.min(equal.trailing_ones() as usize);
     }
-    32 + common_prefix(text, a + 32, b + 32, room.min(cap) - 32)
+    32 + common_prefix(text, a + 32, b + 32, limit() - 32)
 }

@@ -6,4 +6,4 @@ mod reduce;
 mod sais;
 
 pub use lcp::capped_lcp;
-pub use sais::sort;
+pub use sais::{TABLES, sort, sort_with_column};

@@ -8,6 +8,9 @@
 use super::induce::{self, Buckets, Symbol};
 use super::reduce;
 
+/// The elements of `spare` that the last scans of a text of bytes need.
+pub const TABLES: usize = 4 * 256;
+
 /// Fills `order` with the start of each suffix of `text`, in lexicographic order.
 ///
 /// `spare` is scratch space of any length; with as many elements as `text`, the large tables of
@@ -17,6 +20,17 @@ pub fn sort(text: &[u8], order: &mut [u32], spare: &mut [u32]) {
     sort_level(text, 256, order, spare);
 }
 
+/// Sorts likewise, and returns the byte before each suffix, in their order. The whole text counts as
+/// following its first byte. The result lies in `spare`, which needs a quarter as many elements as
+/// `text` and [`TABLES`] more.
+pub fn sort_with_column<'a>(text: &[u8], order: &mut [u32], spare: &'a mut [u32]) -> &'a mut [u8] {
+    assert!(text.len() == order.len() && text.len() < 1 << 31);
+    sort_and_tell(text, 256, order, spare, |rest, rank, byte| {
+        bytemuck::cast_slice_mut(rest)[rank] = byte;
+    });
+    &mut bytemuck::cast_slice_mut(&mut spare[TABLES..])[..text.len()]
+}
+
 /// One level of the recursion, for symbols below `alphabet`.
 pub(super) fn sort_level<T: Symbol>(
     text: &[T],
@@ -24,8 +38,22 @@ pub(super) fn sort_level<T: Symbol>(
     order: &mut [u32],
     spare: &mut [u32],
 ) {
+    sort_and_tell(text, alphabet, order, spare, |_, _, _| ());
+}
+
+/// `placed` is that of [`induce::sort_from_lms`], and is lent what the last scans leave of `spare`.
+fn sort_and_tell<T: Symbol>(
+    text: &[T],
+    alphabet: usize,
+    order: &mut [u32],
+    spare: &mut [u32],
+    placed: impl Fn(&mut [u32], usize, T),
+) {
     if text.len() < 2 {
         order.fill(0);
+        text.iter().for_each(|&symbol| {
+            placed(spare.get_mut(4 * alphabet..).unwrap_or_default(), 0, symbol)
+        });
         return;
     }
     let mut own_ends = Vec::new();
@@ -41,7 +69,11 @@ pub(super) fn sort_level<T: Symbol>(
         (lms, buckets)
     };
     reduce::sort_lms_suffixes(&lms, order, spare);
-    induce::sort_from_lms(text, &buckets, borrow(spare, alphabet, &mut Vec::new()).0, order);
+    let mut own_cursors = Vec::new();
+    let (cursors, rest) = borrow(spare, alphabet, &mut own_cursors);
+    induce::sort_from_lms(text, &buckets, cursors, order, |rank, before| {
+        placed(rest, rank, before)
+    });
 }
 
 /// `len` elements from `spare` if it has them, else from `own`; and what is left of `spare`.

@@ -224,3 +224,13 @@ pub fn traffic(child: &Child) -> [u64; 2] {
     let io = fs::read_to_string(format!("/proc/{}/io", child.id())).unwrap();
     [0, 1].map(|line| io.lines().nth(line).unwrap().split(' ').nth(1).unwrap().parse().unwrap())
 }
+
+/// Flags that give a small file many chunks.
+pub const SMALL_PARTS: &str = "--member-size 64K --chunk-size 16K";
+
+/// A scratch directory that holds `len` mixed bytes as `f`, and those bytes.
+pub fn with_file(len: usize) -> (Scratch, Vec<u8>) {
+    let (scratch, data) = (Scratch::new(), crate::data::mixed(len, 1));
+    scratch.write("f", &data);
+    (scratch, data)
+}

@@ -56,10 +56,10 @@ fn sizes_are_pinned() {
 
 /// Text, DNA, code and samples; at levels 1 to 9, adaptive, bwt, max, and gzip 1, 6 and 9.
 const PINNED: [[usize; 4]; 15] = [
-    [91_390, 80_937, 112_391, 298_402],
-    [87_432, 73_579, 96_126, 293_961],
-    [81_056, 84_238, 89_401, 275_796],
-    [78_296, 82_139, 88_864, 275_796],
+    [89_550, 61_014, 112_572, 298_642],
+    [78_941, 58_797, 97_983, 298_497],
+    [76_087, 58_775, 85_579, 298_143],
+    [74_120, 58_775, 83_903, 278_744],
     [70_727, 59_523, 80_837, 243_886],
     [69_684, 59_651, 76_649, 236_118],
     [69_489, 59_068, 76_503, 119_555],
@@ -68,8 +68,8 @@ const PINNED: [[usize; 4]; 15] = [
     [68_267, 59_554, 76_248, 84_084],
     [61_244, 72_512, 55_454, 76_799],
     [61_244, 59_554, 55_454, 76_799],
-    [103_917, 90_114, 148_282, 293_089],
-    [89_139, 86_803, 128_129, 282_634],
+    [103_020, 78_000, 151_714, 296_108],
+    [86_142, 77_944, 130_442, 281_836],
     [82_472, 77_672, 126_070, 224_984],
 ];
 
@@ -145,8 +145,24 @@ fn any_mix_of_options_round_trips() {
 #[test]
 fn a_short_far_match_before_no_match_round_trips() {
     let far = [&b"<first word>"[..], &vec![0; 9 << 20], b"first", &data::random(300, 1)].concat();
-    for level in [3, 4] {
-        assert!(packed_size(&far, &Options::new().level(level).chunk_size(16 << 20)) < 2000);
+    for finder in [Finder::Hash, Finder::Bucket] {
+        let options = Options::new().level(4).finder(finder).chunk_size(16 << 20);
+        assert!(packed_size(&far, &options) < 2000);
+    }
+}
+
+/// Between two copies of a record, thousands of repeats of one distance are too short for any hint.
+#[test]
+fn a_long_train_of_short_repeats_round_trips() {
+    let (first, mut second) = (data::random(200, 1), data::random(200, 2));
+    second[100..].copy_from_slice(&first[100..]);
+    let (mut input, noise) = ([first, second].concat(), data::random(20_000, 3));
+    for (at, fresh) in noise.into_iter().enumerate() {
+        input.push(if at % 4 == 0 { fresh } else { input[input.len() - 200] });
+    }
+    input.extend_from_within(input.len() - 200..);
+    for level in 2..=4 {
+        assert!(packed_size(&input, &Options::new().level(level)) < input.len() - 300);
     }
 }
 

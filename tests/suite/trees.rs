@@ -102,6 +102,22 @@ fn paths_pick_entries() {
     }
 }
 
+/// A batch holds 16,384 entries, so these names of one file span three, and picking one name must
+/// not pass over the batch with the first.
+#[test]
+fn links_that_span_batches_are_picked_whole() {
+    let s = Scratch::new();
+    s.write("d/a", "contents");
+    s.write("d/z", "other");
+    (0..33_000)
+        .for_each(|n| std::fs::hard_link(s.path("d/a"), s.path(format!("d/b{n:05}"))).unwrap());
+    s.run("-1 d").ok();
+    assert!(s.run("-lv d.sarz --path d/b32999").text().ends_with("d/b32999 link to d/a\n"));
+    s.run("-d d.sarz -C x --path d/a --path d/b32999").ok();
+    assert_eq!((s.names("x/d").len(), s.meta("x/d/b32999").nlink()), (2, 2));
+    assert_eq!(s.run("-dc d.sarz --path d/z --path d/b20000").ok(), b"contentsother");
+}
+
 #[test]
 fn copies_are_stored_once_and_versions_side_by_side() {
     let s = Scratch::new();

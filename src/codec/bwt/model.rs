@@ -177,7 +177,7 @@ impl Model {
                     &mut self.repeat_by_byte_history[slot.recent(10)][class.min(3)],
                     &mut self.repeat_by_last_run[returns % 4][usize::from(last_runs[first] % 16)]
                         [class],
-                    &mut self.repeat_by_share[usize::from(shares[first]).min(32)][class]
+                    &mut self.repeat_by_share[usize::from(shares[first])][class]
                         [repeats.count_ones() as usize / 4],
                     &mut self.repeat_by_pair[first][second],
                     &mut slot.weight,

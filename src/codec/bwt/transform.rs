@@ -22,21 +22,22 @@ pub fn stretch_len(len: usize) -> usize {
 /// `work`, and the rank of each stretch's first suffix. The whole text counts as following its
 /// last byte.
 pub fn forward<'a>(text: &[u8], work: &'a mut Buffer<u32>) -> Result<(&'a [u8], Vec<u32>)> {
-    let (order, spare) = work.reuse(text.len() + text.len().div_ceil(2))?.split_at_mut(text.len());
-    suffix::sort(text, order, spare);
+    let words = work.reuse(text.len() + text.len().div_ceil(2) + suffix::TABLES)?;
+    let (order, spare) = words.split_at_mut(text.len());
+    let column = suffix::sort_with_column(text, order, spare);
     let stretch = stretch_len(text.len()) as u32;
     let mut starts = vec![0; text.len().div_ceil(stretch as usize)];
     // A multiple of the stretch times its reciprocal wraps to a small number, without a division.
     let reciprocal = u64::MAX / u64::from(stretch) + 1;
-    let column: &mut [u8] = bytemuck::cast_slice_mut(spare);
-    for (rank, (&at, byte)) in order.iter().zip(column).enumerate() {
-        prefetch(text, order[(rank + 32).min(order.len() - 1)] as usize);
-        *byte = text[(at as usize).checked_sub(1).unwrap_or(text.len() - 1)];
+    for (rank, &at) in (0..).zip(&*order) {
         if u64::from(at).wrapping_mul(reciprocal) < reciprocal {
-            starts[(at / stretch) as usize] = rank as u32;
+            starts[(at / stretch) as usize] = rank;
         }
     }
-    Ok((&bytemuck::cast_slice(&work[text.len()..])[..text.len()], starts))
+    if let (Some(&whole), Some(&last)) = (starts.first(), text.last()) {
+        column[whole as usize] = last;
+    }
+    Ok((column, starts))
 }
 
 /// Turns the column in `bytes` back into the text.

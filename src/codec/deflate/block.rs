@@ -1,10 +1,10 @@
 //! Writes one DEFLATE block, as whichever of the three types is smallest.
 
-use super::symbols::{Counts, END_OF_BLOCK, code_distance, code_len};
+use super::items::Item;
+use super::symbols::{Counts, DISTANCES_FROM, END_OF_BLOCK, SYMBOLS, raw_bits};
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
 use crate::entropy::prefix_code::{build_codes, build_lengths, coded_bits};
-use crate::parse::Sequence;
 
 /// The order in which a header lists the lengths of its own code.
 const HEADER_ORDER: [usize; 19] =
@@ -74,10 +74,13 @@ impl Codes {
 
     /// The bits of literals, lengths and distances.
     fn bits(&self, counts: &Counts) -> [usize; 3] {
+        let raw = |first: usize, counts: &[u32]| -> usize {
+            (first..).zip(counts).map(|(symbol, &count)| raw_bits(symbol) * count as usize).sum()
+        };
         [
             coded_bits(&counts.main[..256], &self.main),
-            coded_bits(&counts.main[256..], &self.main[256..]) + counts.raw_length_bits,
-            coded_bits(&counts.distances, &self.distances) + counts.raw_distance_bits,
+            coded_bits(&counts.main[256..], &self.main[256..]) + raw(256, &counts.main[256..]),
+            coded_bits(&counts.distances, &self.distances) + raw(DISTANCES_FROM, &counts.distances),
         ]
     }
 
@@ -124,11 +127,11 @@ pub fn write_stored(bytes: &[u8], writer: &mut BitWriter) {
     }
 }
 
-/// Writes `bytes`, of which `sequences` code all but the trailing literals.
+/// Writes `bytes`, which `items` stand for.
 #[inline(always)]
 pub fn write(
     bytes: &[u8],
-    sequences: &[Sequence],
+    items: &[Item],
     counts: &Counts,
     writer: &mut BitWriter,
     report: &mut Report,
@@ -140,33 +143,31 @@ pub fn write(
     }
     let [literals, lengths, distances] = codes.bits(counts).map(|bits| bits as u64);
     report.spend(literals, lengths, distances);
-    let (mut main_words, mut distance_words) = ([0; 288], [0; 32]);
-    build_codes(&codes.main, &mut main_words);
-    build_codes(&codes.distances, &mut distance_words);
-    codes.header.iter().for_each(|&(value, count)| writer.put(value.into(), count));
-    let add = |writer: &mut BitWriter, symbol: usize| {
-        writer.add(main_words[symbol].into(), codes.main[symbol].into())
-    };
-    let put_literals = |writer: &mut BitWriter, literals: &[u8]| {
-        for &byte in literals {
-            add(writer, byte.into());
-            writer.flush();
-        }
-    };
-    let mut at = 0;
-    for sequence in sequences {
-        put_literals(writer, &bytes[at..at + sequence.literals as usize]);
-        let (len, distance) = (code_len(sequence.len), code_distance(sequence.distance));
-        add(writer, len.symbol);
-        writer.add(len.bits.into(), len.count);
-        writer.add(
-            distance_words[distance.symbol % 32].into(),
-            codes.distances[distance.symbol % 32].into(),
-        );
-        writer.put(distance.bits.into(), distance.count);
-        at += sequence.span();
+    let (mut words, lengths) = ([0; SYMBOLS], [&codes.main[..], &codes.distances].concat());
+    build_codes(&codes.main, &mut words);
+    build_codes(&codes.distances, &mut words[DISTANCES_FROM..]);
+    // For each symbol its word, the word's length, and that with the raw bits.
+    let mut table = [(0, 0, 0); SYMBOLS];
+    for (symbol, length) in lengths.into_iter().enumerate() {
+        table[symbol] = (words[symbol], length, length + raw_bits(symbol) as u8);
     }
-    put_literals(writer, &bytes[at..]);
-    add(writer, END_OF_BLOCK);
+    codes.header.iter().for_each(|&(value, count)| writer.put(value.into(), count));
+    let add = |writer: &mut BitWriter, item: Item| {
+        let (word, length, count) = table[item as usize % SYMBOLS];
+        writer.add(u64::from(item >> 16) << length | u64::from(word), count.into());
+    };
+    let (pairs, rest) = items.as_chunks();
+    writer.in_registers(
+        #[inline(always)]
+        |writer| {
+            for &[first, second] in pairs {
+                add(writer, first);
+                add(writer, second);
+                writer.flush();
+            }
+        },
+    );
+    rest.iter().for_each(|&item| add(writer, item));
+    add(writer, END_OF_BLOCK as Item);
     writer.flush();
 }

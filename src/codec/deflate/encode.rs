@@ -4,10 +4,12 @@ use std::io::Read;
 use std::ops::Range;
 
 use super::block::{self, Codes};
+use super::items::Items;
 use super::symbols::{BlockPrices, Counts};
 use crate::codec::report::Report;
-use crate::codec::split::best_cuts;
+use crate::codec::split::{self, Part, Tally};
 use crate::entropy::bits::BitWriter;
+use crate::entropy::histogram;
 use crate::parse::Sequence;
 use crate::parse::matches::Source;
 use crate::parse::optimal::{Cursor, Optimal};
@@ -16,23 +18,22 @@ use crate::platform::cpu::Cpu;
 /// An empty last block.
 pub const END_OF_STREAM: [u8; 2] = [0b011, 0];
 
-/// A stretch of the window, with the sequences that lie in it.
-struct Part {
-    bytes: Range<usize>,
-    sequences: Range<usize>,
-    counts: Counts,
-}
-
-/// The encoder.
+/// The encoder, with its scratch space.
 pub struct BlockEncoder {
-    /// Blocks may end at this many places of each stretch that is parsed.
-    pub pieces: usize,
+    pieces: usize,
+    /// Those of the stretch that was counted last.
+    items: Items,
 }
 
 impl BlockEncoder {
+    /// An encoder whose blocks may end at `pieces` places of each stretch.
+    pub fn new(pieces: usize) -> Self {
+        Self { pieces, items: Items::default() }
+    }
+
     /// Fills `out` with the cheapest sequences that `parser` finds for `range`.
     pub fn parse_optimally(
-        &self,
+        &mut self,
         parser: &mut Optimal,
         source: &mut dyn Source,
         window: &[u8],
@@ -61,7 +62,8 @@ impl BlockEncoder {
                 .iter_mut()
                 .chain(&mut lately.distances)
                 .for_each(|count| *count -= *count / 4);
-            lately.merge(&Counts::of(&window[counted..end], &out[first..]));
+            self.items.start(end - counted);
+            lately.merge(&Counts::of(self.items.add(window, counted..end, &out[first..])));
             counted = end;
         }
         for pass in 1..passes {
@@ -83,7 +85,7 @@ impl BlockEncoder {
 
     /// Appends blocks for `range` to `out`, the last of them an empty stored one.
     pub fn write(
-        &self,
+        &mut self,
         window: &[u8],
         range: Range<usize>,
         sequences: &[Sequence],
@@ -100,15 +102,11 @@ impl BlockEncoder {
                     most + block::stored_bits(0),
                     #[inline(always)]
                     |writer| {
-                        for part in parts {
-                            let sequences = &sequences[part.sequences];
-                            block::write(
-                                &window[part.bytes],
-                                sequences,
-                                &part.counts,
-                                writer,
-                                report,
-                            );
+                        let mut items = self.items.all();
+                        for Part { bytes, counts, .. } in parts {
+                            let own;
+                            (own, items) = items.split_at(counts.total());
+                            block::write(&window[bytes], own, &counts, writer, report);
                         }
                         block::write_stored(&[], writer);
                     },
@@ -117,39 +115,29 @@ impl BlockEncoder {
         );
     }
 
-    fn cut(&self, window: &[u8], range: Range<usize>, sequences: &[Sequence]) -> Vec<Part> {
+    fn cut(
+        &mut self,
+        window: &[u8],
+        range: Range<usize>,
+        sequences: &[Sequence],
+    ) -> Vec<Part<Counts>> {
         let size = sequences.len().div_ceil(self.pieces).max(128);
-        let (mut pieces, mut at, mut first) = (Vec::new(), range.start, 0);
-        while at < range.end {
-            let last = sequences.len().min(first + size);
-            let own = &sequences[first..last];
-            let spanned = at + own.iter().map(Sequence::span).sum::<usize>();
-            let end = if last == sequences.len() { range.end } else { spanned };
-            let counts = Cpu::detect().run(
+        self.items.start(range.len());
+        let pieces = split::pieces(range, sequences, size, |bytes, sequences| {
+            Cpu::detect().run(
                 #[inline(always)]
-                || Counts::of(&window[at..end], own),
-            );
-            pieces.push(Part { bytes: at..end, sequences: first..last, counts });
-            (at, first) = (end, last);
-        }
-        let counts: Vec<_> = pieces.iter().map(|piece| &piece.counts).collect();
-        let join = |run: Range<usize>| {
-            let (first, last) = (&pieces[run.start], &pieces[run.end - 1]);
-            let mut counts = first.counts.clone();
-            pieces[run][1..].iter().for_each(|piece| counts.merge(&piece.counts));
-            let sequences = first.sequences.start..last.sequences.end;
-            Part { bytes: first.bytes.start..last.bytes.end, sequences, counts }
-        };
-        best_cuts(&counts, Counts::merge, Counts::estimate_bits).into_iter().map(join).collect()
+                || Counts::of(self.items.add(window, bytes, sequences)),
+            )
+        });
+        split::best_parts(&pieces, Counts::estimate_bits)
     }
 }
 
 /// Counts to start from: the bytes of `sample`, and matches that are mostly short.
 fn first_guess(sample: &[u8]) -> Counts {
-    let mut counts = Counts::of(sample, &[]);
-    counts.main.iter_mut().for_each(|count| *count = count.div_ceil(8));
+    let mut counts = Counts { main: [0; _], distances: [8; _] };
+    counts.main[..256].copy_from_slice(&histogram(sample).map(|count| count.div_ceil(8)));
     (0..29).for_each(|symbol| counts.main[257 + symbol] = 128 / (symbol as u32 + 2));
-    counts.distances = [8; 32];
     counts
 }
 

@@ -3,6 +3,7 @@
 
 mod block;
 mod encode;
+mod items;
 mod symbols;
 
 pub use encode::{BlockEncoder, END_OF_STREAM, verify};

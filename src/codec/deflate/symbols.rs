@@ -1,7 +1,8 @@
 //! DEFLATE's two alphabets: their symbols, counts and prices.
 
+use super::items::Item;
+use crate::codec::split::Tally;
 use crate::entropy::cost::{BIT, entropy_bits, prices};
-use crate::parse::Sequence;
 use crate::parse::optimal::{Context, Prices, Row};
 
 /// The farthest match.
@@ -9,6 +10,10 @@ pub const MAX_DISTANCE: usize = 32 << 10;
 /// The longest match.
 pub const MAX_LEN: usize = 258;
 pub const END_OF_BLOCK: usize = 256;
+/// Where the distance symbols start when both alphabets are numbered as one.
+pub const DISTANCES_FROM: usize = 288;
+/// The symbols of both alphabets, rounded up to a power of two.
+pub const SYMBOLS: usize = 512;
 
 /// A symbol, and the raw bits that follow it.
 #[derive(Clone, Copy)]
@@ -20,7 +25,7 @@ pub struct Coded {
 
 /// Splits `value` into a symbol for its magnitude and top `FINE` bits, and the rest.
 #[inline(always)]
-fn bucket<const FINE: u32>(value: u32) -> Coded {
+const fn bucket<const FINE: u32>(value: u32) -> Coded {
     let count = (value | 1 << FINE).ilog2() - FINE;
     Coded {
         symbol: ((count << FINE) + (value >> count)) as usize,
@@ -30,7 +35,7 @@ fn bucket<const FINE: u32>(value: u32) -> Coded {
 }
 
 #[inline(always)]
-pub fn code_len(len: u32) -> Coded {
+pub const fn code_len(len: u32) -> Coded {
     if len as usize == MAX_LEN {
         return Coded { symbol: 285, bits: 0, count: 0 };
     }
@@ -43,48 +48,51 @@ pub fn code_distance(distance: u32) -> Coded {
     bucket::<1>(distance - 1)
 }
 
-/// How often each symbol occurs, and the raw bits that go with them.
+/// How many raw bits follow a symbol, with both alphabets numbered as one.
+pub fn raw_bits(symbol: usize) -> usize {
+    match symbol {
+        265..285 => (symbol - 261) / 4,
+        292..318 => (symbol - 290) / 2,
+        _ => 0,
+    }
+}
+
+/// How often each symbol occurs.
 #[derive(Clone)]
 pub struct Counts {
-    pub main: [u32; 288],
+    pub main: [u32; DISTANCES_FROM],
     pub distances: [u32; 32],
-    pub raw_length_bits: usize,
-    pub raw_distance_bits: usize,
 }
 
 impl Counts {
-    /// The counts of `bytes`, of which `sequences` code all but the trailing literals.
+    /// The counts of `items`.
     #[inline(always)]
-    pub fn of(bytes: &[u8], sequences: &[Sequence]) -> Self {
-        let (mut main, mut distances) = ([0; 288], [0; 32]);
-        let (mut at, mut raw_length_bits, mut raw_distance_bits) = (0, 0, 0);
-        for sequence in sequences {
-            for &byte in &bytes[at..at + sequence.literals as usize] {
-                main[usize::from(byte)] += 1;
-            }
-            let (len, distance) = (code_len(sequence.len), code_distance(sequence.distance));
-            main[len.symbol] += 1;
-            distances[distance.symbol % 32] += 1;
-            raw_length_bits += len.count as usize;
-            raw_distance_bits += distance.count as usize;
-            at += sequence.span();
-        }
-        bytes[at..].iter().for_each(|&byte| main[usize::from(byte)] += 1);
-        Self { main, distances, raw_length_bits, raw_distance_bits }
+    pub fn of(items: &[Item]) -> Self {
+        let mut counts = [0; SYMBOLS];
+        items.iter().for_each(|&item| counts[item as usize % SYMBOLS] += 1);
+        let distances = std::array::from_fn(|symbol| counts[DISTANCES_FROM + symbol]);
+        Self { main: std::array::from_fn(|symbol| counts[symbol]), distances }
     }
 
-    pub fn merge(&mut self, other: &Self) {
-        let ours = self.main.iter_mut().chain(&mut self.distances);
-        ours.zip(other.main.iter().chain(&other.distances))
-            .for_each(|(count, more)| *count += more);
-        self.raw_length_bits += other.raw_length_bits;
-        self.raw_distance_bits += other.raw_distance_bits;
+    /// The number of items.
+    pub fn total(&self) -> usize {
+        (self.main.iter().sum::<u32>() + self.distances.iter().sum::<u32>()) as usize
     }
 
     /// About how many bits a block's header and symbols take.
     pub fn estimate_bits(&self) -> u64 {
         let used = self.main.iter().chain(&self.distances).filter(|&&count| count > 0).count();
         entropy_bits(&self.main) + entropy_bits(&self.distances) + 3 * used as u64 + 120
+    }
+}
+
+impl Tally for Counts {
+    fn merge(&mut self, other: &Self) {
+        for (ours, theirs) in
+            [(&mut self.main[..], &other.main[..]), (&mut self.distances, &other.distances)]
+        {
+            ours.iter_mut().zip(theirs).for_each(|(count, more)| *count += more);
+        }
     }
 }
 

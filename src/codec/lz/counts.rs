@@ -1,6 +1,7 @@
 //! Symbol counts under every style at once, from which styles, sections and prices are chosen.
 
 use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MIN_LEN, RUN_ESCAPE, Style};
+use crate::codec::split::Tally;
 use crate::entropy::Histogram;
 use crate::entropy::stream::estimate_bits;
 use crate::parse::{Recent, Sequence};
@@ -72,13 +73,6 @@ impl Counts {
         bytemuck::cast_slice_mut(std::slice::from_mut(self))
     }
 
-    /// Adds the counts of `other`.
-    #[inline(always)]
-    pub fn merge(&mut self, other: &Self) {
-        let other: &[u32] = bytemuck::cast_slice(std::slice::from_ref(other));
-        self.all_mut().iter_mut().zip(other).for_each(|(count, more)| *count += more);
-    }
-
     /// Forgets an eighth, so that prices follow the data.
     #[inline(always)]
     pub fn fade(&mut self) {
@@ -120,5 +114,13 @@ impl Counts {
         let literals = self.literals.iter().map(estimate_bits).min().unwrap_or(0);
         let tokens: u64 = [&self.tokens, &self.runs, &self.lengths].map(estimate_bits).iter().sum();
         literals + tokens + self.distance_bits(style)
+    }
+}
+
+impl Tally for Counts {
+    #[inline(always)]
+    fn merge(&mut self, other: &Self) {
+        let other: &[u32] = bytemuck::cast_slice(std::slice::from_ref(other));
+        self.all_mut().iter_mut().zip(other).for_each(|(count, more)| *count += more);
     }
 }

@@ -7,7 +7,7 @@ use super::format::Style;
 use super::prices::{SectionPrices, first_guess};
 use super::section::{Section, SectionWriter};
 use crate::codec::report::Report;
-use crate::codec::split::best_cuts;
+use crate::codec::split::{self, Part};
 use crate::entropy::stream::Thrift;
 use crate::error::Result;
 use crate::parse::matches::Source;
@@ -28,13 +28,6 @@ pub struct Care {
     pub section_toll: u64,
     /// When ANS is worth its time.
     pub thrift: Thrift,
-}
-
-/// A stretch of a block, with the sequences that lie in it.
-struct Part {
-    bytes: Range<usize>,
-    sequences: Range<usize>,
-    counts: Counts,
 }
 
 /// The encoder, with its scratch space.
@@ -109,7 +102,7 @@ impl BlockEncoder {
         let sections = if self.care.pieces == 0 {
             vec![Section { range: block, sequences, style: Style::default() }]
         } else {
-            let section = |part: &Part| {
+            let section = |part: &Part<Counts>| {
                 let mut style = part.counts.best_style();
                 style.delta &= part.bytes.start > 0;
                 let sequences = &sequences[part.sequences.clone()];
@@ -124,37 +117,22 @@ impl BlockEncoder {
     }
 
     /// Cuts a block into the parts that are best coded as sections.
-    fn cut(&self, window: &[u8], block: Range<usize>, sequences: &[Sequence]) -> Vec<Part> {
-        let (mut at, mut first, mut recent) = (block.start, 0, Recent::default());
-        let mut pieces = Vec::with_capacity(self.care.pieces);
+    fn cut(&self, window: &[u8], block: Range<usize>, sequences: &[Sequence]) -> Vec<Part<Counts>> {
+        let mut recent = Recent::default();
         let size = sequences.len().div_ceil(self.care.pieces.max(1)).max(256);
-        while at < block.end {
-            let (start, end) = (at, sequences.len().min(first + size));
+        let pieces = split::pieces(block, sequences, size, |bytes, sequences| {
             let mut counts = Counts::default();
-            at = Cpu::detect().run(
+            let end = Cpu::detect().run(
                 #[inline(always)]
-                || counts.add(window, at, &sequences[first..end], &mut recent),
+                || counts.add(window, bytes.start, sequences, &mut recent),
             );
-            if end == sequences.len() {
-                counts.add_literals(window, at..block.end, &recent);
-                at = block.end;
-            }
-            pieces.push(Part { bytes: start..at, sequences: first..end, counts });
-            first = end;
-        }
+            counts.add_literals(window, end..bytes.end, &recent);
+            counts
+        });
         if pieces.len() == 1 {
             return pieces;
         }
-        let join = |pieces: &[Part]| {
-            let (first, last) = (&pieces[0], &pieces[pieces.len() - 1]);
-            let mut counts = first.counts;
-            pieces[1..].iter().for_each(|piece| counts.merge(&piece.counts));
-            let sequences = first.sequences.start..last.sequences.end;
-            Part { bytes: first.bytes.start..last.bytes.end, sequences, counts }
-        };
-        let style = join(&pieces).counts.best_style();
-        let bits = |counts: &Counts| counts.bits(style) + self.care.section_toll;
-        let counts: Vec<_> = pieces.iter().map(|piece| &piece.counts).collect();
-        best_cuts(&counts, Counts::merge, bits).into_iter().map(|run| join(&pieces[run])).collect()
+        let style = Part::join(&pieces).counts.best_style();
+        split::best_parts(&pieces, |counts| counts.bits(style) + self.care.section_toll)
     }
 }

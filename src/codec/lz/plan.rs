@@ -19,6 +19,8 @@ use crate::platform::cpu::{Cpu, prefetch_address};
 const BATCH: usize = 512;
 /// How many steps ahead match sources are prefetched.
 const AHEAD: usize = 24;
+/// How many bytes ahead the output is prefetched, so that stores do not wait for their lines.
+const OUTPUT_AHEAD: usize = 1024;
 
 /// The steps of one block that have not been carried out yet.
 #[derive(Default)]
@@ -164,12 +166,13 @@ impl Plan {
                 let (run, len, source) = (run as usize, len as usize, base.add(source as usize));
                 prefetch_address(base.wrapping_add(ahead as usize));
                 prefetch_address(base.wrapping_add(ahead as usize + 31));
+                prefetch_address(to.wrapping_add(OUTPUT_AHEAD));
                 if DELTA {
                     add_literals(to, literals, run, distance);
                 } else {
-                    copy_fixed::<16>(to, literals);
-                    if run > 16 {
-                        copy_strides::<32>(to.add(16), literals.add(16), run - 16);
+                    copy_fixed::<32>(to, literals);
+                    if run > 32 {
+                        copy_strides::<32>(to.add(32), literals.add(32), run - 32);
                     }
                 }
                 (to, literals) = (to.add(run), literals.add(run));

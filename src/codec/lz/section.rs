@@ -10,7 +10,7 @@ use crate::entropy::bits::BitWriter;
 use crate::entropy::stream::{self, Thrift};
 use crate::error::Result;
 use crate::parse::{Recent, Sequence};
-use crate::platform::cpu::Cpu;
+use crate::platform::cpu::{Cpu, equal_bytes};
 
 /// A byte stream with at most one entry a token.
 struct Stream {
@@ -20,7 +20,7 @@ struct Stream {
 
 impl Default for Stream {
     fn default() -> Self {
-        Self { bytes: vec![0; MAX_TOKENS + BATCH], len: 0 }
+        Self { bytes: vec![0; MAX_TOKENS + BATCH + 8], len: 0 }
     }
 }
 
@@ -60,7 +60,7 @@ impl SectionWriter {
         );
         cpu.run(
             #[inline(always)]
-            || self.split_fields(section, recent),
+            || self.split_fields(cpu, section, recent),
         );
         out.push(section.style.to_byte());
         let mut ends = [out.len(); 7];
@@ -79,7 +79,7 @@ impl SectionWriter {
     }
 
     #[inline(always)]
-    fn split_fields(&mut self, section: &Section, recent: &mut Recent) {
+    fn split_fields(&mut self, cpu: Cpu, section: &Section, recent: &mut Recent) {
         let Self { streams: [tokens, runs, lengths, short, long], extras, bits, .. } = self;
         [&mut *tokens, runs, lengths, short, long].into_iter().for_each(|stream| stream.len = 0);
         extras.clear();
@@ -99,11 +99,15 @@ impl SectionWriter {
                     let all = &all[..count];
                     tokens.bytes[tokens.len..][..count].copy_from_slice(all);
                     tokens.len += count;
-                    runs.append(run_bytes, all, |token| token >> 4 & 3 == RUN_ESCAPE as u8);
-                    lengths.append(len_bytes, all, |token| token & 15 == LEN_ESCAPE as u8);
-                    long.append(symbols, all, |token| (token >= FRESH) & (token & 15 >= split));
+                    runs.append(cpu, run_bytes, all, |token| token >> 4 & 3 == RUN_ESCAPE as u8);
+                    lengths.append(cpu, len_bytes, all, |token| token & 15 == LEN_ESCAPE as u8);
+                    long.append(cpu, symbols, all, |token| {
+                        (token >= FRESH) & (token & 15 >= split)
+                    });
                     if split > 0 {
-                        short.append(symbols, all, |token| (token >= FRESH) & (token & 15 < split));
+                        short.append(cpu, symbols, all, |token| {
+                            (token >= FRESH) & (token & 15 < split)
+                        });
                     }
                     for pair in (0..count).step_by(2) {
                         for index in [pair % BATCH, (pair + 1) % BATCH] {
@@ -175,18 +179,26 @@ impl Batch {
 }
 
 impl Stream {
-    /// Appends the `values` whose tokens call for them. Each is stored, and counts only if it is
-    /// wanted: a branch would be unpredictable.
+    /// Appends the `values` whose tokens call for them.
     #[inline(always)]
-    fn append(&mut self, values: &[u8; BATCH], tokens: &[u8], wanted: impl Fn(u8) -> bool) {
+    fn append(
+        &mut self,
+        cpu: Cpu,
+        values: &[u8; BATCH],
+        tokens: &[u8],
+        wanted: impl Fn(u8) -> bool,
+    ) {
         let mut flags = [0; BATCH];
         flags.iter_mut().zip(tokens).for_each(|(flag, &token)| *flag = u8::from(wanted(token)));
-        let (room, mut count) = (&mut self.bytes[self.len..][..BATCH], 0u8);
-        for (&value, &flag) in values.iter().zip(&flags).take(tokens.len()) {
-            room[usize::from(count)] = value;
-            count = count.wrapping_add(flag);
+        let (room, mut count) = (&mut self.bytes[self.len..][..BATCH + 8], 0);
+        for first in (0..BATCH).step_by(16) {
+            let masks = equal_bytes(array(&flags, first), &[1; 16]).to_le_bytes();
+            for (first, mask) in [(first, masks[0]), (first + 8, masks[1])] {
+                room[count % BATCH..][..8].copy_from_slice(&cpu.pick(*array(values, first), mask));
+                count += mask.count_ones() as usize;
+            }
         }
-        self.len += flags.iter().map(|&flag| u16::from(flag)).sum::<u16>() as usize;
+        self.len += count;
     }
 }
 
