@@ -71,6 +71,15 @@ pub fn equal_32(text: &[u8], a: usize, b: usize) -> u32 {
     equal_bytes(array(a, 0), array(b, 0)) | equal_bytes(array(a, 16), array(b, 16)) << 16
 }
 
+/// Where the first zero in `bytes` is. It is found without a loop if it is near.
+#[inline(always)]
+pub fn first_zero(bytes: &[u8]) -> Option<usize> {
+    match (bytes.len() >= 32).then(|| [0, 16].map(|at| equal_bytes(array(bytes, at), &[0; 16]))) {
+        Some([low, high]) if low | high != 0 => Some((low | high << 16).trailing_zeros() as usize),
+        _ => bytes.iter().position(|&byte| byte == 0),
+    }
+}
+
 /// Appends `value` seven bits to a byte, low bits first.
 #[inline]
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {

@@ -63,10 +63,12 @@ pub fn catalog(input: &[u8]) {
     settled(archive::write_tar(&packed[..], io::sink(), &settings));
     let Some(archive) = settled(Archive::new(&packed, &settings)) else { return };
     settled(archive.write_contents(io::sink()));
+    settled(archive.entry("c"));
     for entry in settled(archive.entries()).unwrap_or_default() {
         assert!(
             entry.path().components().all(|part| matches!(part, std::path::Component::Normal(_)))
         );
+        assert_eq!(archive.entry(entry.path()).unwrap().path(), entry.path());
         let read = io::copy(&mut archive.open(&entry).take(1000), &mut io::sink()).unwrap();
         assert_eq!(read, entry.size().min(1000));
     }

@@ -1,11 +1,10 @@
 //! Batches of entries as the format has them: paths, sizes and the rest, each in a column of its
 //! own, since like next to like compresses best.
 
-use std::ffi::CStr;
 use std::sync::Arc;
 
 use super::entry::{Entry, EntryKind, Owner, Relation};
-use crate::bytes::{Fields, put_counted, put_varint, unzigzag, zigzag};
+use crate::bytes::{Fields, first_zero, put_counted, put_varint, unzigzag, zigzag};
 use crate::container::record::MAX_OFFSET;
 use crate::error::{Error, Result, require};
 use crate::pipeline::feed::Batch;
@@ -216,12 +215,10 @@ fn id_pair(input: &mut Fields) -> Result<(u32, u32)> {
 #[inline(always)]
 fn next_path(input: &mut Fields, path: &mut Vec<u8>, total: &mut usize) -> Result<usize> {
     let shared = input.bounded(path.len())?;
-    let own = CStr::from_bytes_until_nul(input.0).ok().map(CStr::to_bytes);
-    let own = own.filter(|own| shared + own.len() <= MAX_TEXT);
-    let own = own.ok_or_else(|| Error::damaged("a path is over its limit"))?;
-    input.take(own.len() + 1)?;
+    let len = first_zero(input.0).filter(|len| shared + len <= MAX_TEXT);
+    let len = len.ok_or_else(|| Error::damaged("a path is over its limit"))?;
     path.truncate(shared);
-    path.extend_from_slice(own);
+    path.extend_from_slice(&input.take(len + 1)?[..len]);
     *total += path.len();
     require(*total <= MAX_PATH_BYTES, "a batch of entries is over its limit").map(|()| shared)
 }

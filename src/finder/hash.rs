@@ -1,9 +1,10 @@
 //! A probe into each of a few hash tables: the fastest finder.
 //!
-//! A branch on each probe costs more than the probe. So every position of a batch is hashed, looked
-//! up and recorded without any branch, mostly by vector instructions, and leaves a *hint*: the
-//! distance of a likely match. An entry is 8 more bits of the hash, less a position, so
-//! a hint is nearly always right although the window was not read to give it.
+//! A branch on each probe costs more than the probe. So the positions of a batch are hashed, looked
+//! up and recorded without any branch, mostly by vector instructions, and each leaves a *hint*: the
+//! distance of a likely match. An entry is 8 more bits of the hash less a position, so a hint is
+//! nearly always right although the window was not read to give it. The look-ups themselves are
+//! plain loads: on processors patched against Downfall, a gather takes twice as long.
 //!
 //! Each further table hashes half as many bytes again, and its hint wins.
 

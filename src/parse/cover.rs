@@ -129,7 +129,7 @@ impl Cover {
                     sequences[*count % BATCH] = Sequence { literals, len, distance };
                     (*anchor, *count) = (found.end, *count + 1);
                 };
-                // Offers fill less than half of `sequences`; repeats may reach back over many batches.
+                // Repeats may reach back over many batches; offers fill under half the room.
                 while RECENT
                     && count < BATCH / 2
                     && let Some(found) =
@@ -153,7 +153,10 @@ impl Cover {
     fn list_changes(&mut self, hints: &Hints, range: Range<usize>) -> usize {
         let (from, to) = (range.start - hints.first, range.end - hints.first);
         let (mut distances, mut news) = ([0; 4 + BATCH], [0u8; BATCH]);
-        (0..BATCH).for_each(|index| distances[4 + index] = hints.distances[index] as i16);
+        // Sixteen bits tell distances apart well enough, as long as only zero becomes zero.
+        for (short, distance) in distances[4..].iter_mut().zip(&hints.distances) {
+            *short = (distance | distance >> 16) as i16;
+        }
         distances[from..from + 4].fill(0);
         for index in 0..BATCH {
             let is = |back: usize| distances[4 + index] == distances[4 + index - back];

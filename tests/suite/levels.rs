@@ -81,6 +81,7 @@ fn repetitive_inputs_shrink_at_every_level() {
         data::periodic(LEN, 3),
         data::periodic(LEN, 33),
         data::periodic(LEN, 20_000),
+        data::random(1 << 16, 1).repeat(9),
         data::fibonacci(LEN),
     ];
     for options in (1..=9).map(|level| Options::new().level(level)).chain([Options::new().max()]) {
