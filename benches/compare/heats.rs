@@ -20,7 +20,7 @@ const HEATS: [(&str, &[&str]); 14] = [
     ("7", &["sarz -7 -T2"]),
     ("8", &["sarz -8 -T2"]),
     ("9", &["sarz -9 -T2", "xz -9 -T2"]),
-    ("decode9", &["(sarz -9 -T2)", "(zstd --ultra -22)"]),
+    ("decode9", &["(sarz -9 -T2)", "(zstd --ultra -22)", "(xz -9 -T2)"]),
     ("max", &["sarz --max -T2", "sarz --codec adaptive -T2"]),
     ("bwt", &["sarz --codec bwt -T2", "bzip3 -b 64 -j 2"]),
     ("gzip6", &["sarz --format gzip -6 -T2", "pigz -6 -p 2"]),

@@ -82,7 +82,10 @@ static DECODERS: LazyLock<Mutex<[ChunkDecoder; 2]>> =
 /// Every CPU path must give the same result.
 fn decoder(codec: Codec, input: &[u8]) {
     let [history, low, high, filter, data @ ..] = input else { return };
-    let (start, len) = (usize::from(*history), 1 + usize::from(u16::from_le_bytes([*low, *high])));
+    // Short chunks let the slow codecs try many more inputs.
+    let most = if codec == Codec::Fast { 1 << 16 } else { 1 << 12 };
+    let (start, len) =
+        (usize::from(*history), 1 + usize::from(u16::from_le_bytes([*low, *high])) % most);
     let mut payload =
         [&Label::default().entry(if codec == Codec::Bwt { 0 } else { data.len() }), data].concat();
     payload[7] = *filter;

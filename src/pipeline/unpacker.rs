@@ -21,7 +21,7 @@ use crate::text;
 /// A first member of at most this many bytes is decoded sooner than threads start.
 const SMALL: usize = 1 << 20;
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
-const QUEUED: u64 = 8 << 20;
+const QUEUED: u64 = 16 << 20;
 
 /// Counts output against the user's cap.
 pub struct Allowance {
@@ -74,7 +74,7 @@ impl Decoders {
     /// Whether a member that takes `memory` may start beside `count` others that hold `held`.
     pub fn has_room(&self, memory: u64, count: usize, held: u64) -> bool {
         let Budget { threads, memory: limit } = self.budget();
-        let queues = threads > 1 && count < 2 * threads && held + memory <= threads as u64 * QUEUED;
+        let queues = threads > 1 && count < 4 * threads && held + memory <= threads as u64 * QUEUED;
         (count < threads || queues) && held + memory <= limit
     }
 
