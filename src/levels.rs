@@ -56,7 +56,7 @@ const GZIP: [Row; MAX as usize] = [
     (GZIP_SIZES, Finder::Hash,   (4,  64,   3, 15, 258, All),    Parser::Cover,     16),
     (GZIP_SIZES, Finder::Chain,  (4,  64,  24, 16, 258, All),    optimal(1, 1, 0),  16),
     (GZIP_SIZES, Finder::Suffix, (3, 128,  96, 16, 258, All),    optimal(1, 1, 2),  16),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 2, 1),  64),
+    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 3, 2),  64),
     (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 8, 8),  64),
 ];
 

@@ -20,6 +20,7 @@ const GROUP: usize = 64;
 const FETCHED: usize = 6;
 
 /// In a text of four letters or so, shorter matches occur everywhere and cost more than literals.
+/// Within a short reach, the bound is lower.
 const FEW_LETTERS_MIN: usize = 12;
 
 /// The finder.
@@ -67,13 +68,11 @@ impl Suffix {
 impl Finder for Suffix {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
         (self.start, self.next, self.fetched_to) = (start, start, start);
-        let Search { min_len, nice_len, depth, .. } = self.search;
+        let Search { min_len, nice_len, depth, max_distance, .. } = self.search;
         let prunes = depth < u32::MAX && has_few_letters(window);
-        self.tree.build(
-            window,
-            start,
-            (if prunes { min_len.max(FEW_LETTERS_MIN.min(nice_len)) } else { min_len }, nice_len),
-        )
+        let rare_from =
+            FEW_LETTERS_MIN.min(max_distance.max(1).ilog2() as usize / 2 + 1).min(nice_len);
+        self.tree.build(window, start, (min_len.max(if prunes { rare_from } else { 0 }), nice_len))
     }
 
     #[inline(always)]
