@@ -128,8 +128,8 @@ pub fn continues(batch: &Batch) -> Result<bool> {
     Ok(Columns::of(batch)?.rest.byte()? >> 3 & 3 != Relation::Unrelated as u8)
 }
 
-/// Whether a path in `batch` is `wanted`. This reads a tenth of what parsing would, and the paths
-/// are not checked.
+/// Whether a path in `batch` is `wanted`. This reads only the paths, and does not check their
+/// names.
 pub fn has_path(batch: &Batch, wanted: impl Fn(&[u8]) -> bool) -> Result<bool> {
     let Columns { count, mut paths, .. } = Columns::of(batch)?;
     let (mut path, mut path_bytes) = (Vec::new(), 0);

@@ -9,7 +9,7 @@ pub fn build_lengths(counts: &[u32], limit: u8, lengths: &mut [u8]) {
     build_lengths_with(package_merge, counts, limit, lengths);
 }
 
-/// The same in a third of the time, for a code that may be a little longer than the best.
+/// The same in less time, for a code that may be a little longer than the best.
 pub fn build_lengths_quickly(counts: &[u32], limit: u8, lengths: &mut [u8]) {
     build_lengths_with(
         |weights, limit, depths| flatten(limit, &mut depths[..weights.len()]),
