@@ -17,6 +17,9 @@ use crate::platform::append::{AppendBuffer, Recycler, Sealed};
 use crate::platform::buffer::Buffer;
 use crate::progress::Progress;
 
+/// A member of at most this size is decoded sooner than helpers get their scratch space.
+const UNAIDED: usize = 4 << 20;
+
 /// What the decoding of one file shares.
 #[derive(Default)]
 pub struct Workshop {
@@ -192,9 +195,9 @@ impl MemberDecoder {
         })
     }
 
-    /// Lets idle workers help. The decoder must then run on their pool.
+    /// Lets idle workers help with a large member. The decoder must then run on their pool.
     pub fn helped(mut self) -> Self {
-        self.helped = true;
+        self.helped = self.member.raw_len() > UNAIDED;
         self
     }
 

@@ -74,7 +74,8 @@ impl Decoders {
     /// Whether a member that takes `memory` may start beside `count` others that hold `held`.
     pub fn has_room(&self, memory: u64, count: usize, held: u64) -> bool {
         let Budget { threads, memory: limit } = self.budget();
-        let queues = threads > 1 && count < 4 * threads && held + memory <= threads as u64 * QUEUED;
+        // Each further member takes fresh pages, which cost about as much as decoding into them.
+        let queues = count < threads + threads / 2 && held + memory <= threads as u64 * QUEUED;
         (count < threads || queues) && held + memory <= limit
     }
 

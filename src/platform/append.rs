@@ -84,7 +84,7 @@ impl AppendBuffer {
     /// fresh pages takes as long as filling them, and another thread may as well do it.
     pub fn next_page(&mut self, end: usize) -> Option<impl FnOnce() + Send + use<>> {
         let (shared, page) = (Arc::clone(&self.shared), self.provided);
-        (page < end.min(self.sealed + 2 * HUGE_PAGE)).then(|| {
+        (page < end.min(self.capacity).min(self.sealed + 2 * HUGE_PAGE)).then(|| {
             self.provided += HUGE_PAGE;
             move || shared.buffer.provide_page(page)
         })

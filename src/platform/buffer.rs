@@ -39,9 +39,11 @@ impl<T: Pod> Buffer<T> {
         let bytes = len.saturating_mul(size_of::<T>());
         // The address sanitizer sees only the heap.
         if bytes < MAP_FROM || cfg!(fuzzing) {
-            let mut heap = bytemuck::zeroed_vec(len);
+            // With room to spare, it serves payloads of differing sizes without new pages.
+            let capacity = if cfg!(fuzzing) { len } else { len.next_power_of_two() };
+            let mut heap = bytemuck::zeroed_vec(capacity);
             let items = NonNull::new(heap.as_mut_ptr()).unwrap_or(NonNull::dangling());
-            return Ok(Self { items, len, capacity: len, owner: (heap, None) });
+            return Ok(Self { items, len, capacity, owner: (heap, None) });
         }
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
         let mut map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| {
