@@ -70,7 +70,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
         let coding = if level == MAX { Coding::Smallest } else { Coding::Fixed(Codec::Fast) };
-        (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: level > 1 })
+        (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: true })
     };
     // The high levels give up a little decoding speed for size.
     let (section_toll, ans_per_1024, ans_table) = match level {

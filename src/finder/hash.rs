@@ -174,6 +174,11 @@ impl Hash {
         Self { search, tables: vec![], hashes, keys: [hashes; _], found: [0; _], hints, next: 0 }
     }
 
+    /// How many tables give hints for the loaded window.
+    pub fn table_count(&self) -> usize {
+        self.tables.len()
+    }
+
     /// The hints of a batch that holds `at`.
     #[inline(always)]
     pub fn hints(&mut self, window: &[u8], at: usize) -> &Hints {

@@ -4,7 +4,9 @@ pub mod cover;
 pub mod greedy;
 pub mod lazy;
 pub mod matches;
+mod offers;
 pub mod optimal;
+mod repeats;
 
 use std::hint::select_unpredictable;
 
@@ -34,7 +36,7 @@ pub struct Rules {
     pub min_len: usize,
     /// The longest match.
     pub max_len: usize,
-    /// Whether the greedy and lazy parsers try recent distances.
+    /// Whether the parsers without prices try recent distances.
     pub recent: bool,
 }
 

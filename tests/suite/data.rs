@@ -92,6 +92,26 @@ pub fn samples(len: usize, seed: u64) -> Vec<u8> {
     })
 }
 
+/// Generated text: one page of definitions over and over, each time with another letter in its names.
+pub fn generated(len: usize, seed: u64) -> Vec<u8> {
+    let (mut rng, mut unit) = (Rng::new(seed), 0u8);
+    let mut name = |_| {
+        (0..4)
+            .map(|_| ["TX", "RX", "CLOCK", "STATE", "ENABLE", "MASK"][rng.below(6)])
+            .collect::<Vec<_>>()
+            .join("_")
+    };
+    let names: Vec<String> = (0..300).map(&mut name).collect();
+    grow(len, |bytes| {
+        unit = (unit + 1) % 26;
+        for name in &names {
+            bytes.extend(
+                format!("#define UNIT_{}_REGISTER_{name}\n", char::from(b'A' + unit)).bytes(),
+            );
+        }
+    })
+}
+
 pub fn periodic(len: usize, period: usize) -> Vec<u8> {
     random(period, 5).into_iter().cycle().take(len).collect()
 }

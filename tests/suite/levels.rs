@@ -56,10 +56,10 @@ fn sizes_are_pinned() {
 
 /// Text, DNA, code and samples; at levels 1 to 9, adaptive, bwt, max, and gzip 1, 6 and 9.
 const PINNED: [[usize; 4]; 15] = [
-    [89_550, 61_014, 112_572, 298_642],
-    [78_941, 58_797, 97_983, 298_497],
-    [76_087, 58_775, 85_579, 298_143],
-    [74_120, 58_775, 83_903, 278_744],
+    [89_559, 59_060, 112_631, 298_642],
+    [78_956, 58_816, 98_202, 298_497],
+    [76_053, 58_815, 85_851, 298_143],
+    [74_104, 58_818, 84_203, 278_744],
     [70_727, 59_523, 80_837, 243_886],
     [69_684, 59_651, 76_649, 236_118],
     [69_489, 59_068, 76_503, 119_555],
@@ -69,7 +69,7 @@ const PINNED: [[usize; 4]; 15] = [
     [61_244, 72_512, 55_454, 76_799],
     [61_244, 59_554, 55_454, 76_799],
     [103_020, 78_000, 151_714, 296_108],
-    [86_964, 77_944, 130_925, 281_836],
+    [86_933, 77_944, 130_618, 281_836],
     [82_367, 77_550, 126_064, 224_787],
 ];
 
@@ -88,6 +88,16 @@ fn repetitive_inputs_shrink_at_every_level() {
         for (index, input) in inputs.iter().enumerate() {
             assert!(packed_size(input, &options) < LEN / 8, "input {index}, {options:?}");
         }
+    }
+}
+
+#[test]
+fn the_low_levels_keep_a_distance_that_goes_on_matching() {
+    let input = data::generated(300_000, 1);
+    let best = packed_size(&input, &Options::new());
+    for level in 1..=4 {
+        let size = packed_size(&input, &Options::new().level(level));
+        assert!(size < 2 * best, "level {level}: {size} against {best}");
     }
 }
 
