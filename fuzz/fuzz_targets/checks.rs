@@ -125,7 +125,7 @@ pub fn round_trip(input: &[u8]) {
         3 => options.format(Format::Gzip),
         _ => options,
     };
-    if let Some(&finder) = [Hash, Bucket, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix]
+    if let Some(&finder) = [Hash, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix]
         .get(usize::from(finder % 8))
     {
         options = options.finder(finder);

@@ -27,9 +27,8 @@ const TREES: &str = "Directory archives";
 const TUNING: &str = "Tuning";
 const SAFETY: &str = "Safety and limits";
 
-const FINDERS: [(&str, Finder); 7] = [
+const FINDERS: [(&str, Finder); 6] = [
     ("hash", Finder::Hash),
-    ("bucket", Finder::Bucket),
     ("chain", Finder::Chain),
     ("chain-lcp", Finder::ChainLcp),
     ("two-level", Finder::TwoLevel),

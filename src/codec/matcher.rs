@@ -59,7 +59,6 @@ pub struct Matcher {
 fn engine(Recipe { finder, search, rules, .. }: Recipe) -> Box<dyn Engine> {
     match finder {
         Kind::Hash => Box::new(finder::Hash::new(search)),
-        Kind::Bucket => Box::new(finder::Bucket::new(search)),
         Kind::Chain => Box::new(finder::Chain::<true>::new(search)),
         Kind::ChainLcp => Box::new(finder::ChainLcp::new(search)),
         Kind::TwoLevel => Box::new(finder::TwoLevel::new(search)),

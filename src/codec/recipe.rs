@@ -14,8 +14,6 @@ use crate::parse::optimal::Effort;
 pub enum Finder {
     /// One probe into each of a few hash tables.
     Hash,
-    /// A hash table of cache-line buckets, searched with vector instructions.
-    Bucket,
     /// Hash chains that test the byte past the best length first.
     Chain,
     /// Hash chains that keep the common prefix of neighbours.
@@ -93,7 +91,6 @@ impl Recipe {
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {
             Finder::Hash => self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table,
-            Finder::Bucket => 2 * table,
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
             // Nodes, leaves, and the tables of the sort's recursion.
             Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,

@@ -1,6 +1,5 @@
 //! Match finders: for a position in a window, where did its bytes occur before?
 
-mod bucket;
 mod chain;
 mod chain_lcp;
 pub mod far;
@@ -10,7 +9,6 @@ mod sliding;
 mod suffix;
 mod two_level;
 
-pub use bucket::Bucket;
 pub use chain::Chain;
 pub use chain_lcp::ChainLcp;
 pub use hash::Hash;

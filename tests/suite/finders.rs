@@ -1,7 +1,7 @@
 //! The match finders, against brute force.
 
 use sarz::internals::finder::{
-    Bucket, Chain, ChainLcp, Finder, Hash, Match, Search, SlidingSuffix, Suffix, TwoLevel,
+    Chain, ChainLcp, Finder, Hash, Match, Search, SlidingSuffix, Suffix, TwoLevel,
 };
 
 use crate::data::{self, Rng};
@@ -127,7 +127,7 @@ fn the_sliding_suffix_array_gives_the_longest_match_inside_its_dictionary() {
 }
 
 #[test]
-fn hashing_finders_report_only_real_matches() {
+fn the_hash_finder_reports_only_real_matches() {
     let mut total = 0;
     for case in cases() {
         let mut check = |at, limit, found: &[Match]| {
@@ -142,7 +142,6 @@ fn hashing_finders_report_only_real_matches() {
         };
         case.run(&mut Hash::new(Search { depth: 1, ..case.search }), &mut check);
         case.run(&mut Hash::new(case.search), &mut check);
-        case.run(&mut Bucket::new(case.search), &mut check);
     }
     assert!(total > 10_000);
 }

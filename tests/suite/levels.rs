@@ -128,8 +128,8 @@ fn any_mix_of_options_round_trips() {
     for seed in 0..150 {
         let mut options =
             Options::new().level(1 + rng.below(9) as u32).threads(1 + rng.below(3)).verify(true);
-        options = options
-            .finder([Hash, Bucket, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix][seed % 7]);
+        options =
+            options.finder([Hash, Chain, ChainLcp, TwoLevel, Suffix, SlidingSuffix][seed % 6]);
         options = options
             .chunk_size(2000 + rng.skewed(40_000) as u64)
             .dict_size(256 + rng.skewed(30_000) as u64);
@@ -156,7 +156,7 @@ fn any_mix_of_options_round_trips() {
 #[test]
 fn a_short_far_match_before_no_match_round_trips() {
     let far = [&b"<first word>"[..], &vec![0; 9 << 20], b"first", &data::random(300, 1)].concat();
-    for finder in [Finder::Hash, Finder::Bucket] {
+    for finder in [Finder::Hash, Finder::Chain] {
         let options = Options::new().level(4).finder(finder).chunk_size(16 << 20);
         assert!(packed_size(&far, &options) < 2000);
     }
