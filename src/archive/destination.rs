@@ -30,7 +30,10 @@ impl Destination {
     /// Opens the destination, creating it if need be.
     pub fn open(settings: &Settings) -> Result<Self> {
         let path = settings.directory.clone();
-        let root = std::fs::create_dir_all(&path).and_then(|()| Dir::open(&path));
+        let root = match std::fs::create_dir_all(&path) {
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
+            _ => Dir::open(&path),
+        };
         let root = root.map_err(|error| Error::from(error).about(&path))?;
         let (owners, outcome) = Default::default();
         Ok(Self {

@@ -16,8 +16,13 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// The rules in `dir`, whose absolute path is `path`, on top of `outer`.
+    /// The rules in `dir`, whose absolute path is `path`, on top of `outer`. As in git, outer
+    /// rules end at another repository, and none hold within `.git`.
     pub fn enter(outer: Option<Arc<Self>>, dir: &Dir, path: &Path) -> Option<Arc<Self>> {
+        if path.iter().any(|name| name == ".git") {
+            return None;
+        }
+        let outer = outer.filter(|_| dir.meta(b".git").is_err());
         let exclude = || dir.child(b".git", false)?.child(b"info", false)?.read(b"exclude");
         let mut builder = GitignoreBuilder::new(".");
         for file in [exclude(), dir.read(b".gitignore")].into_iter().flatten() {
@@ -57,6 +62,6 @@ impl Rules {
             let found = rules.own.matched(path.strip_prefix(&rules.directory).ok()?, is_dir);
             (!found.is_none()).then(|| found.is_ignore())
         };
-        rules.find_map(verdict).unwrap_or(false)
+        !path.ends_with(".git") && rules.find_map(verdict).unwrap_or(false)
     }
 }

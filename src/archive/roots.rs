@@ -82,7 +82,10 @@ pub fn name_inputs(
                 }
             }
             Some(outer) => {
-                let [a, b] = [outer, &root].map(|root| printable(&bases.path(root.0, &root.1)));
+                let [a, b] = [outer, &root].map(|root| {
+                    let path = bases.path(root.0, &root.1);
+                    printable(if path.as_os_str().is_empty() { Path::new(".") } else { &path })
+                });
                 return Err(Error::options(format_args!(
                     "'{a}' and '{b}' would overlap in the archive; archive them apart"
                 )));

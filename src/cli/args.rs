@@ -88,7 +88,7 @@ pub struct Args {
     /// Write to this file
     ///
     /// When extracting a directory archive, this is the destination directory. With --path, or if
-    /// it ends in .tar, it gets what -c would print instead, unless it is a directory already.
+    /// it ends in .tar, it gets what -c would print instead, unless it is a directory or ends in /.
     #[arg(short, long, value_name = "OUT", help_heading = OUTPUT)]
     pub output: Option<PathBuf>,
     /// Overwrite files, and allow compressed data on a terminal
@@ -120,8 +120,8 @@ pub struct Args {
     pub chunk: Option<u64>,
     /// Only the entries that match, and all below them; repeatable
     ///
-    /// The wildcards * and ? stay within a name, and ** crosses directories. A pattern with a wildcard and no
-    /// slash matches at any depth.
+    /// The wildcards *, ? and [a-z] stay within a name, ** crosses directories, {a,b} gives a choice,
+    /// and a backslash escapes them. A pattern with a wildcard and no slash matches at any depth.
     #[arg(long, value_name = "GLOB", help_heading = PARTS, conflicts_with = "test")]
     pub path: Vec<PathBuf>,
 

@@ -22,6 +22,16 @@ pub fn located(args: &Args, path: &Path) -> PathBuf {
         .map_or(path.into(), |directory| directory.join(path))
 }
 
+/// Whether all inputs go into one archive. One after another in a stream, directories could hide each
+/// other's files, and would make any plain file beside them unreadable.
+pub fn joins(args: &Args) -> bool {
+    let packs = !(args.decompress || args.test || args.list || args.analyze);
+    let shares_stream = packs && args.stdout && args.inputs.len() > 1 && args.range.is_none();
+    args.archive
+        || args.files_from.is_some()
+        || shares_stream && args.inputs.iter().any(|input| located(args, input).is_dir())
+}
+
 /// The output for an input that is called `name`, or is standard input.
 fn open_output(
     args: &Args,
@@ -49,7 +59,8 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     if given != Path::new("-") && path.is_dir() {
         return directory(args, &path);
     }
-    let input = Input::open(&path)?;
+    let input =
+        Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
     let mut output = open_output(args, input.path.as_deref(), false, &[input.meta])?;
     let mut meter = Meter::start(args, None, output.is_terminal());
     let range = args.range.clone().unwrap_or(EVERYTHING);
@@ -75,6 +86,11 @@ fn directory(args: &Args, path: &Path) -> Outcome {
         return Err(Failure::usage("--range takes a file, not a directory"));
     }
     let plain: PathBuf = path.components().collect();
+    if plain.is_symlink() && args.removes() {
+        return Err(Failure::refusal(
+            "is a link to a directory; for --rm, name the directory itself",
+        ));
+    }
     let real = if plain.file_name().is_none() || plain.is_symlink() {
         path.canonicalize()?
     } else {

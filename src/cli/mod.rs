@@ -50,7 +50,7 @@ fn run(args: &Args) -> Outcome {
     if args.rm && !args.removes() && !args.quiet {
         say("--rm removes nothing here: no file of its own will hold all of the input");
     }
-    if args.archive || args.files_from.is_some() {
+    if compress::joins(args) {
         return compress::paths(args);
     }
     let action: fn(&Args, &Path) -> Outcome = match args {

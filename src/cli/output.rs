@@ -16,14 +16,15 @@ const HOLE_FROM: usize = 64 << 10;
 
 enum Target {
     InPlace(File),
-    New { temp: Temp, dir: Dir, overwrite: bool },
+    New { temp: Temp, dir: Dir, overwrite: bool, replaces: bool },
 }
 
 /// An open output.
 pub struct Output {
     pub path: PathBuf,
     target: Target,
-    /// The devices and inodes of the file being written and of the one that it replaces.
+    /// The devices and inodes of the file being written, and of the one that it replaces unless that
+    /// lives on under another name.
     pub identities: Vec<(u64, u64)>,
     /// The bytes written.
     pub len: u64,
@@ -66,13 +67,11 @@ impl Output {
             (_, Some(FileType::Directory)) => {
                 return Err(Failure::refusal("is a directory; name a file with -o"));
             }
+            (Some(path), None) if ends_in_slash(path) => {
+                return Err(Failure::refusal("names a directory; name a file with -o"));
+            }
             (_, Some(FileType::BlockDevice)) if !force => return Err(exists()),
-            // These name a file that is already open, and must not be replaced by one.
-            (Some(path), Some(FileType::RegularFile))
-                if ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
-                    .iter()
-                    .any(|alias| path.starts_with(alias)) =>
-            {
+            (Some(path), Some(FileType::RegularFile)) if is_open_already(path) => {
                 Target::InPlace(File::options().append(true).open(path)?)
             }
             (Some(path), Some(FileType::RegularFile) | None) => {
@@ -84,12 +83,18 @@ impl Output {
                     }
                     _ => process::clean_up_on_signals(),
                 }
-                Target::New { temp: Temp::named(&dir)?, dir, overwrite: force }
+                Target::New {
+                    temp: Temp::named(&dir)?,
+                    dir,
+                    overwrite: force,
+                    replaces: existing.is_some(),
+                }
             }
             (Some(path), _) => Target::InPlace(File::options().write(true).open(path)?),
         };
         let mut output = Self { path: name.to_owned(), target, identities: Vec::new(), len: 0 };
         output.identities = existing
+            .filter(|meta| !meta.linked)
             .into_iter()
             .chain([Meta::of(output.file())?])
             .map(|meta| meta.identity)
@@ -126,12 +131,12 @@ impl Output {
 
     /// Gives a new file its status and its name. If `durable`, both are on disk afterwards.
     pub fn finish(self, model: Model, durable: bool) -> Result<(), Failure> {
-        let Target::New { temp, dir, overwrite } = &self.target else { return Ok(()) };
+        let Target::New { temp, dir, overwrite, replaces } = &self.target else { return Ok(()) };
         let finish = || {
             temp.file.set_len(self.len)?;
             copy_status(&temp.file, model);
             // The old file must not be replaced by one that a crash could still empty.
-            if durable || *overwrite && self.identities.len() > 1 {
+            if durable || *replaces {
                 temp.file.sync_all()?;
             }
             temp.publish(file_name(&self.path), *overwrite)?;
@@ -139,6 +144,16 @@ impl Output {
         };
         finish().map_err(|error| Failure::from(error).about(&self.path))
     }
+}
+
+/// Whether `path` is written as that of a directory.
+pub fn ends_in_slash(path: &Path) -> bool {
+    bytes_of(path).ends_with(b"/")
+}
+
+/// Whether `path` stands for an open file, which must not be replaced by a new one.
+pub fn is_open_already(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|alias| path.starts_with(alias))
 }
 
 fn file_name(path: &Path) -> &[u8] {

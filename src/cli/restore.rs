@@ -8,7 +8,7 @@ use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::gzip;
 use super::input::{Holds, Input, display_name};
 use super::meter::Meter;
-use super::output::{Model, Output};
+use super::output::{Model, Output, ends_in_slash, is_open_already};
 use crate::archive::{self, Archive};
 use crate::platform::dir::Dir;
 use crate::platform::process;
@@ -39,6 +39,9 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
             holds = Holds::Archive;
         }
     }
+    if holds != Holds::Archive {
+        refuse_entry_flags(args, &input, holds)?;
+    }
     let partial = args.range.is_some() || args.chunk.is_some();
     match destination(args, &input).filter(|_| holds == Holds::Archive && !partial) {
         Some(directory) => extract(args, path, &input, &directory),
@@ -46,13 +49,26 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
     }
 }
 
+/// Refuses the flags that pick or rename entries, for an input that has none.
+fn refuse_entry_flags(args: &Args, input: &Input, holds: Holds) -> Result<(), Failure> {
+    if args.path.is_empty() && args.exclude.is_empty() && args.strip_components.is_none() {
+        return Ok(());
+    } else if holds == Holds::Data {
+        input.refuse_foreign()?;
+    }
+    Err(Failure::refusal(
+        "it is not a sarz directory archive, so --path, --exclude and --strip-components cannot apply",
+    ))
+}
+
 /// The directory that an archive is extracted into, unless it is to be streamed.
 fn destination(args: &Args, input: &Input) -> Option<PathBuf> {
     match (&args.directory, &args.output) {
         (Some(directory), _) => Some(directory.clone()),
-        (_, Some(out)) if out.is_dir() => Some(out.clone()),
+        (_, Some(out)) if out.is_dir() || ends_in_slash(out) => Some(out.clone()),
         (_, Some(out)) => {
-            let is_file = out.exists()
+            let is_file = out.exists() && !out.is_file()
+                || is_open_already(out)
                 || out == Path::new("-")
                 || out.extension().is_some_and(|suffix| suffix == "tar");
             (!is_file && args.path.is_empty()).then(|| out.clone())
@@ -105,7 +121,7 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outco
         Holds::Gzip => gzip::decode(input.stream(), &mut output, &options)?,
         Holds::Archive if args.salvage => {
             return Err(Failure::usage(
-                "--salvage extracts a directory archive: use -C DIR, not -c",
+                "--salvage extracts a directory archive: name its destination with -C DIR",
             ));
         }
         _ if !args.path.is_empty() => {
@@ -192,7 +208,9 @@ fn extract(args: &Args, path: &Path, input: &Input, directory: &Path) -> Outcome
         if salvaged.names_lost {
             say(format_args!("{name}: further entries may be lost along with their names"));
         } else if salvaged.damaged && salvaged.lost.is_empty() {
-            say(format_args!("{name}: damaged, but all of its files are recovered"));
+            let all = args.path.is_empty() && args.exclude.is_empty();
+            let files = if all { "all of its files" } else { "the files picked" };
+            say(format_args!("{name}: damaged, but {files} are recovered"));
         }
         return Ok(if salvaged.damaged { Status::Damaged } else { status });
     }

@@ -8,6 +8,7 @@ mod faults;
 mod files;
 mod finders;
 mod fixtures;
+mod gathering;
 mod generator;
 mod gzip;
 mod harness;
