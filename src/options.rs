@@ -128,7 +128,8 @@ impl Options {
     }
 
     /// Uses fewer workers to stay within this much memory. The limits of the machine, the cgroup
-    /// and `ulimit -v` apply in any case.
+    /// and `ulimit -v` apply in any case. [`crate::decompress`] has no workers; bound it with
+    /// [`Self::max_output`].
     #[must_use]
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(bytes), ..self }
@@ -148,6 +149,7 @@ impl Options {
     }
 
     /// Makes decoding fail with [`crate::ErrorKind::Limit`] rather than yield more than this.
+    /// It does not count reads into the caller's buffer from a [`crate::Reader`] or an open entry.
     #[must_use]
     pub fn max_output(self, bytes: u64) -> Self {
         Self { max_output: Some(bytes), ..self }
@@ -160,7 +162,7 @@ impl Options {
         Self { cache_size: Some(bytes), ..self }
     }
 
-    /// Counts the work in `progress`, which another thread may watch.
+    /// Counts the work in `progress`, which another thread may watch. [`crate::decompress`] counts none.
     #[must_use]
     pub fn progress(self, progress: &Progress) -> Self {
         Self { progress: progress.clone(), ..self }
@@ -242,7 +244,9 @@ impl Options {
         if recipe.finder == Finder::SlidingSuffix {
             let name = "dictionary of the sliding-suffix finder";
             let size = checked(name, self.dict_size, MIN_CHUNK, SlidingSuffix::MAX_DICTIONARY)?;
-            recipe.search.max_distance = *dict.insert(size.unwrap_or(SLIDING_DICTIONARY));
+            let size = *dict.insert(size.unwrap_or(SLIDING_DICTIONARY));
+            // Its matches reach farther than its dictionary, by up to a look-ahead buffer.
+            recipe.search.max_distance = size.min(farthest - MAX_SORTED);
         }
         if recipe.coding == Coding::Fixed(Codec::Bwt) {
             // Block sorting has no use for a preload, so a chunk may as well stand alone.

@@ -37,7 +37,7 @@ pub struct Archive<S: ReadAt> {
 }
 
 impl<S: ReadAt> Archive<S> {
-    /// Opens an archive, reading only its end. The patterns in `settings` apply to all that follows.
+    /// Opens an archive, reading only its end.
     pub fn new(source: S, settings: &Settings) -> Result<Self> {
         let reader = Reader::new(source, &settings.options)?;
         Expect::Archive.check(reader.is_archive())?;
@@ -102,7 +102,7 @@ impl<S: ReadAt> Archive<S> {
         Ok(entries)
     }
 
-    /// The entry with exactly this path.
+    /// The entry that is stored under exactly this path, whatever the settings pick or strip.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Entry> {
         let (wanted, mut found) = (crate::platform::meta::bytes_of(path.as_ref()), None);
         self.for_each_entry(
@@ -139,12 +139,33 @@ impl<S: ReadAt> Archive<S> {
     }
 
     /// Extracts the entries that the settings pick, on all cores.
+    ///
+    /// ```
+    /// use sarz::archive::{self, Archive, Settings};
+    ///
+    /// let (place, mut packed) = (tempfile::tempdir()?, Vec::new());
+    /// assert!(archive::create(["src"], &mut packed, &Settings::default())?.is_complete());
+    /// let settings = Settings::default().path("src/lib.rs").directory(place.path());
+    /// assert!(Archive::new(packed, &settings)?.extract()?.is_complete());
+    /// assert_eq!(std::fs::read_dir(place.path().join("src"))?.count(), 1);
+    /// # Ok::<(), sarz::Error>(())
+    /// ```
     pub fn extract(&self) -> Result<Outcome> {
         let ((groups, feed), len) = (self.plan()?, Some(self.reader.len()));
         Ok(extraction::run(feed, &self.reader.workshop, groups, len, &self.settings)?.outcome)
     }
 
     /// Writes the contents of the files that the settings pick, one after another.
+    ///
+    /// ```
+    /// use sarz::archive::{self, Archive, Settings};
+    ///
+    /// let (mut packed, mut contents) = (Vec::new(), Vec::new());
+    /// assert!(archive::create(["src"], &mut packed, &Settings::default())?.is_complete());
+    /// Archive::new(packed, &Settings::default().path("src/lib.rs"))?.write_contents(&mut contents)?;
+    /// assert_eq!(contents, std::fs::read("src/lib.rs")?);
+    /// # Ok::<(), sarz::Error>(())
+    /// ```
     pub fn write_contents(&self, out: impl Write) -> Result<()> {
         let (groups, feed) = self.plan()?;
         if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {

@@ -7,8 +7,8 @@ use crate::options::Options;
 
 /// Settings for creating and reading directory archives.
 ///
-/// In a pattern, `*` and `?` stay within one name and `**` crosses directories. A pattern that
-/// picks a directory picks all below it.
+/// In a pattern, `*`, `?` and `[a-z]` stay within one name, `**` crosses directories, `{a,b}` gives
+/// a choice, and a backslash escapes them. A pattern that picks a directory picks all below it.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub(crate) options: Options,
@@ -19,7 +19,7 @@ pub struct Settings {
     pub(super) fixed_time: Option<i64>,
     pub(super) strip: usize,
     pub(super) overwrite: bool,
-    /// The devices and inodes of the output and of the file that it replaces.
+    /// The devices and inodes of the files that are, or give way to, the output.
     pub(crate) own_files: Vec<(u64, u64)>,
 }
 

@@ -23,6 +23,9 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
     if holds == Holds::Gzip {
         gzip::refuse_index_flags(args)?;
     }
+    if holds != Holds::Archive {
+        super::restore::refuse_entry_flags(args, &input, holds)?;
+    }
     let (file, settings) = (input.spooled()?, args.settings(&Progress::new())?);
     let reader = Reader::new(&file, &settings.options)?;
     let has_entries = reader.is_archive() || !args.path.is_empty();

@@ -50,7 +50,7 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
 }
 
 /// Refuses the flags that pick or rename entries, for an input that has none.
-fn refuse_entry_flags(args: &Args, input: &Input, holds: Holds) -> Result<(), Failure> {
+pub fn refuse_entry_flags(args: &Args, input: &Input, holds: Holds) -> Result<(), Failure> {
     if args.path.is_empty() && args.exclude.is_empty() && args.strip_components.is_none() {
         return Ok(());
     } else if holds == Holds::Data {

@@ -4,7 +4,7 @@
 //! is repeats far apart, from which LZ77 gains more; those are measured on the whole chunk.
 
 use crate::error::Result;
-use crate::finder::far;
+use crate::parse::far;
 
 const SLICE: usize = 128 << 10;
 /// One slice in this many goes into the sample.

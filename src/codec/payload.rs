@@ -89,6 +89,11 @@ pub fn read_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Result<Vec
     Ok(guess_table(payload, codec, raw))
 }
 
+/// Whether this release knows the filter of every entry in `table`.
+pub fn knows_filters(table: &[u8]) -> bool {
+    table.as_chunks::<ENTRY_LEN>().0.iter().all(|entry| Filter::from_byte(entry[7]).is_some())
+}
+
 /// What a table that may be damaged says, made safe to use. The blocks' checksums tell how much of
 /// it is right.
 pub fn guess_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Vec<Block> {

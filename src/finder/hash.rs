@@ -128,6 +128,9 @@ fn exchange<const SOUGHT: u8, const KEPT: u8>(
     for first in (0..BATCH / 4).step_by(4) {
         for index in first..first + 4 {
             for phase in 0..4 {
+                if (SOUGHT | KEPT) >> phase & 1 == 0 {
+                    continue;
+                }
                 // SAFETY: a slot has `bits` bits, and the table at least two to that power entries.
                 let slot = unsafe { table.get_unchecked_mut(slots[phase][index] as usize) };
                 let entry = entries[phase][index];

@@ -2,7 +2,6 @@
 
 mod chain;
 mod chain_lcp;
-pub mod far;
 pub mod hash;
 mod intervals;
 mod sliding;
@@ -112,7 +111,7 @@ pub trait Finder {
 
 /// Hashes the first `len` bytes of `word`, up to eight. The high bits are the best.
 #[inline(always)]
-fn hash_word(word: u64, len: usize) -> u64 {
+pub fn hash_word(word: u64, len: usize) -> u64 {
     (word << (64 - 8 * len.min(8))).wrapping_mul(0x9e37_79b1_85eb_ca87)
 }
 

@@ -162,9 +162,7 @@ impl Cover {
 #[inline(always)]
 fn append(sequences: &[Sequence], rules: Rules, out: &mut Vec<Sequence>) -> usize {
     let (mut left, most) = (0, rules.max_len as u32);
-    if rules.max_len >= crate::codec::BLOCK_SIZE
-        || sequences.iter().all(|sequence| sequence.len <= most)
-    {
+    if sequences.iter().all(|sequence| sequence.len <= most) {
         out.extend_from_slice(sequences);
         return 0;
     }

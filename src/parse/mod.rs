@@ -1,6 +1,7 @@
 //! Parsers: which of the possible matches to use.
 
 pub mod cover;
+pub mod far;
 pub mod greedy;
 pub mod lazy;
 pub mod matches;

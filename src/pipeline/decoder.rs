@@ -41,6 +41,15 @@ impl<R: Read> Decoder<R> {
 
     /// A decoder for `range` of the data in `input`. It passes over earlier members without decoding
     /// them, and stops reading after the range. With a source that seeks, [`crate::Reader`] is faster.
+    /// The data of a directory archive is its files' contents end to end.
+    ///
+    /// ```
+    /// let options = sarz::Options::new();
+    /// let packed = sarz::compress(b"one two three", &options)?;
+    /// let decoder = sarz::Decoder::with_range(&packed[..], 4..7, &options);
+    /// assert_eq!(std::io::read_to_string(decoder)?, "two");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
     pub fn with_range(input: R, range: impl RangeBounds<u64>, options: &Options) -> Self {
         let mut decoder = Self::expecting(input, Expect::Either, options);
         decoder.unpacker.feed.wanted = bounds(range);
@@ -48,6 +57,14 @@ impl<R: Read> Decoder<R> {
     }
 
     /// The same for the chunk with this number, counted from zero.
+    ///
+    /// ```
+    /// let options = sarz::Options::new().chunk_size(1000);
+    /// let packed = sarz::compress(&[b'a'; 2500], &options)?;
+    /// let decoder = sarz::Decoder::with_chunk(&packed[..], 2, &options);
+    /// assert_eq!(std::io::read_to_string(decoder)?.len(), 500);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
     pub fn with_chunk(input: R, number: u64, options: &Options) -> Self {
         let mut decoder = Self::expecting(input, Expect::Either, options);
         decoder.unpacker.feed.wanted_chunk = Some(number);

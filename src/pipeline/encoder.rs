@@ -39,6 +39,8 @@ pub struct Encoder<W: Write> {
     buffer: Buffer<u8>,
     preload: usize,
     filled: usize,
+    /// Why a member was lost. No stream may be completed without it.
+    failure: Option<Error>,
 }
 
 impl<W: Write> Encoder<W> {
@@ -48,7 +50,7 @@ impl<W: Write> Encoder<W> {
     }
 
     pub(super) fn around(packer: Packer<W>) -> Self {
-        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0 }
+        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0, failure: None }
     }
 
     /// Writes all that is pending and the end of the stream, and returns the output.
@@ -57,6 +59,7 @@ impl<W: Write> Encoder<W> {
     }
 
     pub(super) fn conclude(mut self) -> Result<(W, Option<Analysis>)> {
+        self.check()?;
         if self.filled > self.preload {
             self.packer.start(Some(self.filled as u64))?;
             self.end_member()?;
@@ -66,6 +69,7 @@ impl<W: Write> Encoder<W> {
 
     /// The unfilled part of the member, after passing on a full one.
     fn room(&mut self) -> Result<&mut [u8]> {
+        self.check()?;
         let member_size = self.packer.recipe().member_size;
         if self.filled == self.preload + member_size {
             self.end_member()?;
@@ -77,7 +81,16 @@ impl<W: Write> Encoder<W> {
         Ok(&mut self.buffer[self.filled..])
     }
 
+    fn check(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |error| Err(error.duplicate()))
+    }
+
     fn end_member(&mut self) -> Result<()> {
+        self.failure = self.pass_on().err();
+        self.check()
+    }
+
+    fn pass_on(&mut self) -> Result<()> {
         let (mut full, preload) =
             (std::mem::take(&mut self.buffer), std::mem::take(&mut self.preload));
         full.truncate(std::mem::take(&mut self.filled));
@@ -160,6 +173,7 @@ impl<W: Write> Write for Encoder<W> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
+        self.check()?;
         if self.filled > self.preload {
             self.end_member()?;
         }

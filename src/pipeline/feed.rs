@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::member::{Chunk, Member, Workshop};
 use crate::codec::BLOCK_SIZE;
 use crate::codec::decode::ChunkDecoder;
-use crate::codec::payload::{guess_table, table_len};
+use crate::codec::payload::{guess_table, knows_filters, table_len};
 use crate::container::record::{HEADER_LEN, Header, Kind};
 use crate::container::sequential::{Records, locate};
 use crate::container::source::ReadAt;
@@ -247,10 +247,11 @@ fn read_needed(source: &impl ReadAt, chunk: &mut Chunk, len: u64) -> Result<()> 
     if len < raw_len as u64 {
         done = table_len(raw_len);
         read_exact(source, at, &mut payload[..done])?;
-        needed = guess_table(payload, codec, 0..raw_len)
-            [(len as usize).saturating_sub(1) / BLOCK_SIZE]
-            .stored
-            .end;
+        // Only the checksum of the whole payload tells a newer filter from damage.
+        if knows_filters(&payload[..done]) {
+            let last = (len as usize).saturating_sub(1) / BLOCK_SIZE;
+            needed = guess_table(payload, codec, 0..raw_len)[last].stored.end;
+        }
     }
     read_exact(source, at + done as u64, &mut payload[done..needed])?;
     chunk.payload.truncate(needed);

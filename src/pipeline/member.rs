@@ -207,7 +207,12 @@ impl MemberDecoder {
             let gap = chunk.raw().start - self.window.position();
             self.window.tail().split(gap).1.fill(0);
             self.window.seal(gap);
-            guess_table(&chunk.payload, chunk.header.codec, chunk.raw())
+            match chunk.checked_blocks() {
+                Err(error) if error.kind() == ErrorKind::Damaged => {
+                    guess_table(&chunk.payload, chunk.header.codec, chunk.raw())
+                }
+                blocks => blocks?,
+            }
         } else {
             chunk.checked_blocks()?
         };

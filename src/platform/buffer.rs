@@ -37,19 +37,21 @@ impl<T: Pod> Buffer<T> {
     /// An array of `len` zeros.
     pub fn zeroed(len: usize) -> Result<Self> {
         let bytes = len.saturating_mul(size_of::<T>());
+        let exhausted = || {
+            let size = crate::text::size(bytes as u64);
+            Error::new(ErrorKind::Limit, format_args!("out of memory: cannot allocate {size}"))
+        };
         // The address sanitizer sees only the heap.
         if bytes < MAP_FROM || cfg!(fuzzing) {
             // With room to spare, it serves payloads of differing sizes without new pages.
             let capacity = if cfg!(fuzzing) { len } else { len.next_power_of_two() };
-            let mut heap = bytemuck::zeroed_vec(capacity);
+            let mut heap = bytemuck::try_zeroed_vec(capacity).map_err(|()| exhausted())?;
             let items = NonNull::new(heap.as_mut_ptr()).unwrap_or(NonNull::dangling());
             return Ok(Self { items, len, capacity, owner: (heap, None) });
         }
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
-        let mut map = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| {
-            let size = crate::text::size(bytes as u64);
-            Error::new(ErrorKind::Limit, format_args!("out of memory: cannot allocate {size}"))
-        })?;
+        let mut map =
+            MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| exhausted())?;
         // Only a hint: kernels without transparent huge pages refuse it.
         let _ = map.advise_range(Advice::HugePage, 0, (bytes + MAP_FROM) / HUGE_PAGE * HUGE_PAGE);
         let items = NonNull::from(&mut map[..]).cast();

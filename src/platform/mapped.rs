@@ -7,6 +7,7 @@
 use std::cell::Cell;
 use std::fs::File;
 use std::io;
+use std::mem::transmute;
 use std::sync::OnceLock;
 use std::sync::atomic::{Ordering, compiler_fence};
 
@@ -22,12 +23,15 @@ thread_local! {
     static GUARDED: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
 }
 
+type Informed = extern "C" fn(i32, *mut libc::siginfo_t, *mut libc::c_void);
+
 static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
 
-extern "C" fn on_fault(signal: i32, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+extern "C" fn on_fault(signal: i32, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
     let (start, len) = GUARDED.get();
     // SAFETY: the kernel passes a valid `info`. The guarded range is a map that this thread owns
-    // and only reads, so replacing it harms nothing. All calls here are async-signal-safe.
+    // and only reads, so replacing it harms nothing. The previous handler has the signature that its
+    // flags state. All other calls here are async-signal-safe.
     unsafe {
         if ((*info).si_addr() as usize).wrapping_sub(start) < len {
             let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED;
@@ -36,7 +40,16 @@ extern "C" fn on_fault(signal: i32, info: *mut libc::siginfo_t, _: *mut libc::c_
             }
         }
         let default = std::mem::zeroed();
-        libc::sigaction(signal, PREVIOUS.get().unwrap_or(&default), std::ptr::null_mut());
+        let previous = PREVIOUS.get().unwrap_or(&default);
+        match previous.sa_sigaction {
+            libc::SIG_DFL | libc::SIG_IGN => {
+                _ = libc::sigaction(signal, previous, std::ptr::null_mut())
+            }
+            handler if previous.sa_flags & libc::SA_SIGINFO != 0 => {
+                return transmute::<usize, Informed>(handler)(signal, info, context);
+            }
+            handler => return transmute::<usize, extern "C" fn(i32)>(handler)(signal),
+        }
         // A real fault recurs when the handler returns; a signal sent by a process does not.
         if (*info).si_code <= 0 {
             libc::raise(signal);

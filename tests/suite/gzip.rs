@@ -20,6 +20,19 @@ for name in sys.argv[1:]:
     }
 }
 
+/// The longest repeats lie just beyond the reach of a gzip match.
+#[test]
+fn no_finder_reaches_too_far() {
+    let (s, text) = (Scratch::new(), data::text(32_800, 1).repeat(3));
+    s.write("f", &text);
+    for finder in ["hash", "chain", "chain-lcp", "two-level", "suffix", "sliding-suffix"] {
+        for level in [2, 9] {
+            let script = format!("sarz -c --format gzip -{level} --finder {finder} f | gzip -d");
+            assert!(s.shell(&script).ok() == text, "{script}");
+        }
+    }
+}
+
 #[test]
 fn the_preload_runs_across_members() {
     let s = Scratch::new();

@@ -186,3 +186,11 @@ fn the_types_can_cross_threads() {
             && shareable::<(Reader<File>, Archive<File>, Options, sarz::Error)>()
     );
 }
+
+#[test]
+fn an_encoder_that_has_lost_data_never_finishes() {
+    let mut encoder = Encoder::new(Vec::new(), &Options::new().memory(100 << 20)).unwrap();
+    encoder.write_all(b"precious").unwrap();
+    assert!(encoder.flush().is_err() && encoder.write(b"more").is_err());
+    assert_eq!(encoder.finish().unwrap_err().kind(), ErrorKind::Limit);
+}

@@ -7,7 +7,7 @@ use crate::entropy::prefix_code::build_lengths;
 use crate::entropy::range::RangeEncoder;
 use crate::entropy::weights;
 use crate::error::Result;
-use crate::finder::far;
+use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
 

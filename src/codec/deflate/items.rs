@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::symbols::{DISTANCES_FROM, MAX_LEN, code_distance, code_len};
+use super::symbols::{DISTANCES_FROM, MAX_DISTANCE, MAX_LEN, code_distance, code_len};
 use crate::bytes::array;
 use crate::parse::Sequence;
 
@@ -11,8 +11,8 @@ use crate::parse::Sequence;
 pub type Item = u32;
 
 /// The item of each length.
-static LENGTHS: [Item; 512] = {
-    let (mut table, mut len) = ([0; 512], 3);
+static LENGTHS: [Item; MAX_LEN + 1] = {
+    let (mut table, mut len) = ([0; _], 3);
     while len <= MAX_LEN {
         let coded = code_len(len as u32);
         table[len] = coded.bits << 16 | coded.symbol as u32;
@@ -55,9 +55,10 @@ impl Items {
             } else {
                 widen(&window[at..at + run], &mut room[count..]);
             }
+            assert!(sequence.distance as usize <= MAX_DISTANCE && sequence.len as usize <= MAX_LEN);
             let distance = code_distance(sequence.distance);
             let distance = distance.bits << 16 | (DISTANCES_FROM + distance.symbol) as u32;
-            let pair = [LENGTHS[sequence.len as usize % LENGTHS.len()], distance];
+            let pair = [LENGTHS[sequence.len as usize], distance];
             room[count + run..count + run + 2].copy_from_slice(&pair);
             (at, count) = (at + sequence.span(), count + run + 2);
         }

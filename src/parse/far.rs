@@ -3,10 +3,10 @@
 //! About one position in 32 is an *anchor*, chosen by its content so that both copies of a repeat
 //! have theirs in the same places. Only anchors enter the table and are looked up in it.
 
-use super::hash_word;
+use super::{Sequence, extend_back};
 use crate::bytes::{common_prefix, load64};
 use crate::error::Result;
-use crate::parse::{Sequence, extend_back};
+use crate::finder::hash_word;
 use crate::platform::buffer::Buffer;
 
 /// The bytes hashed at an anchor.
