@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::pipeline::crew::lock;
 use crate::platform::dir::{Cursor, Dir, Named};
 use crate::platform::file;
-use crate::platform::meta::{self, Settable, path_of};
+use crate::platform::meta::{self, Meta, Settable, path_of};
 use crate::platform::temp::{self, Temp};
 
 const SET_ID: u32 = 0o6000;
@@ -75,8 +75,14 @@ impl Destination {
         Ok(None)
     }
 
-    /// Sets all of an entry's status that this user may, and returns the first failure.
-    pub fn restore_status(&self, target: &impl Settable, entry: &Entry) -> io::Result<()> {
+    /// Sets all of an entry's status that this user may, and returns the first failure. What the
+    /// target is known to have `already` is left alone.
+    pub fn restore_status(
+        &self,
+        target: &impl Settable,
+        already: Option<Meta>,
+        entry: &Entry,
+    ) -> io::Result<()> {
         let owned = entry.owner().filter(|_| self.is_root).map_or(Ok(()), |owner| {
             let mut owners = lock(&self.owners);
             let known = owners.get(owner).copied();
@@ -84,7 +90,11 @@ impl Destination {
                 *owners.entry(owner.clone()).or_insert(meta::owner_ids(&owner.names, owner.ids))
             });
             drop(owners);
-            target.set_owner(ids)
+            if already.is_some_and(|meta| meta.owner == ids) {
+                Ok(())
+            } else {
+                target.set_owner(ids)
+            }
         });
         let mode = if self.is_root && owned.is_ok() { entry.mode } else { entry.mode & !SET_ID };
         let mut status = owned.map_err(|error| explain("its owner", &error));
@@ -98,16 +108,18 @@ impl Destination {
                     .map_err(|error| explain("an extended attribute", &error)),
             );
         }
-        let moded = target.set_mode(mode).map_err(|error| explain("its mode", &error));
-        status
-            .and(moded)
-            .and(target.set_time(entry.time).map_err(|error| explain("its time", &error)))
+        // An access control list among the attributes changes the mode.
+        if already.is_none_or(|meta| meta.mode != mode) || entry.xattrs().next().is_some() {
+            status = status.and(target.set_mode(mode).map_err(|error| explain("its mode", &error)));
+        }
+        status.and(target.set_time(entry.time).map_err(|error| explain("its time", &error)))
     }
 
     /// A file for the contents of the first of `group` whose directory takes one, with its index.
     pub fn create(&self, group: &[Entry], cursor: &mut Cursor) -> Result<Option<(usize, Temp)>> {
         for (index, entry) in group.iter().enumerate() {
-            let temp = cursor.parent_of(&entry.path).and_then(|(dir, _)| Temp::unnamed(&dir));
+            let temp =
+                cursor.parent_of(&entry.path).and_then(|(dir, _)| Temp::unnamed(&dir, entry.mode));
             if let Some(temp) = self.note(&entry.path, temp)? {
                 return Ok(Some((index, temp)));
             }
@@ -138,7 +150,7 @@ impl Destination {
                     }
                     (None, Some(filled)) if index == 0 => self.publish_file(filled, entry, name)?,
                     (None, Some(filled)) => {
-                        let copy = Temp::unnamed(&dir)?;
+                        let copy = Temp::unnamed(&dir, entry.mode)?;
                         entry.extents().try_for_each(|(extent, _)| {
                             file::copy_range(&filled.file, &copy.file, extent)
                         })?;
@@ -170,7 +182,7 @@ impl Destination {
         if entry.sparse_extents().is_some() {
             temp.file.set_len(entry.size)?;
         }
-        let status = self.restore_status(&temp.file, entry);
+        let status = self.restore_status(&temp.file, Meta::of(&temp.file).ok(), entry);
         temp.publish(name, self.overwrite).map(|()| status)
     }
 
@@ -183,7 +195,7 @@ impl Destination {
                 entry.device().unwrap_or_default(),
             ),
         })?;
-        Ok(self.restore_status(&Named(dir, name), entry))
+        Ok(self.restore_status(&Named(dir, name), None, entry))
     }
 }
 

@@ -77,14 +77,12 @@ impl Directories {
             .collect();
         endings.sort_unstable_by(|a, b| path_order(&b.0, &a.0));
         for (path, ending) in endings {
-            let dir = self
-                .cursor
-                .parent_of(&path)
-                .and_then(|(parent, name)| parent.child(name, false)?.read(b"."));
+            let dir =
+                self.cursor.parent_of(&path).and_then(|(parent, name)| parent.read_child(name));
             let done = dir.and_then(|dir| match ending {
                 Ending::Leave => Ok(()),
                 Ending::Mode(mode) => dir.set_mode(mode),
-                Ending::Restore(entry) => destination.restore_status(&dir, &entry),
+                Ending::Restore(entry) => destination.restore_status(&dir, None, &entry),
             });
             destination.note(&path, done)?;
         }

@@ -1,6 +1,7 @@
 //! Directory handles. Every call here takes one name, never a path, so paths may be of any length
 //! and a symbolic link is followed only where that is asked for.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
@@ -12,6 +13,9 @@ use rustix::fs::{self, AtFlags, Mode, OFlags, XattrFlags};
 use super::meta::{self, FileType, Meta, Settable, Time, Xattrs, path_of};
 
 const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+/// The handles that a cursor keeps. Every worker has one, and a process may open only so many.
+const TRAIL: usize = 3;
 
 /// A handle on a directory. Clones share it.
 #[derive(Clone)]
@@ -39,6 +43,12 @@ impl Dir {
     pub fn child(&self, name: &[u8], follow: bool) -> io::Result<Self> {
         let flags = if follow { HANDLE } else { HANDLE | OFlags::NOFOLLOW };
         Ok(Self(Arc::new(fs::openat(self, name, flags, Mode::empty())?)))
+    }
+
+    /// Opens a directory in this one for reading, without following a link.
+    pub fn read_child(&self, name: &[u8]) -> io::Result<File> {
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        Ok(fs::openat(self, name, flags, Mode::empty())?.into())
     }
 
     /// Opens a file or directory for reading, without following a link or waiting on a FIFO.
@@ -179,18 +189,20 @@ pub fn below<'a>(path: &'a [u8], ancestor: &[u8]) -> Option<&'a [u8]> {
     if ancestor.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"/") }
 }
 
-/// Walks from a root to the directories below it, and remembers the last one.
+/// Walks from a root to the directories below it, and remembers the last few steps.
 #[derive(Clone)]
 pub struct Cursor {
     root: Dir,
     follow: bool,
-    last: (Vec<u8>, Dir),
+    last: Vec<u8>,
+    /// The deepest directories on the way to `last`, each with the length of its path.
+    trail: VecDeque<(usize, Dir)>,
 }
 
 impl Cursor {
     /// A cursor that follows symbolic links to directories only if `follow`.
     pub fn new(root: Dir, follow: bool) -> Self {
-        Self { last: (Vec::new(), root.clone()), root, follow }
+        Self { root, follow, last: Vec::new(), trail: VecDeque::new() }
     }
 
     /// The directory that holds `path`, and the name in it.
@@ -205,17 +217,20 @@ impl Cursor {
         path: &[u8],
         mut step: impl FnMut(&Dir, &[u8]) -> io::Result<Dir>,
     ) -> io::Result<Dir> {
-        let (rest, mut dir) = match below(path, &self.last.0) {
-            Some([]) => return Ok(self.last.1.clone()),
-            Some(rest) => (rest, self.last.1.clone()),
-            None => (path, self.root.clone()),
-        };
-        let mut end = path.len() - rest.len();
-        for name in rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
-            dir = step(&dir, &path[..end + name.len()])?;
-            end += name.len() + 1;
+        let Self { root, last, trail, .. } = self;
+        while trail.back().is_some_and(|(len, _)| below(path, &last[..*len]).is_none()) {
+            trail.pop_back();
         }
-        self.last = (path.to_vec(), dir.clone());
+        path.clone_into(last);
+        let (mut end, mut dir) = trail.back().cloned().unwrap_or_else(|| (0, root.clone()));
+        for name in path[end..].split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
+            end += usize::from(end > 0) + name.len();
+            dir = step(&dir, &path[..end])?;
+            if trail.len() == TRAIL {
+                trail.pop_front();
+            }
+            trail.push_back((end, dir.clone()));
+        }
         Ok(dir)
     }
 }

@@ -176,10 +176,6 @@ pub trait Settable {
 
 impl Settable for std::fs::File {
     fn set_owner(&self, owner: (u32, u32)) -> io::Result<()> {
-        // Asking costs far less than setting.
-        if Meta::of(self)?.owner == owner {
-            return Ok(());
-        }
         let (user, group) = ids(owner);
         Ok(fs::fchown(self, user, group)?)
     }

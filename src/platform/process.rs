@@ -5,18 +5,22 @@ use std::io;
 use std::os::fd::AsFd;
 use std::sync::Once;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::temp;
 
-/// Makes a file size limit an error instead of a signal, and spares address space.
+/// Makes a file size limit an error instead of a signal, allows the few open files that each of
+/// hundreds of workers needs, and spares address space.
 pub fn prepare() {
+    let files = getrlimit(Resource::Nofile);
+    _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     // SAFETY: ignoring a signal installs no code.
     unsafe { libc::signal(SIGXFSZ, libc::SIG_IGN) };
     // Each of glibc's arenas reserves 64 MiB, which `ulimit -v` would count.
     #[cfg(target_env = "gnu")]
-    if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
+    if getrlimit(Resource::As).current.is_some() {
         // SAFETY: no other thread runs yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }

@@ -95,11 +95,14 @@ impl Temp {
     }
 
     /// A file with no name at all, where the system has those: cheaper, and it outlives no crash.
-    pub fn unnamed(dir: &Dir) -> io::Result<Self> {
+    /// As no one else can reach it, it may start with the permissions of its final `mode`.
+    pub fn unnamed(dir: &Dir, mode: u32) -> io::Result<Self> {
         static LINKABLE: LazyLock<bool> =
             LazyLock::new(|| std::path::Path::new("/proc/self/fd").exists());
         let flags = OFlags::RDWR | OFlags::TMPFILE | OFlags::CLOEXEC;
-        match LINKABLE.then(|| fs::openat(dir, c".", flags, PRIVATE)) {
+        match LINKABLE
+            .then(|| fs::openat(dir, c".", flags, PRIVATE | Mode::from_raw_mode(mode & 0o777)))
+        {
             Some(Ok(file)) => Ok(Self { file: file.into(), dir: dir.clone(), name: None }),
             _ => Self::named(dir),
         }
@@ -107,7 +110,7 @@ impl Temp {
 
     /// A file for data that does not fit in memory.
     pub fn scratch() -> io::Result<File> {
-        Ok(Self::unnamed(&Dir::open(&std::env::temp_dir())?)?.file)
+        Ok(Self::unnamed(&Dir::open(&std::env::temp_dir())?, 0)?.file)
     }
 
     /// Gives the file its final name.
