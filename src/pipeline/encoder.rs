@@ -75,6 +75,8 @@ impl<W: Write> Encoder<W> {
             self.end_member()?;
         }
         if self.buffer.is_empty() {
+            // Waiting first frees a buffer, where filling first would take one more.
+            self.packer.make_room()?;
             self.buffer = self.packer.buffer();
             self.buffer.reuse(member_size)?;
         }

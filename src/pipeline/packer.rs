@@ -150,10 +150,15 @@ impl<W: Write> Packer<W> {
         Ok(())
     }
 
+    /// Writes members until there is room for another.
+    pub fn make_room(&mut self) -> Result<()> {
+        self.drain(self.running.as_ref().map_or(0, |running| running.max_pending - 1))
+    }
+
     /// Queues a member, after writing earlier ones until there is room for it.
     pub fn submit(&mut self, content: Content) -> Result<()> {
         self.start(None)?;
-        self.drain(self.running.as_ref().map_or(0, |running| running.max_pending - 1))?;
+        self.make_room()?;
         let len = match &content {
             Content::Ready(buffer, preload) => buffer.len() - preload,
             Content::Later(len, _) => *len,
