@@ -111,7 +111,7 @@ fn seek(_: &Setup, files: &[PathBuf], work: &Path) {
     }
     let idle = median((0..200).map(|_| quietly(&["true".into()]).wall * 1e3).collect());
     println!("\nA process that does nothing takes {idle:.1} ms.");
-    fs::remove_file(joined).unwrap();
+    [joined, out].into_iter().for_each(|path| fs::remove_file(path).unwrap());
 }
 
 fn cliffs(setup: &Setup, files: &[PathBuf], work: &Path) {
