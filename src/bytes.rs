@@ -67,7 +67,12 @@ pub fn common_prefix(text: &[u8], a: usize, b: usize, limit: usize) -> usize {
 /// Bit `i` of the result is set where the bytes at `a + i` and `b + i` agree.
 #[inline(always)]
 pub fn equal_32(text: &[u8], a: usize, b: usize) -> u32 {
-    let (a, b) = (array::<32>(text, a), array::<32>(text, b));
+    equal_arrays(array(text, a), array(text, b))
+}
+
+/// Bit `i` of the result is set where `a[i] == b[i]`.
+#[inline(always)]
+pub fn equal_arrays(a: &[u8; 32], b: &[u8; 32]) -> u32 {
     equal_bytes(array(a, 0), array(b, 0)) | equal_bytes(array(a, 16), array(b, 16)) << 16
 }
 

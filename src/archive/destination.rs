@@ -30,11 +30,7 @@ impl Destination {
     /// Opens the destination, creating it if need be.
     pub fn open(settings: &Settings) -> Result<Self> {
         let path = settings.directory.clone();
-        let root = match std::fs::create_dir_all(&path) {
-            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
-            _ => Dir::open(&path),
-        };
-        let root = root.map_err(|error| Error::from(error).about(&path))?;
+        let root = Dir::create(&path).map_err(|error| Error::from(error).about(&path))?;
         let (owners, outcome) = Default::default();
         Ok(Self {
             path,

@@ -97,7 +97,7 @@ fn output_path(args: &Args, input: &Input) -> Result<Option<PathBuf>, Failure> {
         }
     };
     let Some(directory) = &args.directory else { return Ok(Some(restored)) };
-    std::fs::create_dir_all(directory).map_err(|error| Failure::from(error).about(directory))?;
+    Dir::create(directory).map_err(|error| Failure::from(error).about(directory))?;
     Ok(Some(directory.join(restored.file_name().unwrap_or_default())))
 }
 

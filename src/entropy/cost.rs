@@ -49,3 +49,10 @@ pub fn prices<const N: usize>(counts: &[u32; N]) -> [i32; N] {
     let total = 3 * counts.iter().sum::<u32>() + N as u32;
     counts.map(|count| price(3 * count + 1, total).min(14 * BIT) as i32)
 }
+
+/// `ilog2` by way of a float's exponent, which vector instructions can take. It is exact for a
+/// `value` from 1 to `i32::MAX` whose set bits span at most 24 places.
+#[inline(always)]
+pub fn float_log2(value: u32) -> u32 {
+    ((value as i32 as f32).to_bits() >> 23).wrapping_sub(127)
+}

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::offers::{OVERHANG, Offers};
 use super::{Rules, Sequence, repeats};
 use crate::bytes::common_prefix;
-use crate::entropy::cost::entropy_bits;
+use crate::entropy::cost::{entropy_bits, float_log2};
 use crate::entropy::histogram;
 use crate::finder::hash::{BATCH, BEHIND, Hash, MARGIN};
 use crate::platform::cpu::Cpu;
@@ -46,8 +46,7 @@ impl Default for Cover {
 /// The price of a match at a fresh distance.
 #[inline(always)]
 fn match_price(distance: u32) -> usize {
-    // The exponent of a float is a logarithm that vector instructions can take.
-    MATCH_TOLL + BIT * (((distance | 1) as i32 as f32).to_bits() as usize >> 23).saturating_sub(127)
+    MATCH_TOLL + BIT * float_log2(distance | 1) as usize
 }
 
 /// What a literal costs, from two bits to nine, by the text after the last of `sequences`, which

@@ -6,7 +6,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::bytes::{array, common_prefix};
+use crate::bytes::{array, common_prefix, equal_arrays};
 use crate::finder::hash::{BATCH, BEHIND, Hints};
 use crate::platform::cpu::{Cpu, SET_BITS, equal_bytes, prefetch};
 
@@ -123,10 +123,7 @@ impl Offers {
         while next < count {
             fetch(self.changes[next + AHEAD]);
             let index = usize::from(self.changes[next]) % BATCH;
-            let (here, there) =
-                (array::<32>(&self.text, index), array::<32>(window, source(index)));
-            let same = |from| equal_bytes(array(here, from), array(there, from));
-            let differ = !(same(0) | same(16) << 16);
+            let differ = !equal_arrays(array(&self.text, index), array(window, source(index)));
             let start = index + BEHIND - (differ as u8).leading_zeros() as usize;
             let mut end = index + BEHIND + (differ >> BEHIND).trailing_zeros() as usize;
             next += 1;

@@ -39,6 +39,14 @@ impl Dir {
         Ok(Self(Arc::new(fs::open(path, HANDLE, Mode::empty())?)))
     }
 
+    /// The same, made first with its parents if need be. A file in its place is "not a directory".
+    pub fn create(path: &Path) -> io::Result<Self> {
+        match std::fs::create_dir_all(path) {
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
+            _ => Self::open(path),
+        }
+    }
+
     /// A directory in this one.
     pub fn child(&self, name: &[u8], follow: bool) -> io::Result<Self> {
         let flags = if follow { HANDLE } else { HANDLE | OFlags::NOFOLLOW };

@@ -1,6 +1,7 @@
 //! What the encoder and the decoder agree on: tokens, escapes and distance symbols.
 
 use crate::codec::BLOCK_SIZE;
+use crate::entropy::cost::float_log2;
 
 /// The shortest match.
 pub const MIN_LEN: u32 = 2;
@@ -52,10 +53,9 @@ pub fn token(kind: usize, run: u32, len: u32) -> u8 {
 #[inline(always)]
 pub fn split_distance(distance: u32, aligned: bool) -> (u8, u32) {
     let value = distance + 7;
-    // The exponent of a float is a logarithm that vector instructions can take. Without its low
-    // five bits, a large value converts exactly.
+    // Without its low five bits, a large value converts exactly.
     let exact = if value >> 24 == 0 { value } else { value & !31 };
-    let count = ((exact as i32 as f32).to_bits() >> 23).wrapping_sub(127 + 3) % 32;
+    let count = float_log2(exact).wrapping_sub(3) % 32;
     let (fine, bits) = if aligned { (value, value >> 3) } else { (value >> count, value) };
     ((count << 3 | fine & 7) as u8, bits & ((1 << count) - 1))
 }
