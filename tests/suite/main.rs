@@ -18,5 +18,6 @@ mod library;
 mod limits;
 mod outputs;
 mod reference;
+mod release1;
 mod suffix;
 mod trees;
