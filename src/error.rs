@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display};
 use std::io;
-use std::path::Path;
+use std::panic::AssertUnwindSafe;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The result of a fallible sarz operation.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -39,10 +41,24 @@ pub struct Error(Box<Inner>);
 #[derive(Clone, Debug)]
 struct Inner {
     kind: ErrorKind,
-    message: String,
-    io_kind: Option<io::ErrorKind>,
-    /// Whether the message names a file.
-    named: bool,
+    /// The message, without the path.
+    cause: String,
+    path: Option<PathBuf>,
+    /// Nothing changes it once it is here, so a panic cannot leave it half changed.
+    source: Option<Arc<AssertUnwindSafe<io::Error>>>,
+    remedy: Option<Remedy>,
+}
+
+/// What would get a user past an error. The command puts it in terms of its flags.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Remedy {
+    Salvage,
+    Overwrite,
+    MoreMemory,
+    FollowLinks,
+    KeepOwner,
+    KeepMode,
+    SkipXattrs,
 }
 
 impl Error {
@@ -53,17 +69,28 @@ impl Error {
 
     /// The system's classification, for [`ErrorKind::Io`].
     pub fn io_kind(&self) -> Option<io::ErrorKind> {
-        self.0.io_kind
+        self.0.source.as_ref().map(|source| source.kind())
+    }
+
+    /// The file that the error is about, if sarz knows its name.
+    pub fn path(&self) -> Option<&Path> {
+        self.0.path.as_deref()
     }
 
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self(Box::new(Inner { kind, message: message.to_string(), io_kind: None, named: false }))
+        Self(Box::new(Inner {
+            kind,
+            cause: message.to_string(),
+            path: None,
+            source: None,
+            remedy: None,
+        }))
     }
 
     #[cold]
     pub(crate) fn damaged(what: impl Display) -> Self {
-        Self::new(ErrorKind::Damaged, format_args!("damaged: {what}"))
+        Self::new(ErrorKind::Damaged, format_args!("damaged: {what}")).remedied_by(Remedy::Salvage)
     }
 
     #[cold]
@@ -81,17 +108,36 @@ impl Error {
 
     /// Says where in the input the error arose.
     pub(crate) fn at(mut self, place: impl Display) -> Self {
-        self.0.message = format!("{} ({place})", self.0.message);
+        self.0.cause = format!("{} ({place})", self.0.cause);
         self
     }
 
     /// Names the file that the error is about, unless it names one already.
     pub(crate) fn about(mut self, path: impl AsRef<Path>) -> Self {
-        if !std::mem::replace(&mut self.0.named, true) {
-            self.0.message =
-                format!("{}: {}", crate::text::printable(path.as_ref()), self.0.message);
-        }
+        self.0.path.get_or_insert_with(|| path.as_ref().to_owned());
         self
+    }
+
+    /// Says what was being done.
+    pub(crate) fn during(mut self, work: impl Display) -> Self {
+        self.0.cause = format!("{work}: {}", self.0.cause);
+        self
+    }
+
+    pub(crate) fn remedied_by(mut self, remedy: impl Into<Option<Remedy>>) -> Self {
+        self.0.remedy = remedy.into();
+        self
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn remedy(&self) -> Option<Remedy> {
+        self.0.remedy
+    }
+
+    /// The message, without the path.
+    #[cfg(feature = "cli")]
+    pub(crate) fn cause(&self) -> &str {
+        &self.0.cause
     }
 
     /// A copy, for objects that keep failing once they have failed.
@@ -102,23 +148,26 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.message)
+        if let Some(path) = self.path() {
+            write!(f, "{}: ", crate::text::printable(path))?;
+        }
+        f.write_str(&self.0.cause)
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.source.as_ref().map(|source| &source.0 as _)
+    }
+}
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        error.downcast::<Self>().unwrap_or_else(|error| {
-            let text = error.to_string();
-            let message = text.split(" (os error").next().unwrap_or(&text).to_owned();
-            Self(Box::new(Inner {
-                kind: ErrorKind::Io,
-                message,
-                io_kind: Some(error.kind()),
-                named: false,
-            }))
+        error.downcast::<Self>().unwrap_or_else(|source| {
+            let text = source.to_string();
+            let mut error = Self::new(ErrorKind::Io, text.split(" (os error").next().unwrap_or(""));
+            error.0.source = Some(Arc::new(AssertUnwindSafe(source)));
+            error
         })
     }
 }

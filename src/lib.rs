@@ -17,6 +17,17 @@
 //! # Ok::<(), sarz::Error>(())
 //! ```
 
+/// Implements `Debug` for types whose insides are of no use to show.
+macro_rules! opaque_debug {
+    ($([$($generics:tt)*] $name:ident<$($arguments:tt),*>),*) => {$(
+        impl<$($generics)*> std::fmt::Debug for $name<$($arguments),*> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
 pub mod archive;
 mod bytes;
 #[cfg(feature = "cli")]
@@ -33,6 +44,7 @@ mod parse;
 mod pipeline;
 mod platform;
 mod progress;
+mod spool;
 mod suffix;
 mod text;
 

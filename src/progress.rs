@@ -20,6 +20,8 @@ pub(crate) struct Counters {
     pub stored: Counter,
     /// The raw bytes that the stored ones stand for; the rest is still with the workers.
     pub settled: Counter,
+    /// The raw bytes of the chunks that workers have started to compress.
+    pub begun: Counter,
     pub total: Counter,
     #[cfg(feature = "internals")]
     hook: Option<Box<dyn Fn() + Send + Sync>>,

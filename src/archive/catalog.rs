@@ -12,7 +12,7 @@ use crate::pipeline::feed::Batch;
 /// The longest path, link target and attribute value.
 pub const MAX_TEXT: usize = 1 << 16;
 /// The most bytes in the names and values of one entry's attributes.
-pub const MAX_XATTR_BYTES: usize = 1 << 20;
+const MAX_XATTR_BYTES: usize = 1 << 20;
 /// The most extents in a file.
 pub const MAX_EXTENTS: usize = 1 << 19;
 /// The most entries in a batch.
@@ -27,6 +27,26 @@ const TARGET: usize = 1 << 20;
 const NEW_OWNER: u8 = 1 << 5;
 const SPARSE: u8 = 1 << 6;
 const XATTRS: u8 = 1 << 7;
+
+/// Whether the format has room for `entry`.
+pub fn fits(entry: &Entry) -> bool {
+    let is_text = |text: &[u8], max: usize| (1..=max).contains(&text.len()) && !text.contains(&0);
+    let xattr_bytes: usize = entry.xattrs().map(|(name, value)| name.len() + value.len()).sum();
+    is_text(&entry.path, MAX_TEXT)
+        && (entry.kind != EntryKind::Symlink || is_text(entry.target(), MAX_TEXT))
+        && entry.xattrs().all(|(name, value)| is_text(name, MAX_NAME) && value.len() <= MAX_TEXT)
+        && entry.xattrs().len() <= MAX_TEXT
+        && xattr_bytes <= MAX_XATTR_BYTES
+        && entry.size <= MAX_OFFSET
+        && entry.sparse_extents().is_none_or(|extents| extents.len() <= MAX_EXTENTS)
+}
+
+/// The error for an entry that does not fit.
+pub fn misfit() -> std::io::Error {
+    std::io::Error::other(
+        "its path or target is empty or over 64 KiB, or its attributes are over 1 MiB",
+    )
+}
 
 /// Writes entries, in the order of their data, as batches.
 pub fn write<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<Vec<u8>> {

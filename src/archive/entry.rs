@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use crate::platform::meta::{FileType, Time, Xattrs, path_of};
+use crate::platform::acl;
+use crate::platform::meta::{FileType, Time, Xattrs, bytes_of, path_of};
 
 /// What an entry is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +37,11 @@ impl EntryKind {
         (Self::CharDevice, FileType::CharacterDevice),
         (Self::BlockDevice, FileType::BlockDevice),
     ];
+
+    /// The kind for what the system calls `file_type`; `None` for a socket.
+    pub(super) fn of(file_type: FileType) -> Option<Self> {
+        Self::ALL.iter().find(|(_, known)| *known == file_type).map(|(kind, _)| *kind)
+    }
 
     pub(super) fn is_device(self) -> bool {
         matches!(self, Self::CharDevice | Self::BlockDevice)
@@ -110,6 +116,67 @@ pub struct Entry {
 }
 
 impl Entry {
+    fn new(kind: EntryKind, path: &Path, mode: u32) -> Self {
+        Self { path: bytes_of(path).to_vec(), kind, mode, ..Self::default() }
+    }
+
+    /// A regular file for [`super::Builder`], with mode 644, no owner, and the start of 1970 as
+    /// its time.
+    pub fn file(path: impl AsRef<Path>) -> Self {
+        Self::new(EntryKind::File, path.as_ref(), 0o644)
+    }
+
+    /// The same for a directory, with mode 755.
+    pub fn directory(path: impl AsRef<Path>) -> Self {
+        Self::new(EntryKind::Directory, path.as_ref(), 0o755)
+    }
+
+    /// The same for a symbolic link.
+    pub fn symlink(path: impl AsRef<Path>, target: impl AsRef<Path>) -> Self {
+        let mut entry = Self::new(EntryKind::Symlink, path.as_ref(), 0o777);
+        entry.rare_mut().target = bytes_of(target.as_ref()).to_vec();
+        entry
+    }
+
+    /// Another name for the entry that was added as `existing`, whose status it shares.
+    pub fn hard_link(path: impl AsRef<Path>, existing: impl AsRef<Path>) -> Self {
+        let mut entry = Self { relation: Relation::Link, ..Self::file(path) };
+        entry.rare_mut().first_name = Some(bytes_of(existing.as_ref()).into());
+        entry
+    }
+
+    /// The entry with these twelve permission bits.
+    #[must_use]
+    pub fn with_mode(self, mode: u32) -> Self {
+        Self { mode: mode & 0o7777, ..self }
+    }
+
+    /// The entry with this time of its last change.
+    #[must_use]
+    pub fn with_modified(self, time: SystemTime) -> Self {
+        let since = time.duration_since(SystemTime::UNIX_EPOCH);
+        let nanoseconds = since.map_or_else(
+            |early| -(early.duration().as_nanos() as i128),
+            |late| late.as_nanos() as i128,
+        );
+        Self { time: time_of(nanoseconds), ..self }
+    }
+
+    /// The entry with this user and group, by number.
+    #[must_use]
+    pub fn with_owner(self, uid: u32, gid: u32) -> Self {
+        Self { owner: Some(Arc::new(Owner { ids: (uid, gid), names: Default::default() })), ..self }
+    }
+
+    /// The entry with this extended attribute.
+    #[must_use]
+    pub fn with_xattr(mut self, name: impl Into<Vec<u8>>, value: impl Into<Vec<u8>>) -> Self {
+        let (name, xattrs) = (name.into(), &mut self.rare_mut().xattrs);
+        xattrs.retain(|(other, _)| *other != name);
+        xattrs.insert(xattrs.partition_point(|(other, _)| *other < name), (name, value.into()));
+        self
+    }
+
     /// The path: relative, and without `.` or `..`.
     pub fn path(&self) -> &Path {
         path_of(&self.path)
@@ -177,6 +244,37 @@ impl Entry {
         Self { path: path.to_vec(), owner: self.owner.clone(), rare: self.rare.clone(), ..*self }
     }
 
+    /// The mode that lets in no one more than the entry does with its access control list.
+    pub(super) fn narrow_mode(&self) -> u32 {
+        let list = self.xattrs().find(|(name, _)| *name == acl::ACCESS);
+        list.map_or(self.mode, |(_, list)| acl::narrow(self.mode, list))
+    }
+
+    /// Whether anyone may read it.
+    #[cfg(feature = "cli")]
+    pub(super) fn is_public(&self) -> bool {
+        let needed = if self.kind == EntryKind::Directory { 0o055 } else { 0o044 };
+        self.narrow_mode() & needed == needed
+    }
+
+    pub(super) fn drop_xattrs(&mut self) {
+        self.mode = self.narrow_mode();
+        self.rare.iter_mut().for_each(|rare| rare.xattrs = Xattrs::new());
+    }
+
+    /// About the memory that the entry takes.
+    pub(super) fn footprint(&self) -> u64 {
+        let rare = self.rare.as_deref().map_or(0, |rare| {
+            let xattrs: usize =
+                self.xattrs().map(|(name, value)| 112 + name.len() + value.len()).sum();
+            size_of::<Rare>()
+                + rare.target.len()
+                + xattrs
+                + size_of_val(self.sparse_extents().unwrap_or_default())
+        });
+        (size_of::<Self>() + 32 + self.path.len() + rare) as u64
+    }
+
     pub(super) fn target(&self) -> &[u8] {
         self.rare.as_ref().map_or(&[], |rare| &rare.target)
     }
@@ -207,32 +305,17 @@ impl Entry {
     }
 }
 
-/// Maps between the offsets of a file and those of the archive's data.
-pub(super) struct Layout(Vec<(Range<u64>, u64)>);
+/// The time that lies so many nanoseconds after the start of 1970.
+pub(super) fn time_of(nanoseconds: i128) -> Time {
+    (nanoseconds.div_euclid(1_000_000_000) as i64, nanoseconds.rem_euclid(1_000_000_000) as u32)
+}
 
-impl Layout {
-    pub fn of(entry: &Entry) -> Self {
-        Self(entry.extents().collect())
-    }
-
-    /// The stretches of the file that lie in `data`: where each starts in the file, and where it
-    /// lies counted from the start of `data`.
-    pub fn within(&self, data: Range<u64>) -> impl Iterator<Item = (u64, Range<usize>)> {
-        let end_of = |(extent, at): &(Range<u64>, u64)| at + (extent.end - extent.start);
-        let first = self.0.partition_point(|placed| end_of(placed) <= data.start);
-        self.0[first..].iter().take_while(move |(_, at)| *at < data.end).map(move |placed| {
-            let (start, end) = (placed.1.max(data.start), end_of(placed).min(data.end));
-            (
-                placed.0.start + (start - placed.1),
-                (start - data.start) as usize..(end - data.start) as usize,
-            )
-        })
-    }
-
-    /// The first extent that ends after `offset` of the file.
-    pub fn extent_from(&self, offset: u64) -> Option<&(Range<u64>, u64)> {
-        self.0.get(self.0.partition_point(|(extent, _)| extent.end <= offset))
-    }
+/// A path from elsewhere as an archive has it: relative, and without `.`. `None` if it has `..`
+/// or a NUL in it.
+pub(super) fn normalized(path: &[u8]) -> Option<Vec<u8>> {
+    let names: Vec<_> =
+        path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
+    (!names.contains(&&b".."[..]) && !path.contains(&0)).then(|| names.join(&b'/'))
 }
 
 /// Orders paths so that a directory comes right before what is in it.
@@ -240,4 +323,14 @@ pub(super) fn path_order(a: &[u8], b: &[u8]) -> std::cmp::Ordering {
     let shared = a.chunks_exact(8).zip(b.chunks_exact(8)).take_while(|(a, b)| a == b).count() * 8;
     let rank = |&byte: &u8| if byte == b'/' { 0 } else { byte };
     a[shared..].iter().map(rank).cmp(b[shared..].iter().map(rank))
+}
+
+/// How an entry relates to the one before it, given for each the first with its contents and the
+/// first that is its file.
+pub(super) fn relate<T: PartialEq>(previous: Option<[T; 2]>, [original, file]: [T; 2]) -> Relation {
+    match previous {
+        Some([_, same]) if same == file => Relation::Link,
+        Some([same, _]) if same == original => Relation::Copy,
+        _ => Relation::Unrelated,
+    }
 }

@@ -6,21 +6,76 @@ use super::catalog::Parser;
 use super::entry::{Entry, Relation};
 use super::pattern::Selection;
 use super::settings::Settings;
+use super::tally::{Held, Tally};
 use crate::error::{Result, require};
 use crate::pipeline::feed::Batch;
 use crate::pipeline::unpacker::Allowance;
 
 /// One or more entries with the same contents. Each relates to the one before it in the group.
-pub type Group = Vec<Entry>;
+pub struct Group(Vec<Entry>, Held);
+
+impl std::ops::Deref for Group {
+    type Target = [Entry];
+
+    fn deref(&self) -> &[Entry] {
+        &self.0
+    }
+}
+
+/// Picks entries as the settings say, and counts them against the limits.
+pub struct Picker {
+    pub selection: Selection,
+    pub tally: Tally,
+    allowance: Allowance,
+    no_xattrs: bool,
+}
+
+impl Picker {
+    pub fn new(settings: &Settings) -> Self {
+        let (tally, allowance) = (Tally::new(&settings.options), Allowance::of(&settings.options));
+        Self {
+            selection: Selection::new(settings),
+            tally,
+            allowance,
+            no_xattrs: settings.no_xattrs,
+        }
+    }
+
+    /// `entry` as the reader wants it, if it does. Its contents are not counted.
+    pub fn pick_name(&mut self, entry: &Entry) -> Result<Option<Entry>> {
+        let Some(path) = self.selection.pick(&entry.path) else { return Ok(None) };
+        self.tally.describe(entry)?;
+        Ok(Some(self.adapt(entry, path)))
+    }
+
+    /// `entry` under `path`, with as much of its status as is wanted.
+    pub fn adapt(&self, entry: &Entry, path: &[u8]) -> Entry {
+        let mut entry = entry.renamed(path);
+        if self.no_xattrs {
+            entry.drop_xattrs();
+        }
+        entry
+    }
+
+    /// Counts contents that will be put out.
+    pub fn spend(&mut self, size: u64) -> Result<()> {
+        self.allowance.spend(size)
+    }
+
+    /// As [`Self::pick_name`], for a reader that will put the contents out.
+    pub fn pick(&mut self, entry: &Entry) -> Result<Option<Entry>> {
+        let picked = self.pick_name(entry)?;
+        self.spend(picked.as_ref().map_or(0, Entry::size)).map(|()| picked)
+    }
+}
 
 /// Turns batches into groups, in the order of their data.
 pub struct Groups {
     parser: Parser,
-    pub selection: Selection,
-    allowance: Allowance,
+    pub picker: Picker,
     /// The groups that are complete.
     pub ready: VecDeque<Group>,
-    open: Group,
+    open: Option<Group>,
     /// How the next entry relates to the last one that was wanted, at the most.
     bond: Relation,
     /// How far the data has come.
@@ -29,28 +84,25 @@ pub struct Groups {
 
 impl Groups {
     pub fn new(settings: &Settings) -> Self {
-        let (selection, allowance) = (Selection::new(settings), Allowance::of(&settings.options));
         let (parser, ready, open, bond) = Default::default();
-        Self { parser, selection, allowance, ready, open, bond, passed: 0 }
+        Self { parser, picker: Picker::new(settings), ready, open, bond, passed: 0 }
     }
 
     /// Takes in a batch.
     pub fn push(&mut self, batch: &Batch) -> Result<()> {
-        let Self { parser, selection, allowance, ready, open, bond, passed } = self;
+        let Self { parser, picker, ready, open, bond, passed } = self;
         parser.read(batch, |entry| {
             require(
                 entry.start >= *passed || entry.data().is_empty(),
                 "an entry comes after its data",
             )?;
             *bond = entry.relation.min(*bond);
-            if *bond == Relation::Unrelated && !open.is_empty() {
-                ready.push_back(std::mem::take(open));
-            }
-            if let Some(path) = selection.pick(&entry.path) {
-                allowance.spend(entry.size)?;
-                let relation = std::mem::replace(bond, Relation::Link);
-                open.reserve_exact(usize::from(open.is_empty()));
-                open.push(Entry { relation, ..entry.renamed(path) });
+            ready.extend(open.take_if(|_| *bond == Relation::Unrelated));
+            if let Some(entry) = picker.pick(entry)? {
+                let group =
+                    open.get_or_insert_with(|| Group(Vec::with_capacity(1), picker.tally.hold()));
+                group.1.add(entry.footprint())?;
+                group.0.push(Entry { relation: std::mem::replace(bond, Relation::Link), ..entry });
             }
             Ok(())
         })
@@ -59,7 +111,7 @@ impl Groups {
     /// Notes that data up to `offset` has come. The entries of a group all precede its data.
     pub fn pass(&mut self, offset: u64) {
         self.passed = offset;
-        self.ready.extend((!self.open.is_empty()).then(|| std::mem::take(&mut self.open)));
+        self.ready.extend(self.open.take());
         self.bond = Relation::Unrelated;
     }
 
@@ -68,6 +120,6 @@ impl Groups {
     pub fn finish(&mut self, len: u64) -> Result<()> {
         self.pass(self.passed);
         require(self.parser.reached() <= len, "entries claim more data than there is")?;
-        self.selection.check_all_matched()
+        self.picker.selection.check_all_matched()
     }
 }

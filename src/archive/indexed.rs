@@ -4,16 +4,18 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::catalog::{self, Parser};
-use super::entry::{Entry, EntryKind, Layout, path_order};
-use super::groups::Groups;
-use super::pattern::{Selection, no_entry};
+use super::dispatch;
+use super::entry::{Entry, EntryKind, path_order};
+use super::export::{self, Contents};
+use super::extract::Destination;
+use super::groups::{Groups, Picker};
+use super::layout::Layout;
+use super::pattern::no_entry;
 use super::settings::{Outcome, Settings};
-use super::tar::Contents;
-use super::{export, extraction};
 use crate::container::sequential::locate;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::read_payload;
-use crate::error::{Error, ErrorKind, Result, require};
+use crate::error::{Error, Result, require};
 use crate::pipeline::feed::{Batch, Expect, Indexed};
 use crate::pipeline::reader::Reader;
 use crate::pipeline::unpacker::Unpacker;
@@ -77,29 +79,37 @@ impl<S: ReadAt> Archive<S> {
     fn for_each_entry(
         &self,
         wanted: impl Fn(&[u8]) -> bool,
-        mut visit: impl FnMut(&Entry),
+        mut visit: impl FnMut(&Entry) -> Result<()>,
     ) -> Result<()> {
         let mut parser = Parser::default();
-        let mut visit = |entry: &Entry| {
-            visit(entry);
-            Ok(())
-        };
         self.for_each_batch(wanted, |batch| parser.read(batch, &mut visit))?;
         require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
     }
 
     /// The entries that the settings pick, in path order.
     pub fn entries(&self) -> Result<Vec<Entry>> {
-        let (mut selection, mut entries) = (Selection::new(&self.settings), Vec::new());
-        self.for_each_entry(selection.filter(), |entry| {
-            entries.extend(selection.pick(&entry.path).map(|path| entry.renamed(path)))
-        })?;
-        selection.check_all_matched()?;
-        // Sorting moves small handles, not the entries.
-        let mut order: Vec<_> = (0..entries.len()).collect();
-        order.sort_by(|&a, &b| path_order(&entries[a].path, &entries[b].path));
-        super::order::permute(&mut entries, &mut order);
-        Ok(entries)
+        self.view().entries()
+    }
+
+    /// The archive as other settings pick, name and extract its entries. Any number of views may be
+    /// in use at once.
+    ///
+    /// ```
+    /// use sarz::archive::{self, Archive, Settings};
+    ///
+    /// let (all, mut packed) = (Settings::default(), Vec::new());
+    /// assert!(archive::create(["src"], &mut packed, &all)?.is_complete());
+    /// let archive = Archive::new(packed, &all)?;
+    /// assert_eq!(archive.select(&all.clone().path("src/lib.rs")).entries()?.len(), 1);
+    /// assert_eq!(archive.select(&all.path("src/{lib,main}.rs")).entries()?.len(), 2);
+    /// # Ok::<(), sarz::Error>(())
+    /// ```
+    pub fn select(&self, settings: &Settings) -> View<'_, S> {
+        View { archive: self, settings: settings.clone() }
+    }
+
+    fn view(&self) -> View<'_, S> {
+        self.select(&self.settings)
     }
 
     /// The entry that is stored under exactly this path, whatever the settings pick or strip.
@@ -107,7 +117,10 @@ impl<S: ReadAt> Archive<S> {
         let (wanted, mut found) = (crate::platform::meta::bytes_of(path.as_ref()), None);
         self.for_each_entry(
             |path| path == wanted,
-            |entry| found = (entry.path == wanted).then(|| entry.clone()).or(found.take()),
+            |entry| {
+                found = (entry.path == wanted).then(|| entry.clone()).or(found.take());
+                Ok(())
+            },
         )?;
         found.ok_or_else(|| no_entry(path.as_ref()))
     }
@@ -123,21 +136,6 @@ impl<S: ReadAt> Archive<S> {
         }
     }
 
-    /// The wanted groups, and a feed of their data.
-    fn plan(&self) -> Result<(Groups, Indexed<'_, S>)> {
-        let mut groups = Groups::new(&self.settings);
-        self.for_each_batch(groups.selection.filter(), |batch| groups.push(batch))?;
-        groups.finish(self.reader.len())?;
-        let feed = self.reader.feed(groups.ready.iter().map(|group| group[0].data()));
-        self.settings
-            .options
-            .progress
-            .0
-            .total
-            .add(feed.ranges.iter().map(|range| range.end - range.start).sum());
-        Ok((groups, feed))
-    }
-
     /// Extracts the entries that the settings pick, on all cores.
     ///
     /// ```
@@ -151,8 +149,7 @@ impl<S: ReadAt> Archive<S> {
     /// # Ok::<(), sarz::Error>(())
     /// ```
     pub fn extract(&self) -> Result<Outcome> {
-        let ((groups, feed), len) = (self.plan()?, Some(self.reader.len()));
-        Ok(extraction::run(feed, &self.reader.workshop, groups, len, &self.settings)?.outcome)
+        self.view().extract()
     }
 
     /// Writes the contents of the files that the settings pick, one after another.
@@ -167,19 +164,83 @@ impl<S: ReadAt> Archive<S> {
     /// # Ok::<(), sarz::Error>(())
     /// ```
     pub fn write_contents(&self, out: impl Write) -> Result<()> {
-        let (groups, feed) = self.plan()?;
+        self.view().write_contents(out)
+    }
+}
+
+/// An archive as some settings see it, from [`Archive::select`].
+pub struct View<'a, S: ReadAt> {
+    archive: &'a Archive<S>,
+    settings: Settings,
+}
+
+impl<S: ReadAt> View<'_, S> {
+    /// As [`Archive::entries`].
+    pub fn entries(&self) -> Result<Vec<Entry>> {
+        self.listing().map(|listing| listing.0)
+    }
+
+    /// The same, with any warning.
+    pub(crate) fn listing(&self) -> Result<(Vec<Entry>, Option<Error>)> {
+        let (mut picker, mut entries) = (Picker::new(&self.settings), Vec::new());
+        self.archive.for_each_entry(picker.selection.filter(), |entry| {
+            let Some(entry) = picker.pick_name(entry)? else { return Ok(()) };
+            picker.tally.keep(entry.footprint()).map(|()| entries.push(entry))
+        })?;
+        picker.selection.check_all_matched()?;
+        // Sorting moves small handles, not the entries.
+        let mut order: Vec<_> = (0..entries.len()).collect();
+        order.sort_by(|&a, &b| path_order(&entries[a].path, &entries[b].path));
+        super::create::permute(&mut entries, &mut order);
+        Ok((entries, picker.selection.warning()))
+    }
+
+    /// The wanted groups, and a feed of their data.
+    fn plan(&self) -> Result<(Groups, Indexed<'_, S>)> {
+        let (mut groups, reader) = (Groups::new(&self.settings), &self.archive.reader);
+        self.archive
+            .for_each_batch(groups.picker.selection.filter(), |batch| groups.push(batch))?;
+        groups.finish(reader.len())?;
+        let feed = reader.feed(groups.ready.iter().map(|group| group[0].data()));
+        self.settings
+            .options
+            .progress
+            .0
+            .total
+            .add(feed.ranges.iter().map(|range| range.end - range.start).sum());
+        Ok((groups, feed))
+    }
+
+    fn hand_on<C: super::consumer::Consumer>(&self) -> Result<dispatch::Leftovers<C>> {
+        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
+        dispatch::run(feed, &reader.workshop, groups, Some(reader.len()), &self.settings)
+    }
+
+    /// As [`Archive::extract`].
+    pub fn extract(&self) -> Result<Outcome> {
+        Ok(self.hand_on::<Destination>()?.outcome)
+    }
+
+    /// Compares the entries with the disk, on all cores.
+    #[cfg(feature = "cli")]
+    pub(crate) fn compare(&self) -> Result<(super::diff::Differences, Outcome)> {
+        self.hand_on::<super::diff::Comparison>().map(|left| (left.consumer.take(), left.outcome))
+    }
+
+    /// As [`Archive::write_contents`].
+    pub fn write_contents(&self, out: impl Write) -> Result<()> {
+        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
         if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {
-            return Err(Error::new(
-                ErrorKind::NotFound,
-                "none of the entries picked is a regular file",
-            ));
+            return Err(export::no_file());
         }
-        let unpacker = Unpacker::new(feed, &self.reader.workshop, &self.settings.options);
+        let mut unpacker = Unpacker::new(feed, &reader.workshop, &self.settings.options);
         let mut contents = Contents::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out));
-        export::run(unpacker, groups, Some(self.reader.len()), &mut contents)?;
+        export::run(&mut unpacker, groups, Some(reader.len()), &mut contents)?;
         Ok(contents.finish()?.flush()?)
     }
 }
+
+opaque_debug!([S: ReadAt] Archive<S>, [S: ReadAt] View<'_, S>, [S: ReadAt] EntryReader<'_, S>);
 
 /// The contents of one entry, from [`Archive::open`].
 pub struct EntryReader<'a, S: ReadAt> {

@@ -15,27 +15,29 @@
 //! # Ok::<(), sarz::Error>(())
 //! ```
 
+mod builder;
 mod catalog;
+mod consumer;
 pub(crate) mod create;
-mod destination;
-mod directories;
+#[cfg(feature = "cli")]
+pub(crate) mod diff;
+mod dispatch;
 mod entry;
 mod export;
-mod extraction;
-mod gitignore;
+mod extract;
+mod glob;
 mod groups;
 mod indexed;
+mod layout;
 pub(crate) mod one_pass;
-mod order;
 mod pattern;
-mod roots;
 mod settings;
-mod tar;
-mod walk;
+mod tally;
+pub(crate) mod tar;
 
+pub use builder::Builder;
 pub use entry::{Entry, EntryKind, Owner};
-pub use indexed::{Archive, EntryReader};
-
+pub use indexed::{Archive, EntryReader, View};
 pub use one_pass::{Salvaged, create, extract, salvage, write_tar};
 pub use settings::{Outcome, Settings};
 

@@ -4,10 +4,11 @@ use std::io::{BufWriter, Read, Write};
 use std::path::PathBuf;
 
 use super::create::Sources;
+use super::extract::Destination;
 use super::groups::Groups;
 use super::settings::{Outcome, Settings};
 use super::tar::TarWriter;
-use super::{export, extraction};
+use super::{dispatch, export};
 use crate::container::source::ReadAt;
 use crate::error::Result;
 use crate::options::Options;
@@ -27,7 +28,7 @@ pub fn create(
     settings: &Settings,
 ) -> Result<Outcome> {
     let inputs: Vec<_> = inputs.into_iter().map(Into::into).collect();
-    Sources::find(&inputs, settings)?.write(out, settings)
+    Sources::find(&inputs, settings)?.write(out)
 }
 
 /// Extracts the archive in `input`, on all cores. The module has an example.
@@ -35,9 +36,31 @@ pub fn create(
 /// Nothing outside the destination is touched, and a file gets its name only when it is whole.
 /// Owners, set-id bits and devices are restored only for root.
 pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
+    Ok(hand_on::<Destination>(input, settings)?.outcome)
+}
+
+fn hand_on<C: super::consumer::Consumer>(
+    input: impl Read,
+    settings: &Settings,
+) -> Result<dispatch::Leftovers<C>> {
     let workshop = Workshop::new(&settings.options.progress);
-    let feed = Through::new(input, Expect::Archive, &workshop);
-    Ok(extraction::run(feed, &workshop, Groups::new(settings), None, settings)?.outcome)
+    dispatch::run(
+        Through::new(input, Expect::Archive, &workshop),
+        &workshop,
+        Groups::new(settings),
+        None,
+        settings,
+    )
+}
+
+/// Compares the archive in `input` with the disk, on all cores.
+#[cfg(feature = "cli")]
+pub fn compare(
+    input: impl Read,
+    settings: &Settings,
+) -> Result<(super::diff::Differences, Outcome)> {
+    hand_on::<super::diff::Comparison>(input, settings)
+        .map(|left| (left.consumer.take(), left.outcome))
 }
 
 /// Writes the archive in `input` to `out` as a POSIX tar stream.
@@ -50,14 +73,26 @@ pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn write_tar(input: impl Read, out: impl Write, settings: &Settings) -> Result<()> {
-    let mut tar = TarWriter::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out));
-    export::run(
-        unpacker(input, Expect::Archive, &settings.options),
-        Groups::new(settings),
+    to_tar(input, out, settings).map(drop)
+}
+
+/// The same, and returns any warning.
+pub fn to_tar(
+    input: impl Read,
+    out: impl Write,
+    settings: &Settings,
+) -> Result<Option<crate::Error>> {
+    let groups = Groups::new(settings);
+    let mut tar =
+        TarWriter::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out), &groups.picker.tally);
+    let warning = export::run(
+        &mut unpacker(input, Expect::Archive, &settings.options),
+        groups,
         None,
         &mut tar,
     )?;
-    Ok(tar.finish()?.flush()?)
+    tar.finish()?.flush()?;
+    Ok(warning)
 }
 
 /// Checks every byte of a sarz file or directory archive, on all cores.
@@ -71,12 +106,14 @@ pub fn write_tar(input: impl Read, out: impl Write, settings: &Settings) -> Resu
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn verify(input: impl Read, options: &Options) -> Result<()> {
-    export::run(
-        unpacker(input, Expect::Either, options),
-        Groups::new(&Settings::new(options)),
-        None,
-        &mut export::Discard,
-    )
+    check(input, options).map(drop)
+}
+
+/// The same, and returns whether the file joins plain data and directory archives.
+pub fn check(input: impl Read, options: &Options) -> Result<bool> {
+    let mut unpacker = unpacker(input, Expect::Either, options);
+    export::run(&mut unpacker, Groups::new(&Settings::new(options)), None, &mut export::Discard)?;
+    Ok(unpacker.feed.seen == [true; 2])
 }
 
 fn unpacker<R: Read>(input: R, expect: Expect, options: &Options) -> Unpacker<Through<R>> {
@@ -116,8 +153,13 @@ pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
     let workshop = Workshop::new(&settings.options.progress);
     let mut remains = Remains::scan(&source, &workshop)?;
     Expect::Archive.check(remains.archive)?;
-    let left =
-        extraction::run(&mut remains, &workshop, Groups::new(settings), Some(u64::MAX), settings)?;
+    let left = dispatch::run::<Destination>(
+        &mut remains,
+        &workshop,
+        Groups::new(settings),
+        Some(u64::MAX),
+        settings,
+    )?;
     let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
     let damaged = remains.losses.damaged || names_lost || !left.unfinished.is_empty();
     Ok(Salvaged { damaged, lost: left.unfinished, names_lost, outcome: left.outcome })

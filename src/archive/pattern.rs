@@ -2,54 +2,67 @@
 
 use std::path::Path;
 
-use globset::{GlobBuilder, GlobMatcher};
-
+use super::glob::{Dialect, Globs};
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::below;
 use crate::platform::meta::{bytes_of, path_of};
 use crate::text::printable;
 
+/// Where in a path a pattern may start to match.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Start {
+    Top,
+    AnyDepth,
+    /// At any depth if it has a wildcard and no slash.
+    ByShape,
+}
+
+/// Whether a pattern is written to start at the top.
+pub fn is_anchored(pattern: &Path) -> bool {
+    [&b"/"[..], b"./"].iter().any(|start| bytes_of(pattern).starts_with(start))
+}
+
 /// Matches a path and everything below it. A name that looks like a glob still matches itself.
 #[derive(Clone)]
 pub struct Pattern {
     text: Vec<u8>,
     any_depth: bool,
-    glob: Option<GlobMatcher>,
+    glob: Option<Globs>,
 }
 
 impl Pattern {
-    fn new(pattern: &Path, any_depth: bool) -> Self {
+    pub fn new(pattern: &Path, start: Start) -> Self {
         let names = bytes_of(pattern)
             .split(|&byte| byte == b'/')
             .filter(|name| !matches!(*name, b"" | b"."));
         let text = names.collect::<Vec<_>>().join(&b'/');
-        let wild =
-            std::str::from_utf8(&text).ok().filter(|text| text.contains(['*', '?', '[', '{']));
-        let glob = wild.and_then(|text| {
-            let anywhere = if any_depth || !text.contains('/') { "**/" } else { "" };
-            GlobBuilder::new(&format!("{anywhere}{text}")).literal_separator(true).build().ok()
+        let floats = start == Start::AnyDepth || start == Start::ByShape && !text.contains(&b'/');
+        let wild = text.iter().any(|byte| b"*?[{".contains(byte));
+        let glob = wild.then(|| Dialect::User.translate(&text)).flatten().and_then(|inner| {
+            let above = if floats { "(?:.*/)?" } else { "" };
+            Globs::new([format!("{above}{inner}(?:/.*)?")], Dialect::User)
         });
-        Self { text, any_depth, glob: glob.map(|glob| glob.compile_matcher()) }
+        Self { text, any_depth: start == Start::AnyDepth, glob }
     }
 
-    fn matches(&self, path: &[u8]) -> bool {
-        let slashes = || (0..path.len()).filter(|&at| path[at] == b'/');
+    pub fn matches(&self, path: &[u8]) -> bool {
+        let mut slashes = (0..path.len()).filter(|&at| path[at] == b'/');
         below(path, &self.text).is_some()
             || self.any_depth
-                && slashes().any(|slash| below(&path[slash + 1..], &self.text).is_some())
-            || self.glob.as_ref().is_some_and(|glob| {
-                slashes().chain([path.len()]).any(|end| glob.is_match(path_of(&path[..end])))
-            })
+                && slashes.any(|slash| below(&path[slash + 1..], &self.text).is_some())
+            || self.glob.as_ref().is_some_and(|glob| glob.find(path).is_some())
     }
 }
 
-/// The paths to leave out.
+/// The paths to leave out, by their names in the archive.
 pub struct Exclusions(Vec<Pattern>);
 
 impl Exclusions {
     pub fn new(settings: &Settings) -> Self {
-        let patterns = settings.excludes.iter().map(|pattern| Pattern::new(pattern, true));
+        let patterns = settings.excludes.iter().map(|pattern| {
+            Pattern::new(pattern, if is_anchored(pattern) { Start::Top } else { Start::AnyDepth })
+        });
         Self(patterns.filter(|pattern| !pattern.text.is_empty()).collect())
     }
 
@@ -64,13 +77,23 @@ pub struct Selection {
     paths: Vec<(Pattern, bool)>,
     exclusions: Exclusions,
     strip: usize,
+    /// Whether a wanted entry was stripped away, and whether one was left.
+    stripped: [bool; 2],
 }
 
 impl Selection {
     pub fn new(settings: &Settings) -> Self {
-        let paths =
-            settings.paths.iter().map(|pattern| (Pattern::new(pattern, false), false)).collect();
-        Self { paths, exclusions: Exclusions::new(settings), strip: settings.strip }
+        let paths = settings
+            .paths
+            .iter()
+            .map(|pattern| (Pattern::new(pattern, Start::ByShape), false))
+            .collect();
+        Self {
+            paths,
+            exclusions: Exclusions::new(settings),
+            strip: settings.strip,
+            stripped: [false; 2],
+        }
     }
 
     /// A test that passes every path that a pattern matches, or all paths if there is no pattern.
@@ -87,10 +110,24 @@ impl Selection {
                 (picked, *matched) = (true, true);
             }
         }
-        let wanted = picked && !self.exclusions.matches(path);
-        wanted.then(|| {
-            path.splitn(self.strip.saturating_add(1), |&byte| byte == b'/').nth(self.strip)
-        })?
+        if !picked || self.exclusions.matches(path) {
+            return None;
+        }
+        let rest = self.strip(path);
+        self.stripped[usize::from(rest.is_some())] = true;
+        rest
+    }
+
+    /// What is left of `path` after stripping.
+    pub fn strip<'a>(&self, path: &'a [u8]) -> Option<&'a [u8]> {
+        path.splitn(self.strip.saturating_add(1), |&byte| byte == b'/').nth(self.strip)
+    }
+
+    /// A warning, if stripping has left nothing of the wanted entries.
+    pub fn warning(&self) -> Option<Error> {
+        let message =
+            format_args!("no path has more than {} names, so stripping leaves nothing", self.strip);
+        (self.stripped == [true, false]).then(|| Error::new(ErrorKind::NotFound, message))
     }
 
     /// Fails if a pattern has matched nothing.

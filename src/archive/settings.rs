@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::entry::Entry;
 use crate::error::Error;
 use crate::options::Options;
+use crate::platform::meta::Identity;
 
 /// Settings for creating and reading directory archives.
 ///
@@ -19,8 +21,24 @@ pub struct Settings {
     pub(super) fixed_time: Option<i64>,
     pub(super) strip: usize,
     pub(super) overwrite: bool,
-    /// The devices and inodes of the files that are, or give way to, the output.
-    pub(crate) own_files: Vec<(u64, u64)>,
+    pub(super) one_file_system: bool,
+    pub(super) no_recursion: bool,
+    pub(super) exclude_caches: bool,
+    pub(super) dereference: bool,
+    pub(super) no_same_owner: bool,
+    pub(super) no_same_permissions: bool,
+    pub(super) numeric_owner: bool,
+    pub(super) no_xattrs: bool,
+    pub(super) skip_old_files: bool,
+    pub(super) keep_directory_symlink: bool,
+    /// The files that are, or give way to, the output.
+    pub(crate) own_files: Vec<Identity>,
+    /// The directory that excluded paths are spelled from, if it is not `directory`.
+    pub(crate) typed_in: Option<PathBuf>,
+    /// Whether the source will be removed, so that what is made of it must be proven and on disk.
+    pub(crate) removing: bool,
+    /// Is shown each entry as it is stored or extracted.
+    pub(crate) on_entry: Option<fn(&Entry)>,
 }
 
 impl Settings {
@@ -44,7 +62,8 @@ impl Settings {
         self
     }
 
-    /// Leaves out what this pattern matches at any depth, both in creating and in reading.
+    /// Leaves out what this pattern matches, both in creating and in reading. It matches at any depth
+    /// unless it starts with `/` or `./`, and may be spelled like the path of an input.
     #[must_use]
     pub fn exclude(mut self, pattern: impl Into<PathBuf>) -> Self {
         self.excludes.push(pattern.into());
@@ -74,6 +93,86 @@ impl Settings {
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
     }
+
+    /// Whether extraction passes over what is already there, without a failure. This wins over
+    /// [`Self::overwrite`].
+    #[must_use]
+    pub fn skip_old_files(self, skip_old_files: bool) -> Self {
+        Self { skip_old_files, ..self }
+    }
+
+    /// Whether extraction follows existing links to directories that lie within the destination.
+    #[must_use]
+    pub fn keep_directory_symlink(self, keep_directory_symlink: bool) -> Self {
+        Self { keep_directory_symlink, ..self }
+    }
+
+    /// Whether root gives extracted entries their stored owners, as it does by default.
+    #[must_use]
+    pub fn same_owner(self, same_owner: bool) -> Self {
+        Self { no_same_owner: !same_owner, ..self }
+    }
+
+    /// Whether extraction restores modes whatever the umask, as it does by default. If not, a
+    /// mode that cannot be set is no failure.
+    #[must_use]
+    pub fn same_permissions(self, same_permissions: bool) -> Self {
+        Self { no_same_permissions: !same_permissions, ..self }
+    }
+
+    /// Whether owners are stored and restored by their numbers alone.
+    #[must_use]
+    pub fn numeric_owner(self, numeric_owner: bool) -> Self {
+        Self { numeric_owner, ..self }
+    }
+
+    /// Whether extended attributes and access control lists are stored and restored, as they are
+    /// by default. A mode is narrowed so that it lets in no one whom a dropped list shut out.
+    #[must_use]
+    pub fn xattrs(self, xattrs: bool) -> Self {
+        Self { no_xattrs: !xattrs, ..self }
+    }
+
+    /// Whether creating stays on the file system of each input. Mount points are stored empty.
+    #[must_use]
+    pub fn one_file_system(self, one_file_system: bool) -> Self {
+        Self { one_file_system, ..self }
+    }
+
+    /// Whether creating takes what is in a directory, as it does by default.
+    #[must_use]
+    pub fn recursion(self, recursion: bool) -> Self {
+        Self { no_recursion: !recursion, ..self }
+    }
+
+    /// Whether creating leaves out all but the tag of a directory with a `CACHEDIR.TAG`.
+    #[must_use]
+    pub fn exclude_caches(self, exclude_caches: bool) -> Self {
+        Self { exclude_caches, ..self }
+    }
+
+    /// Whether creating stores what symbolic links lead to, instead of the links.
+    #[must_use]
+    pub fn dereference(self, dereference: bool) -> Self {
+        Self { dereference, ..self }
+    }
+
+    /// Takes from a new entry what is not to be stored.
+    pub(super) fn normalize(&self, entry: &mut Entry) {
+        if let Some(seconds) = self.fixed_time {
+            (entry.time, entry.owner) = ((seconds, 0), None);
+        }
+        if let Some(owner) = entry
+            .owner
+            .as_mut()
+            .filter(|owner| self.numeric_owner && owner.names.iter().any(|name| !name.is_empty()))
+        {
+            std::sync::Arc::make_mut(owner).names = Default::default();
+        }
+        if self.no_xattrs {
+            entry.drop_xattrs();
+        }
+    }
 }
 
 /// What went wrong with single entries while all others were done.
@@ -85,6 +184,8 @@ pub struct Outcome {
     pub failures: Vec<Error>,
     /// Entries left out by design: sockets, and devices for a user other than root.
     pub skipped: Vec<Error>,
+    /// What was done otherwise than expected, with nothing lost.
+    pub warnings: Vec<Error>,
 }
 
 impl Outcome {
@@ -95,8 +196,10 @@ impl Outcome {
 
     /// Workers report in any order.
     pub(super) fn sorted(mut self) -> Self {
-        self.failures.sort_by_cached_key(Error::to_string);
-        self.skipped.sort_by_cached_key(Error::to_string);
+        for errors in [&mut self.failures, &mut self.skipped, &mut self.warnings] {
+            errors.sort_by_cached_key(Error::to_string);
+            errors.dedup_by_key(|error| error.to_string());
+        }
         self
     }
 }

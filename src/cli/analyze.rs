@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::args::Args;
 use super::failure::{Outcome, Status};
+use super::flags::Args;
 use super::input::{Input, display_name};
 use super::list::insert_text;
 use super::meter::Meter;
@@ -14,7 +14,7 @@ use super::output::Output;
 use crate::Codec;
 use crate::pipeline::analyze::{Analysis, ChunkAnalysis};
 use crate::pipeline::encoder;
-use crate::pipeline::feed::EVERYTHING;
+
 use crate::platform::meta::bytes_of;
 use crate::text::{printable, size};
 
@@ -22,19 +22,14 @@ const BAR: usize = 40;
 
 /// Analyzes one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
-    let input = Input::open(&super::compress::located(args, path))?;
-    let mut meter = Meter::start(args, None, false);
-    let analysis = encoder::analyze(
-        &input.file,
-        args.range.clone().unwrap_or(EVERYTHING),
-        &args.options(&meter.progress),
-    )?;
+    let input = Input::open(&args.located(path))?;
+    let mut meter = Meter::start(args, path, None, false);
+    let analysis =
+        encoder::analyze(&input.file, input.range(args)?, &args.options(&meter.progress))?;
     meter.stop();
-    let (out, totals) = (
-        &mut BufWriter::new(Output::open(None, false, &[])?),
-        [meter.progress.raw(), meter.progress.stored()],
-    );
-    if args.json {
+    let (out, totals) =
+        (&mut BufWriter::new(Output::standard()?), [meter.progress.raw(), meter.progress.stored()]);
+    if args.out.json {
         writeln!(out, "{}", to_json(path, totals, &analysis))?;
     } else {
         draw(out, display_name(path), totals, &analysis)?;

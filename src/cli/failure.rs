@@ -1,10 +1,17 @@
 //! Errors as the command reports them: a message, what to do next, and an exit status.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 
+use crate::archive::Entry;
+use crate::error::Remedy;
+use crate::platform::file::Blocking;
 use crate::{Error, ErrorKind};
+
+/// So many failures with one cause are shown, and the rest are counted.
+const EXAMPLES: usize = 5;
 
 /// An exit status. With several inputs, the highest counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,8 +52,8 @@ impl Failure {
         }
     }
 
-    pub fn without_hint(self) -> Self {
-        Self { hint: "", ..self }
+    pub fn with_hint(self, hint: &'static str) -> Self {
+        Self { hint, ..self }
     }
 
     /// Prints the failure, and returns its status.
@@ -61,21 +68,26 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let text = error.to_string();
-        let (status, hint) = match error.kind() {
-            ErrorKind::Damaged => (Status::Damaged, "; -d --salvage recovers what is intact"),
-            ErrorKind::Foreign if text.ends_with("damaged") => {
-                (Status::Damaged, "; if so, try -d --salvage")
+        let status = match error.kind() {
+            ErrorKind::Damaged | ErrorKind::Foreign | ErrorKind::Newer => Status::Damaged,
+            ErrorKind::InvalidOptions => Status::Usage,
+            _ => Status::Failed,
+        };
+        let hint = match error.remedy() {
+            Some(Remedy::Salvage) => "; -d --salvage recovers what is intact",
+            Some(Remedy::MoreMemory) => {
+                "; allow more, or use a lower level or a smaller --member-size"
             }
-            ErrorKind::Foreign | ErrorKind::Newer => (Status::Damaged, ""),
-            ErrorKind::InvalidOptions => (Status::Usage, "; see sarz --help"),
-            ErrorKind::Limit if text.contains("worker") => {
-                (Status::Failed, "; allow more, or use a lower level or a smaller --member-size")
+            Some(Remedy::Overwrite) => "; -f overwrites it, --skip-old-files keeps it",
+            Some(Remedy::FollowLinks) => {
+                "; -f replaces it, --keep-directory-symlink follows a link within the destination"
             }
-            _ if error.io_kind() == Some(io::ErrorKind::AlreadyExists) => {
-                (Status::Failed, "; -f overwrites it")
-            }
-            _ => (Status::Failed, ""),
+            Some(Remedy::KeepOwner) => "; --no-same-owner leaves owners alone",
+            Some(Remedy::KeepMode) => "; --no-same-permissions leaves modes alone",
+            Some(Remedy::SkipXattrs) => "; --no-xattrs leaves attributes out",
+            None if status == Status::Usage => "; see sarz --help",
+            None if error.io_kind() == Some(io::ErrorKind::AlreadyExists) => "; -f overwrites it",
+            None => "",
         };
         Self { status, error, hint }
     }
@@ -87,18 +99,52 @@ impl From<io::Error> for Failure {
     }
 }
 
-/// Prints a line to standard error. A closed one is no reason to stop.
+/// Prints to standard error. A closed one is no reason to stop.
+pub fn tell(text: &str) {
+    _ = Blocking(io::stderr()).write_all(text.as_bytes());
+}
+
+/// Prints a message.
 pub fn say(message: impl Display) {
-    _ = io::stderr().write_all(format!("sarz: {message}\n").as_bytes());
+    tell(&format!("sarz: {message}\n"));
+}
+
+/// Prints the name of an entry that passes.
+pub fn show_entry(entry: &Entry) {
+    let slash = if entry.kind() == crate::archive::EntryKind::Directory { "/" } else { "" };
+    tell(&format!("{}{slash}\n", crate::text::printable(entry.path())));
+}
+
+/// Reports failures, of which those with one cause are soon only counted.
+#[derive(Default)]
+pub struct Repeats(BTreeMap<(String, &'static str), usize>);
+
+impl Repeats {
+    pub fn report(&mut self, failure: Failure) -> Status {
+        let count = self.0.entry((failure.error.cause().to_owned(), failure.hint)).or_default();
+        *count += 1;
+        if *count <= EXAMPLES { failure.report() } else { failure.status }
+    }
+}
+
+impl Drop for Repeats {
+    fn drop(&mut self) {
+        for ((cause, hint), count) in self.0.iter().filter(|(_, count)| **count > EXAMPLES) {
+            say(format_args!("and {} more, {count} in all: {cause}{hint}", count - EXAMPLES));
+        }
+    }
 }
 
 /// Prints what went wrong with single entries.
 pub fn report_entries(outcome: crate::archive::Outcome, quiet: bool) -> Status {
-    outcome.skipped.iter().filter(|_| !quiet).for_each(say);
+    let mut repeats = Repeats::default();
+    for warning in outcome.skipped.into_iter().chain(outcome.warnings).filter(|_| !quiet) {
+        repeats.report(warning.into());
+    }
     outcome
         .failures
         .into_iter()
-        .map(|error| Failure::from(error).report())
+        .map(|error| repeats.report(error.into()))
         .max()
         .unwrap_or(Status::Done)
 }

@@ -5,12 +5,39 @@ use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use super::failure::Failure;
+use super::flags::values::{Span, parse_list};
+use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
-use crate::container::record::Header;
-use crate::container::source::read_fully;
+use crate::container::record::{HEADER_LEN, Header, Kind};
+use crate::container::source::{At, ReadAt, read_fully};
+use crate::platform::acl;
+use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
 use crate::platform::process::raw_stream;
-use crate::platform::temp::Temp;
+use crate::spool::Spool;
+use crate::{Error, ErrorKind};
+
+/// So many bytes tell what an input holds.
+const HEAD_LEN: usize = 512;
+
+/// An input that can be read at any offset.
+pub type Source<'a> = Box<dyn ReadAt + 'a>;
+
+/// The paths listed in a file.
+pub fn read_list(path: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
+    let read = || {
+        let mut list = Vec::new();
+        Input::open(path)?.stream().read_to_end(&mut list)?;
+        parse_list(&list, null).map_err(Failure::refusal)
+    };
+    read().map_err(|failure| failure.about(display_name(path)))
+}
+
+/// Whether `tail` ends as a sarz file does.
+pub fn ends_as_sarz(tail: &[u8]) -> bool {
+    tail.last_chunk()
+        .is_some_and(|bytes| Header::parse(bytes).is_ok_and(|header| header.kind == Kind::End))
+}
 
 /// An open input.
 pub struct Input {
@@ -27,10 +54,14 @@ pub struct Input {
 /// What a compressed input holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Holds {
-    /// Plain data, or something that the decoder will refuse.
+    /// A sarz file of plain data.
     Data,
     Archive,
     Gzip,
+    /// A tar that is not compressed.
+    Tar,
+    /// Anything else, or a sarz file whose start is damaged.
+    Foreign,
 }
 
 /// How messages name `path`.
@@ -57,25 +88,57 @@ impl Input {
                 "refusing to read compressed data from a terminal; name a file, or use -f",
             ));
         }
-        let mut head = [0; foreign::HEAD_LEN];
-        let count = read_fully(&mut input.file, &mut head)?;
+        let mut head = [0; HEAD_LEN];
+        let count = read_fully(&mut Blocking(&input.file), &mut head)?;
         input.head = head[..count].to_vec();
         let holds = match Header::parse(crate::bytes::array(&head, 0)) {
             Ok(header) if header.archive => Holds::Archive,
+            _ if foreign::identify(&input.head).is_none() => Holds::Data,
+            _ if is_tar(&input.head) && head != [0; HEAD_LEN] => Holds::Tar,
             _ if head.starts_with(b"\x1f\x8b") => Holds::Gzip,
-            _ => Holds::Data,
+            _ => Holds::Foreign,
         };
         Ok((input, holds))
     }
 
-    /// Fails if the input does not start as a sarz file does, before anything is made for it.
-    pub fn refuse_foreign(&self) -> Result<(), Failure> {
-        foreign::identify(&self.head).map_or(Ok(()), |error| Err(error.into()))
+    /// The first bytes of a compressed input.
+    pub fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// Whether its name or its end is that of a sarz file.
+    pub fn seems_sarz(&self) -> bool {
+        let mut tail = [0; HEADER_LEN];
+        let ends_so = |file: &File| {
+            file.read_at(&mut tail, file.size().ok()?.checked_sub(HEADER_LEN as u64)?)
+                .ok()
+                .map(|_| ends_as_sarz(&tail))
+        };
+        let suffix = self.path.as_ref().and_then(|path| path.extension());
+        suffix.is_some_and(|suffix| suffix.eq_ignore_ascii_case("sarz"))
+            || self.seekable().and_then(ends_so) == Some(true)
+    }
+
+    /// The failure for an input that does not start as a sarz file does.
+    pub fn foreign(&self) -> Failure {
+        let is_known = self.head.is_empty() || foreign::format_of(&self.head).is_some();
+        match foreign::identify(&self.head) {
+            Some(error) if is_known => error.into(),
+            Some(error) if self.seems_sarz() => {
+                Failure::from(error).with_hint("; if so, try -d --salvage")
+            }
+            _ => Error::new(ErrorKind::Foreign, "not a sarz file").into(),
+        }
     }
 
     /// The whole input, in order.
     pub fn stream(&self) -> impl Read {
-        self.head.as_slice().chain(&self.file)
+        self.head.as_slice().chain(Blocking(&self.file))
+    }
+
+    /// The whole input once more, if it is no pipe.
+    pub fn again(&self) -> Option<impl Read> {
+        self.seekable().map(|file| At(file, 0))
     }
 
     /// The file itself, if it can be read at any offset.
@@ -83,18 +146,44 @@ impl Input {
         self.seekable.then_some(&self.file)
     }
 
-    /// The input as a file that can be read at any offset. A pipe is copied to a temporary one.
-    pub fn spooled(&self) -> io::Result<File> {
+    /// The input, to be read at any offset. A pipe is copied to a spool.
+    pub fn spooled(&self) -> io::Result<Source<'_>> {
         if let Some(file) = self.seekable() {
-            return file.try_clone();
+            return Ok(Box::new(file));
         }
-        let mut copy = Temp::scratch()?;
-        io::copy(&mut self.stream(), &mut copy).map(|_| copy)
+        let mut copy = Spool::default();
+        io::copy(&mut self.stream(), &mut copy)?;
+        Ok(Box::new(copy))
     }
 
     /// The size, if it is a regular file.
     pub fn size(&self) -> Option<u64> {
         self.meta.file_type.is_file().then_some(self.meta.size)
+    }
+
+    /// The part that is to be compressed.
+    pub fn range(&self, args: &super::flags::Args) -> Result<std::ops::Range<u64>, Failure> {
+        match (&args.parts.range, self.seekable()) {
+            (None, _) => Ok(crate::pipeline::feed::EVERYTHING),
+            (Some(Span::At(range)), _) => Ok(range.clone()),
+            (Some(span), Some(file)) => Ok(span.within(file.size()?)),
+            _ => Err(Failure::refusal(
+                "the end of a pipe is not known in time, so --range needs a start",
+            )),
+        }
+    }
+
+    /// The access control list, if there is one.
+    pub fn acl(&self) -> Option<Vec<u8>> {
+        let xattrs = crate::platform::meta::xattrs_of(&self.file).ok()?;
+        xattrs.into_iter().find(|(name, _)| name == acl::ACCESS).map(|(_, list)| list)
+    }
+
+    /// Whether anyone may read it, or it is a stream.
+    pub fn is_public(&self) -> bool {
+        !self.meta.file_type.is_file()
+            || self.acl().map_or(self.meta.mode, |list| acl::narrow(self.meta.mode, &list)) & 0o044
+                == 0o044
     }
 
     /// Whether a regular file shows a sign of a write since it was opened.

@@ -1,16 +1,16 @@
 //! Listings, for people and for scripts.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::sync::Once;
 
 use serde_json::{Map, Value, json};
 
-use super::args::Args;
-use super::failure::{Failure, Outcome, Status};
-use super::gzip;
-use super::input::{Holds, Input, display_name};
+use super::failure::{Failure, Outcome, Status, report_entries};
+use super::flags::Args;
+use super::input::{Holds, Input, Source, display_name};
 use super::output::Output;
+use super::restore::{no_entries, no_index};
 use crate::archive::{Archive, Entry, EntryKind};
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
@@ -19,39 +19,94 @@ use crate::{Progress, ReadAt, Reader};
 
 /// Lists one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.force)?;
-    if holds == Holds::Gzip {
-        gzip::refuse_index_flags(args)?;
+    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+    let (settings, out) = (
+        args.settings(&Progress::new())?,
+        &mut BufWriter::with_capacity(64 << 10, Output::standard()?),
+    );
+    if holds != Holds::Archive && (args.extract || holds == Holds::Gzip) {
+        let listed = super::tar::with(&input, holds, &settings, "-lx", |tar| tar.entries());
+        let is_plain =
+            |failure: &Failure| failure.error.kind() == crate::ErrorKind::Foreign && !args.extract;
+        let (entries, outcome) =
+            listed.map_err(|failure| if is_plain(&failure) { no_index("-l") } else { failure })?;
+        if args.out.json {
+            let size = entries.iter().map(Entry::size).sum();
+            write_json(
+                out,
+                path,
+                [size, input.size().unwrap_or(settings.options.progress.stored())],
+                None,
+                Some(&entries),
+            )?;
+        } else {
+            write_entries(out, args, &entries)?;
+        }
+        out.flush()?;
+        return Ok(report_entries(outcome, args.out.quiet));
     }
-    if holds != Holds::Archive {
-        super::restore::refuse_entry_flags(args, &input, holds)?;
+    let source = input.spooled()?;
+    let reader = Reader::new(&source, &settings.options).map_err(|error| {
+        if error.kind() == crate::ErrorKind::Foreign { input.foreign() } else { error.into() }
+    })?;
+    if holds != Holds::Archive && !reader.is_archive() && args.picks_entries() {
+        return Err(no_entries());
     }
-    let (file, settings) = (input.spooled()?, args.settings(&Progress::new())?);
-    let reader = Reader::new(&file, &settings.options)?;
-    let has_entries = reader.is_archive() || !args.path.is_empty();
-    let entries = has_entries.then(|| Archive::new(&file, &settings)?.entries()).transpose()?;
-    let out = &mut BufWriter::with_capacity(64 << 10, Output::open(None, false, &[])?);
+    let has_entries = reader.is_archive() || !args.parts.path.is_empty();
+    let (entries, warning) = has_entries
+        .then(|| Archive::new(&source, &settings)?.select(&settings).listing())
+        .transpose()?
+        .unzip();
     match &entries {
-        _ if args.json => write_json(out, path, file.size()?, &reader, entries.as_deref())?,
-        Some(entries) if args.verbose => write_details(out, entries)?,
-        Some(entries) => entries
-            .iter()
-            .try_for_each(|entry| write_name(out, entry).and_then(|()| out.write_all(b"\n")))?,
+        _ if args.out.json => write_json(
+            out,
+            path,
+            [reader.len(), source.size()?],
+            Some(&reader),
+            entries.as_deref(),
+        )?,
+        Some(entries) => write_entries(out, args, entries)?,
         None => {
-            let first = args.verbose
-                || args.inputs.first().is_none_or(|first| std::ptr::eq(first.as_path(), path));
-            write_summary(out, display_name(path), file.size()?, &reader, first)?;
-            if args.verbose {
+            static HEADING: Once = Once::new();
+            let mut heading = args.out.verbose;
+            HEADING.call_once(|| heading = true);
+            write_summary(out, display_name(path), source.size()?, &reader, heading)?;
+            if args.out.verbose {
                 write_chunks(out, &reader)?;
             }
         }
     }
     out.flush()?;
+    warning.flatten().inspect(|warning| args.warn(warning));
     // The process may be about to end, and freeing a million paths takes time.
-    if args.inputs.len() <= 1 {
+    if args.inputs.len() <= 1 && !args.recursive {
         std::mem::forget(entries);
     }
     Ok(Status::Done)
+}
+
+fn write_entries(out: &mut BufWriter<Output>, args: &Args, entries: &[Entry]) -> io::Result<()> {
+    if !args.out.verbose {
+        return entries
+            .iter()
+            .try_for_each(|entry| write_name(out, entry).and_then(|()| out.write_all(b"\n")));
+    }
+    write_details(out, entries, args.trees.numeric_owner)?;
+    if out.get_ref().is_terminal() {
+        let files = entries.iter().filter(|entry| entry.kind() == EntryKind::File);
+        let bytes = files
+            .clone()
+            .filter(|file| file.hard_link_to().is_none())
+            .fold(0, |sum, file| file.size().saturating_add(sum));
+        writeln!(
+            out,
+            "total: {} entries, {} files, {}",
+            entries.len(),
+            files.count(),
+            size(bytes)
+        )?;
+    }
+    Ok(())
 }
 
 fn ratio(raw: u64, stored: u64) -> f64 {
@@ -62,7 +117,7 @@ fn write_summary(
     out: &mut impl Write,
     name: &Path,
     stored: u64,
-    reader: &Reader<&File>,
+    reader: &Reader<&Source>,
     heading: bool,
 ) -> io::Result<()> {
     if heading {
@@ -81,7 +136,7 @@ fn write_summary(
 
 /// Shows each chunk to `visit`, with its number, that of its member, and its codec.
 fn for_each_chunk(
-    reader: &Reader<&File>,
+    reader: &Reader<&Source>,
     mut visit: impl FnMut([u64; 2], crate::Chunk, &str) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut members = 0;
@@ -93,7 +148,7 @@ fn for_each_chunk(
     Ok(())
 }
 
-fn write_chunks(out: &mut impl Write, reader: &Reader<&File>) -> Result<(), Failure> {
+fn write_chunks(out: &mut impl Write, reader: &Reader<&Source>) -> Result<(), Failure> {
     writeln!(
         out,
         "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
@@ -148,11 +203,11 @@ fn mode_text(entry: &Entry) -> String {
     text
 }
 
-fn write_details(out: &mut impl Write, entries: &[Entry]) -> io::Result<()> {
+fn write_details(out: &mut impl Write, entries: &[Entry], numeric: bool) -> io::Result<()> {
     let mut width = 18;
     for entry in entries {
         let name = |name: &[u8], id: u32| {
-            if name.is_empty() { id.to_string() } else { printable(path_of(name)) }
+            if name.is_empty() || numeric { id.to_string() } else { printable(path_of(name)) }
         };
         let owner = entry.owner().map_or("-/-".into(), |owner| {
             format!("{}/{}", name(owner.user(), owner.uid()), name(owner.group(), owner.gid()))
@@ -212,29 +267,31 @@ fn entry_json(entry: &Entry) -> Value {
 fn write_json(
     out: &mut impl Write,
     name: &Path,
-    stored: u64,
-    reader: &Reader<&File>,
+    [raw, stored]: [u64; 2],
+    reader: Option<&Reader<&Source>>,
     entries: Option<&[Entry]>,
 ) -> Result<(), Failure> {
     let mut head = Map::new();
     insert_text(&mut head, "file", bytes_of(name));
     head.insert("type".into(), if entries.is_some() { "archive" } else { "stream" }.into());
-    head.insert("size".into(), reader.len().into());
+    head.insert("size".into(), raw.into());
     head.insert("compressed_size".into(), stored.into());
-    head.insert("ratio".into(), ratio(reader.len(), stored).into());
+    head.insert("ratio".into(), ratio(raw, stored).into());
     let head = Value::from(head).to_string();
     write!(out, "{},\"chunks\":[", &head[..head.len() - 1])?;
-    for_each_chunk(reader, |[number, member], crate::Chunk { range, stored, .. }, codec| {
-        let chunk = json!({
-            "offset": range.start,
-            "size": range.end - range.start,
-            "compressed_offset": stored.start,
-            "compressed_size": stored.end - stored.start,
-            "member": member,
-            "codec": codec,
-        });
-        write!(out, "{}{chunk}", if number > 0 { "," } else { "" })
-    })?;
+    let mut write_chunk =
+        |[number, member]: [u64; 2], crate::Chunk { range, stored, .. }, codec: &str| {
+            let chunk = json!({
+                "offset": range.start,
+                "size": range.end - range.start,
+                "compressed_offset": stored.start,
+                "compressed_size": stored.end - stored.start,
+                "member": member,
+                "codec": codec,
+            });
+            write!(out, "{}{chunk}", if number > 0 { "," } else { "" })
+        };
+    reader.iter().try_for_each(|reader| for_each_chunk(reader, &mut write_chunk))?;
     if let Some(entries) = entries {
         write!(out, "],\"entries\":[")?;
         for (index, entry) in entries.iter().enumerate() {

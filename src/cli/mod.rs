@@ -1,70 +1,83 @@
 //! The command: flags, terminal, signals and output files. Only `main.rs` is meant to call this.
 
 mod analyze;
-mod args;
 mod compress;
+mod diff;
+mod extract;
 mod failure;
+mod flags;
+mod from_tar;
 mod gzip;
 mod input;
+mod inputs;
 mod list;
 mod meter;
+mod names;
 mod output;
 mod restore;
-mod settings;
-mod values;
+mod tar;
+mod test;
 
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
-use args::Args;
-use failure::{Failure, Outcome, Status, say};
+use failure::{Failure, Outcome, Repeats, Status, say};
+use flags::{Args, Mode, help};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
     crate::platform::process::prepare();
-    let matches = args::command().get_matches();
-    let outcome = if matches.get_flag("brief") {
-        print(args::brief_help().as_bytes())
-    } else {
-        run(&Args::from_matches(&matches).unwrap_or_else(|error| error.exit()))
-    };
-    ExitCode::from(outcome.unwrap_or_else(Failure::report) as u8)
+    ExitCode::from(
+        Args::of_process().and_then(|args| run(&args)).unwrap_or_else(Failure::report) as u8
+    )
 }
 
-fn print(text: &[u8]) -> Outcome {
-    io::stdout().write_all(text).and_then(|()| io::stdout().flush())?;
-    Ok(Status::Done)
+impl Args {
+    /// Prints a warning, unless `-q` forbids it.
+    fn warn(&self, message: impl std::fmt::Display) {
+        if !self.out.quiet {
+            say(message);
+        }
+    }
 }
 
 fn run(args: &Args) -> Outcome {
     let mut text = Vec::new();
-    if let Some(shell) = args.completions {
-        clap_complete::generate(shell, &mut args::command(), "sarz", &mut text);
-        return print(&text);
-    } else if args.man {
-        clap_mangen::Man::new(args::command()).render(&mut text)?;
-        return print(&text);
+    match args.completions {
+        Some(shell) => clap_complete::generate(shell, &mut flags::command(), "sarz", &mut text),
+        None if args.man => help::manual(&mut text)?,
+        None if args.brief => text = help::brief().into(),
+        None => return work(args),
     }
+    output::Output::standard()?.write_all(&text)?;
+    Ok(Status::Done)
+}
+
+fn work(args: &Args) -> Outcome {
     args.check()?;
-    if args.rm && !args.removes() && !args.quiet {
-        say("--rm removes nothing here: no file of its own will hold all of the input");
+    if args.out.rm && !args.removes() {
+        args.warn("--rm removes nothing here: no file of its own will hold all of the input");
     }
-    if compress::joins(args) {
-        return compress::paths(args);
-    }
-    let action: fn(&Args, &Path) -> Outcome = match args {
-        Args { list: true, .. } => list::run,
-        Args { test: true, .. } => restore::test,
-        Args { decompress: true, .. } => restore::run,
-        Args { analyze: true, .. } => analyze::run,
-        _ => compress::run,
+    names::misleading(args).filter(|_| !args.mode.reads()).inspect(|warning| args.warn(warning));
+    let action: fn(&Args, &Path) -> Outcome = match args.mode {
+        Mode::Archive => return compress::paths(args),
+        Mode::Compress => compress::run,
+        Mode::FromTar => from_tar::run,
+        Mode::Analyze => analyze::run,
+        Mode::Restore => restore::run,
+        Mode::Extract => extract::run,
+        Mode::Test => test::run,
+        Mode::List => list::run,
+        Mode::Diff => diff::run,
     };
-    let standard = [PathBuf::from("-")];
-    let inputs = if args.inputs.is_empty() { &standard[..] } else { &args.inputs };
-    let attempt = |path: &PathBuf| {
+    inputs::check_names_after_archive(args)?;
+    let ((inputs, status), mut repeats) = (inputs::gather(args)?, Repeats::default());
+    let mut report =
+        |failure: Failure| if args.recursive { repeats.report(failure) } else { failure.report() };
+    let attempt = |path: &std::path::PathBuf| {
         action(args, path)
-            .unwrap_or_else(|failure| failure.about(input::display_name(path)).report())
+            .unwrap_or_else(|failure| report(failure.about(input::display_name(path))))
     };
-    Ok(inputs.iter().map(attempt).max().unwrap_or(Status::Done))
+    Ok(inputs.iter().map(attempt).fold(status, Status::max))
 }

@@ -5,8 +5,11 @@ use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use super::failure::Failure;
+use super::input::Input;
 use crate::Error;
-use crate::platform::dir::Dir;
+use crate::platform::acl;
+use crate::platform::dir::{Dir, names_open_file};
+use crate::platform::file::{Blocking, check_close};
 use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
 use crate::platform::process;
 use crate::platform::temp::Temp;
@@ -33,7 +36,7 @@ pub struct Output {
 /// Where a new file's mode and time come from.
 pub enum Model<'a> {
     /// This input, if it is a regular file.
-    Input(&'a Meta),
+    Input(&'a Input),
     /// Nowhere; whether others may read it.
     Fresh { public: bool },
 }
@@ -46,13 +49,17 @@ impl Output {
         Self::open_target(path, name, force, inputs).map_err(|failure| failure.about(name))
     }
 
+    pub fn standard() -> Result<Self, Failure> {
+        Self::open(None, false, &[])
+    }
+
     fn open_target(
         path: Option<&Path>,
         name: &Path,
         force: bool,
         inputs: &[Meta],
     ) -> Result<Self, Failure> {
-        let existing = path.map_or_else(|| Meta::of(io::stdout()), Meta::at).ok();
+        let mut existing = path.map_or_else(|| Meta::of(io::stdout()), Meta::at).ok();
         let stores =
             |meta: &Meta| matches!(meta.file_type, FileType::RegularFile | FileType::BlockDevice);
         if existing.is_some_and(|output| {
@@ -64,19 +71,22 @@ impl Output {
             || Failure::from(io::Error::new(io::ErrorKind::AlreadyExists, "already exists"));
         let target = match (path, existing.map(|meta| meta.file_type)) {
             (None, _) => Target::InPlace(process::raw_stream(io::stdout())?),
-            (_, Some(FileType::Directory)) => {
+            (Some(path), Some(FileType::Directory)) if !force || !is_empty_directory(path) => {
                 return Err(Failure::refusal("is a directory; name a file with -o"));
             }
             (Some(path), None) if ends_in_slash(path) => {
                 return Err(Failure::refusal("names a directory; name a file with -o"));
             }
             (_, Some(FileType::BlockDevice)) if !force => return Err(exists()),
-            (Some(path), Some(FileType::RegularFile)) if is_open_already(path) => {
+            (Some(path), Some(FileType::RegularFile)) if names_open_file(path) => {
                 Target::InPlace(File::options().append(true).open(path)?)
             }
-            (Some(path), Some(FileType::RegularFile) | None) => {
+            (Some(path), Some(FileType::RegularFile | FileType::Directory) | None) => {
                 let dir = Dir::open(path.parent().unwrap_or(path))?;
-                match dir.meta(file_name(path)) {
+                // A link is replaced itself, and what it leads to lives on.
+                let found = dir.meta(file_name(path));
+                existing = found.as_ref().ok().copied();
+                match found {
                     Ok(_) if !force => return Err(exists()),
                     Err(error) if error.kind() != io::ErrorKind::NotFound => {
                         return Err(error.into());
@@ -131,15 +141,26 @@ impl Output {
 
     /// Gives a new file its status and its name. If `durable`, both are on disk afterwards.
     pub fn finish(self, model: Model, durable: bool) -> Result<(), Failure> {
-        let Target::New { temp, dir, overwrite, replaces } = &self.target else { return Ok(()) };
         let finish = || {
+            let Target::New { temp, dir, overwrite, replaces } = &self.target else {
+                // What a device is given only waits in the cache, so its failure shows later.
+                if Meta::of(self.file())?.file_type == FileType::BlockDevice {
+                    self.file().sync_all()?;
+                }
+                return check_close(self.file());
+            };
             temp.file.set_len(self.len)?;
             copy_status(&temp.file, model);
+            check_close(&temp.file)?;
             // The old file must not be replaced by one that a crash could still empty.
             if durable || *replaces {
                 temp.file.sync_all()?;
             }
-            temp.publish(file_name(&self.path), *overwrite)?;
+            let name = file_name(&self.path);
+            if *replaces && dir.meta(name).is_ok_and(|meta| meta.file_type.is_dir()) {
+                dir.remove(name, true)?;
+            }
+            if *overwrite { temp.replace(name) } else { temp.publish(name) }?;
             if durable { dir.sync(false) } else { Ok(()) }
         };
         finish().map_err(|error| Failure::from(error).about(&self.path))
@@ -151,9 +172,11 @@ pub fn ends_in_slash(path: &Path) -> bool {
     bytes_of(path).ends_with(b"/")
 }
 
-/// Whether `path` stands for an open file, which must not be replaced by a new one.
-pub fn is_open_already(path: &Path) -> bool {
-    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|alias| path.starts_with(alias))
+fn is_empty_directory(path: &Path) -> bool {
+    !ends_in_slash(path)
+        && path.file_name().is_some()
+        && !path.is_symlink()
+        && path.read_dir().is_ok_and(|mut names| names.next().is_none())
 }
 
 fn file_name(path: &Path) -> &[u8] {
@@ -163,21 +186,27 @@ fn file_name(path: &Path) -> &[u8] {
 /// Some file systems keep no status, which is no reason to fail: the file then stays private.
 fn copy_status(file: &File, model: Model) {
     match model {
-        Model::Input(input) if input.file_type.is_file() => {
+        Model::Input(source @ Input { meta: input, .. }) if input.file_type.is_file() => {
             let grouped = file
                 .set_owner(input.owner)
                 .or_else(|_| file.set_owner((u32::MAX, input.owner.1)))
                 .is_ok();
+            // A list that the directory has handed down would let in more people.
+            let (list, bare) = (source.acl(), file.remove_xattr(acl::ACCESS).is_ok());
+            let listed = grouped
+                && list.as_ref().is_some_and(|list| file.set_xattr(acl::ACCESS, list).is_ok());
+            let mode =
+                list.filter(|_| !listed).map_or(input.mode, |list| acl::narrow(input.mode, &list));
             // In another group, group and others get only what both had.
-            let shared = input.mode >> 3 & input.mode & 7;
-            _ = file.set_mode(if grouped {
-                input.mode & 0o777
+            let shared = mode >> 3 & mode & 7;
+            _ = file.set_mode(if grouped && bare {
+                mode & 0o777
             } else {
-                input.mode & 0o700 | shared << 3 | shared
+                mode & 0o700 | shared << 3 | shared
             });
             _ = file.set_time(input.modified);
         }
-        Model::Input(input) if input.file_type == FileType::BlockDevice => {}
+        Model::Input(input) if input.meta.file_type == FileType::BlockDevice => {}
         Model::Fresh { public: false } => {}
         _ => _ = file.set_mode(0o666 & !meta::umask()),
     }
@@ -193,7 +222,7 @@ impl Write for Output {
         let written = if is_hole {
             file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
         } else {
-            file.write(bytes)
+            Blocking(file).write(bytes)
         };
         let count = written.map_err(|error| Error::from(error).about(&self.path))?;
         self.len += count as u64;

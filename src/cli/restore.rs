@@ -1,149 +1,184 @@
-//! Restoring, testing and salvaging.
+//! `-d`: restoring and salvaging.
 
-use std::io::{self, BufRead, BufWriter, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::args::Args;
-use super::failure::{Failure, Outcome, Status, report_entries, say};
-use super::gzip;
-use super::input::{Holds, Input, display_name};
+use super::failure::{Failure, Outcome, Status, say};
+use super::flags::Args;
+use super::flags::values::Span;
+use super::gzip::Gunzip;
+use super::input::{Holds, Input, Source, display_name, ends_as_sarz};
 use super::meter::Meter;
-use super::output::{Model, Output, ends_in_slash, is_open_already};
-use crate::archive::{self, Archive};
-use crate::platform::dir::Dir;
-use crate::platform::process;
+use super::output::{Model, Output, ends_in_slash};
+use super::{extract, names};
+use crate::archive::one_pass;
+use crate::container::record::HEADER_LEN;
+use crate::container::scan;
+use crate::platform::dir::{Dir, names_open_file};
 use crate::text::printable;
-use crate::{Decoder, Losses, Options, Reader};
+use crate::{Decoder, Error, Losses, Options, Reader};
 
-/// Verifies one input.
-pub fn test(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.force)?;
-    let meter = Meter::start(args, input.size(), false);
-    let options = args.options(&meter.progress);
-    match holds {
-        Holds::Gzip => gzip::decode(input.stream(), io::sink(), &options)?,
-        _ => crate::verify(input.stream(), &options)?,
-    }
-    meter.finish(display_name(path), false);
-    Ok(Status::Done)
-}
+pub const TRAILER: &str = "other bytes follow the end of the gzip data, and are passed over";
+pub const SALVAGE_NEEDS_DIRECTORY: &str =
+    "--salvage extracts a directory archive: name its destination with -C DIR";
 
 /// Restores one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (mut input, mut holds) = Input::open_compressed(path, args.force)?;
-    if holds == Holds::Gzip {
-        gzip::refuse_index_flags(args)?;
-    } else if args.salvage {
-        input.file = input.spooled()?;
-        if crate::container::scan::is_archive(&input.file)? {
-            holds = Holds::Archive;
+    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+    let is_part = args.parts.range.is_some() || args.parts.chunk.is_some();
+    if holds == Holds::Gzip && (is_part || args.safety.salvage) {
+        let flag = if !is_part {
+            "--salvage"
+        } else if args.parts.range.is_some() {
+            "--range"
+        } else {
+            "--chunk"
+        };
+        return Err(no_index(flag));
+    } else if args.safety.salvage {
+        return salvage(args, path, &input);
+    }
+    let has_entries =
+        holds == Holds::Archive && !is_part || holds == Holds::Gzip && !args.parts.path.is_empty();
+    let outcome = match (holds, destination(args, &input).filter(|_| has_entries)) {
+        (Holds::Tar | Holds::Foreign, _) => pass_through(args, &input),
+        (_, Some(directory)) => extract::tree(args, path, &input, holds, directory),
+        _ if has_entries && !args.parts.path.is_empty() => {
+            extract::print(args, path, &input, holds, open_output(args, &input)?)
         }
+        _ if holds != Holds::Archive && args.picks_entries() => Err(no_entries()),
+        _ => to_one_output(args, path, &input, holds, has_entries),
+    };
+    let has_no_tar = |failure: &Failure| {
+        holds == Holds::Gzip && failure.error.kind() == crate::ErrorKind::Foreign
+    };
+    outcome.map_err(|failure| if has_no_tar(&failure) { no_index("--path") } else { failure })
+}
+
+/// The failure of a flag that needs what only a sarz file has.
+pub fn no_index(flag: &str) -> Failure {
+    Failure::refusal(format_args!(
+        "{flag} cannot work on a gzip file, which has no index and no independent parts; -d restores all of it"
+    ))
+}
+
+/// The failure of the flags that pick or rename entries, for an input that has none.
+pub fn no_entries() -> Failure {
+    Failure::refusal(
+        "it is not a sarz directory archive, so --path, --exclude and --strip-components cannot apply; -x reads a tar in it",
+    )
+}
+
+/// As gzip does, `-dcf` copies what is not compressed.
+fn pass_through(args: &Args, input: &Input) -> Outcome {
+    let is_whole =
+        args.parts.range.is_none() && args.parts.chunk.is_none() && !args.picks_entries();
+    let prints = args.out.stdout || input.path.is_none() && args.out.output.is_none();
+    if !(args.out.force && prints && is_whole) || input.seems_sarz() {
+        return Err(input.foreign());
     }
-    if holds != Holds::Archive {
-        refuse_entry_flags(args, &input, holds)?;
-    }
-    let partial = args.range.is_some() || args.chunk.is_some();
-    match destination(args, &input).filter(|_| holds == Holds::Archive && !partial) {
-        Some(directory) => extract(args, path, &input, &directory),
-        None => to_one_output(args, path, &input, holds),
+    let (mut output, mut tail) = (Output::open(None, true, &[input.meta])?, Vec::new());
+    drain(BufReader::with_capacity(128 << 10, input.stream()), |bytes| {
+        tail.drain(..tail.len().saturating_sub(HEADER_LEN));
+        tail.extend(&bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
+        output.write_all(bytes)
+    })?;
+    output.finish(Model::Input(input), false)?;
+    if ends_as_sarz(&tail) {
+        Err(Error::damaged("it ends as a sarz file, and does not start as one").into())
+    } else {
+        Ok(Status::Done)
     }
 }
 
-/// Refuses the flags that pick or rename entries, for an input that has none.
-pub fn refuse_entry_flags(args: &Args, input: &Input, holds: Holds) -> Result<(), Failure> {
-    if args.path.is_empty() && args.exclude.is_empty() && args.strip_components.is_none() {
-        return Ok(());
-    } else if holds == Holds::Data {
-        input.refuse_foreign()?;
+fn drain(mut input: impl BufRead, mut take: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+    while let bytes @ [_, ..] = input.fill_buf()? {
+        let count = bytes.len();
+        take(bytes)?;
+        input.consume(count);
     }
-    Err(Failure::refusal(
-        "it is not a sarz directory archive, so --path, --exclude and --strip-components cannot apply",
-    ))
+    Ok(())
 }
 
 /// The directory that an archive is extracted into, unless it is to be streamed.
 fn destination(args: &Args, input: &Input) -> Option<PathBuf> {
-    match (&args.directory, &args.output) {
+    match (&args.trees.directory, &args.out.output) {
         (Some(directory), _) => Some(directory.clone()),
         (_, Some(out)) if out.is_dir() || ends_in_slash(out) => Some(out.clone()),
         (_, Some(out)) => {
             let is_file = out.exists() && !out.is_file()
-                || is_open_already(out)
+                || names_open_file(out)
                 || out == Path::new("-")
                 || out.extension().is_some_and(|suffix| suffix == "tar");
-            (!is_file && args.path.is_empty()).then(|| out.clone())
+            (!is_file && args.parts.path.is_empty()).then(|| out.clone())
         }
-        _ => (!args.stdout && input.path.is_some()).then(PathBuf::new),
+        _ => {
+            let path = input.path.as_ref().filter(|_| !args.out.stdout)?;
+            Some(path.parent().filter(|_| args.recursive).map(Into::into).unwrap_or_default())
+        }
     }
 }
 
 /// The file to restore to; `None` for standard output.
 fn output_path(args: &Args, input: &Input) -> Result<Option<PathBuf>, Failure> {
-    let Some(path) = input.path.as_ref().filter(|_| args.output.is_none() && !args.stdout) else {
-        return match args.directory {
+    let Some(path) = input.path.as_ref().filter(|_| args.out.output.is_none() && !args.out.stdout)
+    else {
+        return match args.trees.directory {
             Some(_) => Err(Failure::refusal(
                 "it is not a directory archive and has no name for -C; use -o OUT",
             )),
-            None => Ok(args.output.clone()),
+            None => Ok(args.out.output.clone()),
         };
     };
-    let restored = match path.extension().and_then(|suffix| suffix.to_str()) {
-        Some("sarz" | "gz") => path.with_extension(""),
-        Some("tgz") => path.with_extension("tar"),
-        _ => {
-            return Err(Failure::refusal(
-                "the name does not end in .sarz or .gz; add -o OUT, or -c",
-            ));
-        }
-    };
-    let Some(directory) = &args.directory else { return Ok(Some(restored)) };
+    let restored = names::restored(args, path).ok_or_else(|| {
+        Failure::refusal("the name does not end in .sarz or .gz; add -o OUT, or -c")
+    })?;
+    let Some(directory) = &args.trees.directory else { return Ok(Some(restored)) };
     Dir::create(directory).map_err(|error| Failure::from(error).about(directory))?;
     Ok(Some(directory.join(restored.file_name().unwrap_or_default())))
 }
 
-fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
-    if holds == Holds::Data && !args.salvage {
-        input.refuse_foreign()?;
+fn open_output(args: &Args, input: &Input) -> Result<Output, Failure> {
+    Output::open(output_path(args, input)?.as_deref(), args.out.force, &[input.meta])
+}
+
+fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: bool) -> Outcome {
+    let mut output = open_output(args, input)?;
+    if as_tar {
+        output = output
+            .refuse_terminal(args.out.force, "redirect the tar stream, add -C DIR to extract")?;
     }
-    let is_tar = holds == Holds::Archive
-        && args.range.is_none()
-        && args.chunk.is_none()
-        && args.path.is_empty();
-    let mut output = Output::open(output_path(args, input)?.as_deref(), args.force, &[input.meta])?;
-    if is_tar {
-        output =
-            output.refuse_terminal(args.force, "redirect the tar stream, add -C DIR to extract")?;
-    }
-    let mut meter = Meter::start(args, input.size(), output.is_terminal());
-    let (options, settings) = (args.options(&meter.progress), args.settings(&meter.progress)?);
-    let mut losses = Losses::default();
-    match holds {
-        Holds::Gzip => gzip::decode(input.stream(), &mut output, &options)?,
-        Holds::Archive if args.salvage => {
-            return Err(Failure::usage(
-                "--salvage extracts a directory archive: name its destination with -C DIR",
-            ));
+    let meter = Meter::start(args, path, input.size(), output.is_terminal());
+    let (options, name) = (args.options(&meter.progress), printable(display_name(path)));
+    let warning = match holds {
+        Holds::Gzip => {
+            let mut data = Gunzip::new(input.stream(), &options);
+            drain(BufReader::with_capacity(256 << 10, data.by_ref()), |bytes| {
+                output.write_all(bytes)
+            })?;
+            data.has_trailer.then(|| TRAILER.to_owned())
         }
-        _ if !args.path.is_empty() => {
-            Archive::new(input.spooled()?, &settings)?.write_contents(&mut output)?
+        _ if as_tar => {
+            one_pass::to_tar(input.stream(), &mut output, &args.settings(&meter.progress)?)?
+                .map(|warning| warning.to_string())
         }
-        _ if is_tar => archive::write_tar(input.stream(), &mut output, &settings)?,
-        _ if args.salvage => {
-            let mut buffered = BufWriter::with_capacity(128 << 10, &mut output);
-            losses = crate::salvage(&input.file, &mut buffered, &options)?;
-            buffered.flush()?;
-        }
-        _ => decode(args, input, &mut output, &options)?,
-    }
+        _ => decode(args, input, &mut output, &options).map(|()| None)?,
+    };
     let removes = args.removes() && output.is_new_file();
-    output.finish(Model::Input(&input.meta), removes)?;
-    if losses.damaged {
-        meter.stop();
-        return Ok(report_losses(&losses, &printable(display_name(path))));
+    let made_tar =
+        !as_tar && args.out.output.is_none() && names::without(&output.path, b".tar").is_some();
+    output.finish(Model::Input(input), removes)?;
+    meter.finish(false);
+    if made_tar && io::stderr().is_terminal() {
+        args.warn(format_args!("{name}: restored as a tar file; sarz -x extracts its tree"));
     }
-    meter.finish(display_name(path), false);
-    if removes {
-        input.remove()?;
+    match warning {
+        Some(warning) => args.warn(format_args!(
+            "{name}: {warning}{}",
+            if removes { ", so it is kept" } else { "" }
+        )),
+        None if removes => input.remove()?,
+        None => {}
     }
     Ok(Status::Done)
 }
@@ -154,24 +189,47 @@ fn decode(
     output: &mut Output,
     options: &Options,
 ) -> Result<(), Failure> {
-    let mut decoder = match (input.seekable(), args.range.clone(), args.chunk) {
+    let decoder = match (input.seekable(), &args.parts.range, args.parts.chunk) {
         (_, None, None) => Decoder::new(input.stream(), options),
-        (None, Some(range), _) => Decoder::with_range(input.stream(), range, options),
+        (None, Some(Span::At(range)), _) => {
+            Decoder::with_range(input.stream(), range.clone(), options)
+        }
         (None, _, Some(number)) => Decoder::with_chunk(input.stream(), number, options),
-        (Some(file), range, number) => {
-            let reader = Reader::new(file, options)?;
-            let chunk = number.map(|number| reader.chunk(number)).transpose()?;
-            reader
-                .copy_range(range.or(chunk.map(|chunk| chunk.range)).unwrap_or_default(), output)?;
+        (_, span, number) => {
+            let reader = Reader::new(input.spooled()?, options)?;
+            let chunk =
+                number.map(|number| reader.chunk(number)).transpose()?.map(|chunk| chunk.range);
+            reader.copy_range(
+                span.as_ref().map(|span| span.within(reader.len())).or(chunk).unwrap_or_default(),
+                output,
+            )?;
             return Ok(());
         }
     };
-    while let bytes @ [_, ..] = decoder.fill_buf()? {
-        let count = bytes.len();
-        output.write_all(bytes)?;
-        decoder.consume(count);
+    Ok(drain(decoder, |bytes| output.write_all(bytes))?)
+}
+
+fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
+    let source: Source = input.spooled()?;
+    if scan::is_archive(&source)? {
+        let directory =
+            destination(args, input).ok_or_else(|| Failure::usage(SALVAGE_NEEDS_DIRECTORY))?;
+        return extract::salvage(args, path, &source, directory);
+    } else if args.picks_entries() {
+        return Err(no_entries());
     }
-    Ok(())
+    let mut output = open_output(args, input)?;
+    let mut meter = Meter::start(args, path, input.size(), output.is_terminal());
+    let mut buffered = BufWriter::with_capacity(128 << 10, &mut output);
+    let losses = crate::salvage(&source, &mut buffered, &args.options(&meter.progress))?;
+    buffered.into_inner().map_err(io::IntoInnerError::into_error)?;
+    output.finish(Model::Input(input), false)?;
+    if losses.damaged {
+        meter.stop();
+        return Ok(report_losses(&losses, &printable(display_name(path))));
+    }
+    meter.finish(false);
+    Ok(Status::Done)
 }
 
 fn report_losses(losses: &Losses, name: &str) -> Status {
@@ -190,43 +248,4 @@ fn report_losses(losses: &Losses, name: &str) -> Status {
         say(format_args!("{name}: damaged, but all of its data is recovered"));
     }
     Status::Damaged
-}
-
-fn extract(args: &Args, path: &Path, input: &Input, directory: &Path) -> Outcome {
-    process::clean_up_on_signals();
-    let mut meter = Meter::start(args, input.size(), false);
-    let settings = args.settings(&meter.progress)?.directory(directory);
-    if args.salvage {
-        let salvaged = archive::salvage(&input.file, &settings)?;
-        meter.stop();
-        let (name, status) =
-            (printable(display_name(path)), report_entries(salvaged.outcome, args.quiet));
-        salvaged
-            .lost
-            .iter()
-            .for_each(|lost| say(format_args!("{name}: lost file {}", printable(lost))));
-        if salvaged.names_lost {
-            say(format_args!("{name}: further entries may be lost along with their names"));
-        } else if salvaged.damaged && salvaged.lost.is_empty() {
-            let all = args.path.is_empty() && args.exclude.is_empty();
-            let files = if all { "all of its files" } else { "the files picked" };
-            say(format_args!("{name}: damaged, but {files} are recovered"));
-        }
-        return Ok(if salvaged.damaged { Status::Damaged } else { status });
-    }
-    let outcome = match input.seekable().filter(|_| !args.path.is_empty()) {
-        Some(file) => Archive::new(file, &settings)?.extract()?,
-        None => archive::extract(input.stream(), &settings)?,
-    };
-    meter.finish(display_name(path), false);
-    let whole = outcome.skipped.is_empty();
-    let status = report_entries(outcome, args.quiet);
-    if args.removes() && status == Status::Done {
-        if !whole {
-            return Err(Failure::refusal("it holds more than was extracted, and is kept"));
-        }
-        Dir::open(directory)?.sync(true)?;
-        input.remove()?;
-    }
-    Ok(status)
 }

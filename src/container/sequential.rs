@@ -42,6 +42,16 @@ impl<R: BufRead> Records<R> {
         &mut self.input
     }
 
+    /// The input, to look at.
+    pub fn get_ref(&self) -> &R {
+        &self.input
+    }
+
+    /// Gives the input back.
+    pub fn into_inner(self) -> R {
+        self.input
+    }
+
     /// Reads the payload of `header`, the one last returned, into `out`.
     pub fn read_payload<'a>(
         &mut self,

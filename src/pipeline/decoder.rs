@@ -71,6 +71,21 @@ impl<R: Read> Decoder<R> {
         decoder
     }
 
+    /// The input.
+    pub fn get_ref(&self) -> &R {
+        self.unpacker.feed.records.get_ref().get_ref()
+    }
+
+    /// The input. Reading from it spoils the stream.
+    pub fn get_mut(&mut self) -> &mut R {
+        self.unpacker.feed.records.input().get_mut()
+    }
+
+    /// The input, which has been read further than the data yielded so far.
+    pub fn into_inner(self) -> R {
+        self.unpacker.feed.records.into_inner().into_inner()
+    }
+
     fn expecting(input: R, expect: Expect, options: &Options) -> Self {
         let workshop = Workshop::new(&options.progress);
         let unpacker = Unpacker::new(Through::new(input, expect, &workshop), &workshop, options);
@@ -119,3 +134,5 @@ impl<R: Read> Read for Decoder<R> {
         Ok(count)
     }
 }
+
+opaque_debug!([R: Read] Decoder<R>);

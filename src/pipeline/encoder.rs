@@ -13,6 +13,7 @@ use crate::container::source::read_fully;
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::platform::buffer::Buffer;
+use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
 use crate::platform::{file, mapped};
 
@@ -39,6 +40,8 @@ pub struct Encoder<W: Write> {
     buffer: Buffer<u8>,
     preload: usize,
     filled: usize,
+    /// The bytes of the members passed on.
+    passed: u64,
     /// Why a member was lost. No stream may be completed without it.
     failure: Option<Error>,
 }
@@ -50,12 +53,33 @@ impl<W: Write> Encoder<W> {
     }
 
     pub(super) fn around(packer: Packer<W>) -> Self {
-        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0, failure: None }
+        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0, passed: 0, failure: None }
     }
 
     /// Writes all that is pending and the end of the stream, and returns the output.
     pub fn finish(self) -> Result<W> {
         Ok(self.conclude()?.0)
+    }
+
+    /// The output.
+    pub fn get_ref(&self) -> &W {
+        &self.packer.out
+    }
+
+    /// The output. Writing to it spoils the stream.
+    pub fn get_mut(&mut self) -> &mut W {
+        &mut self.packer.out
+    }
+
+    /// Gives up what is pending, and returns the output. Unlike after [`Self::finish`], that reads
+    /// as cut short.
+    pub fn into_inner(self) -> W {
+        self.packer.out
+    }
+
+    /// The bytes written to the encoder.
+    pub(crate) fn taken(&self) -> u64 {
+        self.passed + (self.filled - self.preload) as u64
     }
 
     pub(super) fn conclude(mut self) -> Result<(W, Option<Analysis>)> {
@@ -96,6 +120,7 @@ impl<W: Write> Encoder<W> {
         let (mut full, preload) =
             (std::mem::take(&mut self.buffer), std::mem::take(&mut self.preload));
         full.truncate(std::mem::take(&mut self.filled));
+        self.passed += (full.len() - preload) as u64;
         let recipe = self.packer.recipe();
         // A gzip stream has no members, so its preload runs on across them.
         if recipe.coding == Coding::Deflate {
@@ -108,7 +133,7 @@ impl<W: Write> Encoder<W> {
     }
 
     /// Compresses all of `input`, read straight into the members, and returns its length.
-    fn read_from(&mut self, input: &mut impl Read) -> Result<u64> {
+    pub(crate) fn read_from(&mut self, input: &mut impl Read) -> Result<u64> {
         let mut total = 0;
         loop {
             let room = self.room()?;
@@ -131,8 +156,12 @@ impl<W: Write> Encoder<W> {
         let sized = meta.file_type == FileType::BlockDevice
             || meta.file_type == FileType::RegularFile && meta.size >= MAP_FROM;
         if !sized {
-            let skipped = io::copy(&mut file.take(range.start), &mut io::sink())?;
-            let taken = self.read_from(&mut file.take(range.end - range.start))?;
+            if meta.file_type == FileType::RegularFile {
+                let left = meta.size.saturating_sub(file.stream_position()?);
+                options.progress.0.total.add(range.end.min(left).saturating_sub(range.start));
+            }
+            let skipped = io::copy(&mut Blocking(file).take(range.start), &mut io::sink())?;
+            let taken = self.read_from(&mut Blocking(file).take(range.end - range.start))?;
             return if taken == 0 && !range.is_empty() {
                 check_start(range.start, skipped)
             } else {
@@ -166,6 +195,8 @@ impl<W: Write> Encoder<W> {
         Ok(())
     }
 }
+
+opaque_debug!([W: Write] Encoder<W>);
 
 impl<W: Write> Write for Encoder<W> {
     fn write(&mut self, mut bytes: &[u8]) -> io::Result<usize> {

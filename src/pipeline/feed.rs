@@ -111,13 +111,15 @@ pub fn no_such_chunk(number: u64, count: u64) -> Error {
 
 /// Reads a file through, checking every record. It stops early once past a wanted range.
 pub struct Through<R> {
-    records: Records<BufReader<R>>,
+    pub(super) records: Records<BufReader<R>>,
     workshop: Arc<Workshop>,
     expect: Expect,
     /// The part of the data to yield.
     pub wanted: Range<u64>,
     /// A chunk to yield instead, whose range is not yet known.
     pub wanted_chunk: Option<u64>,
+    /// Whether a plain stream has passed, and whether a directory archive has.
+    pub seen: [bool; 2],
     chunks: u64,
     reached: u64,
 }
@@ -132,6 +134,7 @@ impl<R: Read> Through<R> {
             expect,
             wanted: EVERYTHING,
             wanted_chunk: None,
+            seen: [false; 2],
             chunks: 0,
             reached: 0,
         }
@@ -148,6 +151,7 @@ impl<R: Read> Through<R> {
                     .map_or(Ok(None), |number| Err(no_such_chunk(number, self.chunks)));
             };
             self.expect.check(header.archive)?;
+            self.seen[usize::from(header.archive)] = true;
             self.workshop.progress.0.stored.add(self.records.position() - before);
             if header.kind == Kind::End {
                 continue;

@@ -23,6 +23,7 @@ use crate::platform::append::{SLACK, Tail};
 /// ```
 pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut encoder = Encoder::new(Vec::new(), options)?;
+    options.progress.0.total.add(data.len() as u64);
     encoder.write_all(data)?;
     encoder.finish()
 }

@@ -20,7 +20,7 @@ use crate::codec::payload::Label;
 use crate::codec::recipe::{Coding, Recipe};
 use crate::codec::survey;
 use crate::container::record::{Header, Kind};
-use crate::error::Result;
+use crate::error::{Remedy, Result};
 use crate::levels;
 use crate::options::Options;
 use crate::platform::append::Recycler;
@@ -56,7 +56,7 @@ struct Shared {
     alarm: Alarm,
     buffers: Recycler,
     encoders: Shelf<ChunkEncoder>,
-    batch_encoders: Shelf<ChunkEncoder>,
+    batches: BatchCoder,
 }
 
 /// A filtered member, whose buffer goes back when its last chunk is done.
@@ -77,7 +77,8 @@ struct Running {
 
 /// The caller's side of a compression.
 pub struct Packer<W> {
-    out: W,
+    /// The output.
+    pub out: W,
     recipe: Recipe,
     options: Options,
     framing: Framing,
@@ -130,7 +131,9 @@ impl<W: Write> Packer<W> {
             let held = members.min(pending(workers) as u64 + 1) * member as u64;
             (workers * (recipe.worker_memory(member) + checking + STACK)) as u64 + held + held / 2
         };
-        budget.admit(memory(1), "one worker at this level")?;
+        budget
+            .admit(memory(1), "one worker at this level")
+            .map_err(|error| error.remedied_by(Remedy::MoreMemory))?;
         let useful = total.map_or(u64::MAX, |total| total.div_ceil(recipe.chunk_size as u64) + 1);
         let fitting = (2..=budget.threads)
             .take_while(|&workers| workers as u64 <= useful && memory(workers) <= budget.memory);
@@ -143,7 +146,7 @@ impl<W: Write> Packer<W> {
             alarm: crew.alarm.clone(),
             buffers: self.buffers.clone(),
             encoders: Shelf::default(),
-            batch_encoders: Shelf::default(),
+            batches: BatchCoder::new(&recipe, self.options.verify),
         });
         self.running =
             Some(Running { max_pending: pending(crew.pool.current_num_threads()), crew, shared });
@@ -267,16 +270,6 @@ impl Shared {
         }
     }
 
-    fn code(&self, shelf: &Shelf<ChunkEncoder>, recipe: Recipe, job: Job) -> Result<Coded> {
-        let mut encoder = shelf.take().unwrap_or_else(|| ChunkEncoder::new(recipe, self.detailed));
-        let coded = encoder.encode(job)?;
-        shelf.put(encoder);
-        if self.verify {
-            encode::verify(job, &coded)?;
-        }
-        Ok(coded)
-    }
-
     fn code_chunk(&self, member: &[u8], chunk: Range<usize>, labels: Vec<Label>) -> Result<Part> {
         let (origin, raw_len, counted) =
             (chunk.start.saturating_sub(self.recipe.dict_size), chunk.len(), Cell::new(0));
@@ -292,7 +285,8 @@ impl Shared {
             labels: &labels,
             go_on: &go_on,
         };
-        let coded = self.code(&self.encoders, self.recipe, job)?;
+        self.progress.0.begun.add(raw_len as u64);
+        let coded = code(&self.encoders, self.recipe, job, self.detailed, self.verify)?;
         go_on(raw_len)?;
         let frame = if let Some(codec) = coded.codec {
             let header = Header::new(Kind::Chunk, &coded.payload);
@@ -310,19 +304,50 @@ impl Shared {
         Ok(Part { frame, coded, raw_len, labels })
     }
 
-    fn code_batch(&self, mut batch: Vec<u8>) -> Result<Part> {
-        let recipe = levels::for_entries(&self.recipe);
-        let labels = survey::prepare(&mut batch, &recipe).concat();
-        let job = Job {
-            window: &batch,
-            start: 0,
-            origin: 0,
-            labels: &labels,
-            go_on: &|_| self.alarm.check(),
-        };
-        let coded = self.code(&self.batch_encoders, recipe, job)?;
-        let header =
-            Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &coded.payload) };
-        Ok(Part { frame: Frame::Record(header), coded, raw_len: 0, labels })
+    fn code_batch(&self, batch: Vec<u8>) -> Result<Part> {
+        let (header, payload) = self.batches.code(batch)?;
+        let coded = Coded { codec: Some(header.codec), payload, report: Default::default() };
+        Ok(Part { frame: Frame::Record(header), coded, raw_len: 0, labels: Vec::new() })
     }
+}
+
+/// Codes batches of directory entries, for any thread.
+pub struct BatchCoder {
+    recipe: Recipe,
+    verify: bool,
+    encoders: Shelf<ChunkEncoder>,
+}
+
+impl BatchCoder {
+    /// A coder for an archive whose data follows `data`.
+    pub fn new(data: &Recipe, verify: bool) -> Self {
+        Self { recipe: levels::for_entries(data), verify, encoders: Shelf::default() }
+    }
+
+    /// The record of `batch`.
+    pub fn code(&self, mut batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
+        let labels = &survey::prepare(&mut batch, &self.recipe).concat();
+        let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
+        let payload = code(&self.encoders, self.recipe, job, false, self.verify)?.payload;
+        Ok((
+            Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &payload) },
+            payload,
+        ))
+    }
+}
+
+fn code(
+    shelf: &Shelf<ChunkEncoder>,
+    recipe: Recipe,
+    job: Job,
+    detailed: bool,
+    verify: bool,
+) -> Result<Coded> {
+    let mut encoder = shelf.take().unwrap_or_else(|| ChunkEncoder::new(recipe, detailed));
+    let coded = encoder.encode(job)?;
+    shelf.put(encoder);
+    if verify {
+        encode::verify(job, &coded)?;
+    }
+    Ok(coded)
 }

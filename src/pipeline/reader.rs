@@ -209,3 +209,5 @@ impl<S: ReadAt> Seek for Reader<S> {
         Ok(self.position)
     }
 }
+
+opaque_debug!([S: ReadAt] Reader<S>);

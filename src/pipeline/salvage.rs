@@ -196,6 +196,16 @@ pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> R
     let remains = Remains::scan(&source, &workshop)?;
     Expect::Plain.check(remains.archive)?;
     Allowance::of(options).spend(remains.len)?;
+    // Lost data is written as zeros, so a false claim must not be believed.
+    let believed =
+        options.max_output.unwrap_or(source.size()?.saturating_mul(1 << 15).max(64 << 20));
+    if remains.len > believed {
+        let message = format_args!(
+            "it claims {} of data, far more than is left of it; a limit on output that allows so much overrides this",
+            crate::text::size(remains.len)
+        );
+        return Err(Error::damaged(message).remedied_by(None));
+    }
     let (len, mut losses, mut reached) = (remains.len, remains.losses.clone(), 0);
     let mut write = |offset: u64, bytes: &[u8]| {
         if offset > reached {

@@ -163,7 +163,11 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             let Some(member) = self.waiting.take() else {
                 match self.feed.next().transpose()? {
                     Some(Item::Entries(batch)) => {
-                        self.slots.push_back((Slot::Ready(Ok(Event::Entries(batch))), 0))
+                        let memory = batch.bytes.len() as u64;
+                        self.slots.push_back((Slot::Ready(Ok(Event::Entries(batch))), memory));
+                        if memory > 2 << 20 {
+                            break;
+                        }
                     }
                     Some(Item::Member(member)) => self.waiting = Some(member),
                     None => self.exhausted = true,

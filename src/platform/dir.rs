@@ -1,21 +1,17 @@
 //! Directory handles. Every call here takes one name, never a path, so paths may be of any length
 //! and a symbolic link is followed only where that is asked for.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use rustix::fs::{self, AtFlags, Mode, OFlags, XattrFlags};
 
 use super::meta::{self, FileType, Meta, Settable, Time, Xattrs, path_of};
 
 const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
-
-/// The handles that a cursor keeps. Every worker has one, and a process may open only so many.
-const TRAIL: usize = 3;
 
 /// A handle on a directory. Clones share it.
 #[derive(Clone)]
@@ -26,6 +22,9 @@ impl AsFd for Dir {
         self.0.as_fd()
     }
 }
+
+/// Whether [`proc_path`] works, which it does not in a bare chroot.
+pub(super) static HAS_PROC: LazyLock<bool> = LazyLock::new(|| Path::new("/proc/self/fd").exists());
 
 /// A path to an open file, for the calls that take no handle.
 pub(super) fn proc_path(file: impl AsFd) -> PathBuf {
@@ -53,23 +52,40 @@ impl Dir {
         Ok(Self(Arc::new(fs::openat(self, name, flags, Mode::empty())?)))
     }
 
+    /// Opens a file or directory for reading, without waiting on a FIFO.
+    pub fn read(&self, name: &[u8], follow: bool) -> io::Result<File> {
+        let mut flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+        flags.set(OFlags::NOFOLLOW, !follow);
+        Ok(fs::openat(self, name, flags, Mode::empty())?.into())
+    }
+
     /// Opens a directory in this one for reading, without following a link.
     pub fn read_child(&self, name: &[u8]) -> io::Result<File> {
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         Ok(fs::openat(self, name, flags, Mode::empty())?.into())
     }
 
-    /// Opens a file or directory for reading, without following a link or waiting on a FIFO.
-    pub fn read(&self, name: &[u8]) -> io::Result<File> {
-        let flags =
-            OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-        Ok(fs::openat(self, name, flags, Mode::empty())?.into())
+    /// The status of this directory.
+    pub fn own_meta(&self) -> io::Result<Meta> {
+        Meta::of(self)
+    }
+
+    /// Whether this directory is `ancestor`, or lies below it.
+    pub fn is_within(&self, ancestor: &Self) -> io::Result<bool> {
+        let (wanted, mut dir, mut last) = (ancestor.own_meta()?.identity, self.clone(), None);
+        loop {
+            let identity = dir.own_meta()?.identity;
+            if identity == wanted || last.replace(identity) == Some(identity) {
+                return Ok(identity == wanted);
+            }
+            dir = dir.child(b"..", false)?;
+        }
     }
 
     /// The names in this directory, each with its type if the file system tells it.
     pub fn list(&self) -> io::Result<Vec<(Vec<u8>, FileType)>> {
         let (file, mut buffer, mut names) =
-            (self.read(b".")?, Vec::with_capacity(32 << 10), Vec::new());
+            (self.read_child(b".")?, Vec::with_capacity(32 << 10), Vec::new());
         let mut entries = fs::RawDir::new(file, buffer.spare_capacity_mut());
         while let Some(entry) = entries.next().transpose()? {
             let name = entry.file_name().to_bytes();
@@ -85,16 +101,38 @@ impl Dir {
         Ok(fs::statat(self, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
     }
 
-    /// The extended attributes of a name, without opening it.
-    pub fn xattrs(&self, name: &[u8]) -> io::Result<Xattrs> {
-        let path = proc_path(self).join(path_of(name));
-        match meta::read_xattrs(
-            |list| fs::llistxattr(&path, list),
-            |name, value| fs::lgetxattr(&path, name, value),
-        ) {
-            Err(_) if !proc_path(self).exists() => Ok(Vec::new()),
-            other => other,
+    /// The status of what a name leads to.
+    pub fn meta_behind(&self, name: &[u8]) -> io::Result<Meta> {
+        Ok(fs::statat(self, name, AtFlags::empty())?.into())
+    }
+
+    /// The extended attributes of a name, without opening it. Its `whole` path serves where there
+    /// is no `/proc`.
+    pub fn xattrs(
+        &self,
+        name: &[u8],
+        follow: bool,
+        whole: impl FnOnce() -> PathBuf,
+    ) -> io::Result<Xattrs> {
+        let path = &if *HAS_PROC { proc_path(self).join(path_of(name)) } else { whole() };
+        if follow {
+            meta::read_xattrs(
+                |list| fs::listxattr(path, list),
+                |name, value| fs::getxattr(path, name, value),
+            )
+        } else {
+            meta::read_xattrs(
+                |list| fs::llistxattr(path, list),
+                |name, value| fs::lgetxattr(path, name, value),
+            )
         }
+    }
+
+    /// Whether what is made in this directory may get an access control list from it.
+    pub fn hands_down_acl(&self) -> bool {
+        let asked =
+            |file: File| fs::fgetxattr(file, super::acl::DEFAULT, &mut [0u8; 0][..]).is_ok();
+        self.read_child(b".").map_or(true, asked)
     }
 
     /// The target of a symbolic link.
@@ -102,9 +140,9 @@ impl Dir {
         Ok(fs::readlinkat(self, name, Vec::new())?.into_bytes())
     }
 
-    /// Makes a directory that only its owner can use.
-    pub fn make_dir(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::mkdirat(self, name, Mode::RWXU)?)
+    /// Makes a directory with these permissions, less the umask.
+    pub fn make_dir(&self, name: &[u8], mode: u32) -> io::Result<()> {
+        Ok(fs::mkdirat(self, name, Mode::from_raw_mode(mode))?)
     }
 
     /// Makes a symbolic link.
@@ -133,10 +171,13 @@ impl Dir {
     }
 
     /// Puts this directory's names on disk or, if `everything`, its whole file system.
-    #[cfg(feature = "cli")]
     pub fn sync(&self, everything: bool) -> io::Result<()> {
-        match self.read(b".") {
-            Ok(file) if everything => Ok(fs::syncfs(file)?),
+        match self.read_child(b".") {
+            // SAFETY: the call takes no memory, and the handle is open.
+            Ok(file) if everything => match unsafe { libc::syncfs(file.as_raw_fd()) } {
+                0 => Ok(()),
+                _ => Err(io::Error::last_os_error()),
+            },
             Ok(file) => file.sync_all(),
             // A directory that may be written but not read offers no handle to sync.
             Err(_) => {
@@ -150,6 +191,20 @@ impl Dir {
 /// A name in a directory, for setting the status of what must not or cannot be opened.
 pub struct Named<'a>(pub &'a Dir, pub &'a [u8]);
 
+impl Named<'_> {
+    /// The name opened, if there is no `/proc` and opening it has no effect.
+    fn opened(&self) -> io::Result<Option<File>> {
+        let harmless = !*HAS_PROC
+            && matches!(self.0.meta(self.1)?.file_type, FileType::Directory | FileType::Fifo);
+        harmless.then(|| self.0.read(self.1, false)).transpose()
+    }
+
+    fn proc_path(&self) -> io::Result<PathBuf> {
+        let path = HAS_PROC.then(|| proc_path(self.0).join(path_of(self.1)));
+        path.ok_or_else(|| io::Error::other("/proc is not mounted"))
+    }
+}
+
 impl Settable for Named<'_> {
     fn set_owner(&self, owner: (u32, u32)) -> io::Result<()> {
         let (user, group) = meta::ids(owner);
@@ -158,16 +213,21 @@ impl Settable for Named<'_> {
 
     /// The system's call follows links, so the name is pinned first. A link has no mode to set.
     fn set_mode(&self, mode: u32) -> io::Result<()> {
+        if let Ok(Some(file)) = self.opened() {
+            return file.set_mode(mode);
+        }
         let pinned = fs::openat(
             self.0,
             self.1,
             OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC,
             Mode::empty(),
         )?;
-        if Meta::of(&pinned)?.file_type != FileType::Symlink {
-            fs::chmod(proc_path(&pinned), Mode::from_raw_mode(mode))?;
+        let mode = Mode::from_raw_mode(mode);
+        match Meta::of(&pinned)?.file_type {
+            FileType::Symlink => Ok(()),
+            _ if *HAS_PROC => Ok(fs::chmod(proc_path(&pinned), mode)?),
+            _ => Ok(fs::chmodat(self.0, self.1, mode, AtFlags::empty())?),
         }
-        Ok(())
     }
 
     fn set_time(&self, time: Time) -> io::Result<()> {
@@ -175,13 +235,29 @@ impl Settable for Named<'_> {
     }
 
     fn set_xattr(&self, name: &[u8], value: &[u8]) -> io::Result<()> {
-        Ok(fs::lsetxattr(
-            proc_path(self.0).join(path_of(self.1)),
-            name,
-            value,
-            XattrFlags::empty(),
-        )?)
+        match self.opened()? {
+            Some(file) => file.set_xattr(name, value),
+            None => Ok(fs::lsetxattr(self.proc_path()?, name, value, XattrFlags::empty())?),
+        }
     }
+
+    fn remove_xattr(&self, name: &[u8]) -> io::Result<()> {
+        match self.opened()? {
+            Some(file) => file.remove_xattr(name),
+            None => meta::gone(fs::lremovexattr(self.proc_path()?, name)),
+        }
+    }
+}
+
+/// Whether `path` is a link that stands for an open file, such as `/dev/stdout`.
+#[cfg(feature = "cli")]
+pub fn names_open_file(path: &Path) -> bool {
+    let next = |link: &PathBuf| Some(link.parent()?.join(std::fs::read_link(link).ok()?));
+    let in_proc = |link: PathBuf| {
+        let parent = link.parent().and_then(|parent| fs::fstatfs(Dir::open(parent).ok()?).ok());
+        parent.is_some_and(|system| system.f_type == fs::PROC_SUPER_MAGIC)
+    };
+    std::iter::successors(Some(path.to_owned()), next).take(40).any(in_proc)
 }
 
 /// The directory part and the last name of a relative path.
@@ -197,48 +273,7 @@ pub fn below<'a>(path: &'a [u8], ancestor: &[u8]) -> Option<&'a [u8]> {
     if ancestor.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"/") }
 }
 
-/// Walks from a root to the directories below it, and remembers the last few steps.
-#[derive(Clone)]
-pub struct Cursor {
-    root: Dir,
-    follow: bool,
-    last: Vec<u8>,
-    /// The deepest directories on the way to `last`, each with the length of its path.
-    trail: VecDeque<(usize, Dir)>,
-}
-
-impl Cursor {
-    /// A cursor that follows symbolic links to directories only if `follow`.
-    pub fn new(root: Dir, follow: bool) -> Self {
-        Self { root, follow, last: Vec::new(), trail: VecDeque::new() }
-    }
-
-    /// The directory that holds `path`, and the name in it.
-    pub fn parent_of<'a>(&mut self, path: &'a [u8]) -> io::Result<(Dir, &'a [u8])> {
-        let ((parent, name), follow) = (split(path), self.follow);
-        Ok((self.walk(parent, |dir, path| dir.child(split(path).1, follow))?, name))
-    }
-
-    /// The directory `path`. `step` opens each part of the way, given its parent and its path.
-    pub fn walk(
-        &mut self,
-        path: &[u8],
-        mut step: impl FnMut(&Dir, &[u8]) -> io::Result<Dir>,
-    ) -> io::Result<Dir> {
-        let Self { root, last, trail, .. } = self;
-        while trail.back().is_some_and(|(len, _)| below(path, &last[..*len]).is_none()) {
-            trail.pop_back();
-        }
-        path.clone_into(last);
-        let (mut end, mut dir) = trail.back().cloned().unwrap_or_else(|| (0, root.clone()));
-        for name in path[end..].split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
-            end += usize::from(end > 0) + name.len();
-            dir = step(&dir, &path[..end])?;
-            if trail.len() == TRAIL {
-                trail.pop_front();
-            }
-            trail.push_back((end, dir.clone()));
-        }
-        Ok(dir)
-    }
+/// `name` in the directory `path`, which may be empty.
+pub fn join(path: &[u8], name: &[u8]) -> Vec<u8> {
+    if path.is_empty() { name.to_vec() } else { [path, name].join(&b'/') }
 }

@@ -1,11 +1,58 @@
 //! Positioned reads and writes, holes and pipes.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read, Write};
 use std::ops::Range;
+use std::os::fd::{AsFd, IntoRawFd};
 use std::os::unix::fs::FileExt;
 
+use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::SeekFrom;
+
+/// A stream that is waited for even if another program has left it non-blocking.
+pub struct Blocking<S>(pub S);
+
+impl<S: AsFd> Blocking<S> {
+    fn retry<T>(
+        &mut self,
+        ready: PollFlags,
+        mut call: impl FnMut(&mut S) -> io::Result<T>,
+    ) -> io::Result<T> {
+        loop {
+            match call(&mut self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    _ = poll(&mut [PollFd::new(&self.0, ready)], None);
+                }
+                done => return done,
+            }
+        }
+    }
+}
+
+impl<S: AsFd + Read> Read for Blocking<S> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |stream| stream.read(buf))
+    }
+}
+
+impl<S: AsFd + Write> Write for Blocking<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.retry(PollFlags::OUT, S::flush)
+    }
+}
+
+/// Fails if closing `file` would. Network file systems and quotas report failed writes only then,
+/// and they do so for any copy of the handle.
+pub fn check_close(file: &File) -> io::Result<()> {
+    // SAFETY: the copy is ours alone, and nothing uses it afterwards.
+    let closed = unsafe { libc::close(file.try_clone()?.into_raw_fd()) } == 0;
+    let error = (!closed).then(io::Error::last_os_error);
+    error.filter(|error| error.kind() != io::ErrorKind::Interrupted).map_or(Ok(()), Err)
+}
 
 /// Reads until `out` is full or the file ends, and returns how many bytes that was.
 pub fn read_fully_at(file: &File, out: &mut [u8], offset: u64) -> io::Result<usize> {

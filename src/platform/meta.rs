@@ -5,6 +5,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use rustix::fs::{self, Gid, Mode, Stat, Timespec, Timestamps, Uid, XattrFlags};
 use rustix::io::Errno;
@@ -13,6 +14,8 @@ pub use rustix::fs::FileType;
 
 /// Seconds and nanoseconds since 1970.
 pub type Time = (i64, u32);
+/// A device and an inode.
+pub type Identity = (u64, u64);
 /// Names and values of extended attributes.
 pub type Xattrs = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -36,7 +39,7 @@ pub struct Meta {
     /// Its user and group.
     pub owner: (u32, u32),
     /// Its device and inode.
-    pub identity: (u64, u64),
+    pub identity: Identity,
     /// Whether it has more than one name.
     pub linked: bool,
     /// Whether it takes less room than its size.
@@ -98,12 +101,18 @@ pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
+/// The process's umask, where the command has asked for it before any thread started.
+pub(super) static UMASK: OnceLock<u32> = OnceLock::new();
+
 /// The permission bits that new files do not get.
 pub fn umask() -> u32 {
     // Asking the system means setting the mask, which other threads would see.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("Umask:"));
-    mask.and_then(|mask| u32::from_str_radix(mask.trim(), 8).ok()).unwrap_or(0o077)
+    let stated = || {
+        let status = std::fs::read_to_string("/proc/self/status").ok()?;
+        let mask = status.lines().find_map(|line| line.strip_prefix("Umask:"))?;
+        u32::from_str_radix(mask.trim(), 8).ok()
+    };
+    UMASK.get().copied().or_else(stated).unwrap_or(0o077)
 }
 
 /// The names of a user and a group; empty if they have none.
@@ -172,6 +181,16 @@ pub trait Settable {
     fn set_time(&self, time: Time) -> io::Result<()>;
     /// Sets an extended attribute.
     fn set_xattr(&self, name: &[u8], value: &[u8]) -> io::Result<()>;
+    /// Removes an extended attribute, if it is there.
+    fn remove_xattr(&self, name: &[u8]) -> io::Result<()>;
+}
+
+/// The result of removing an attribute that need not be there.
+pub(super) fn gone(removed: Result<(), Errno>) -> io::Result<()> {
+    match removed {
+        Err(Errno::NODATA | Errno::NOTSUP | Errno::NOSYS) => Ok(()),
+        other => Ok(other?),
+    }
 }
 
 impl Settable for std::fs::File {
@@ -190,5 +209,9 @@ impl Settable for std::fs::File {
 
     fn set_xattr(&self, name: &[u8], value: &[u8]) -> io::Result<()> {
         Ok(fs::fsetxattr(self, name, value, XattrFlags::empty())?)
+    }
+
+    fn remove_xattr(&self, name: &[u8]) -> io::Result<()> {
+        gone(fs::fremovexattr(self, name))
     }
 }

@@ -1,8 +1,10 @@
 //! Everything that depends on the operating system or the processor.
 
+pub mod acl;
 pub mod append;
 pub mod buffer;
 pub mod cpu;
+pub mod cursor;
 pub mod dir;
 pub mod file;
 pub mod lanes;

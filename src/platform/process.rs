@@ -12,8 +12,11 @@ use signal_hook::iterator::Signals;
 use super::temp;
 
 /// Makes a file size limit an error instead of a signal, allows the few open files that each of
-/// hundreds of workers needs, and spares address space.
+/// hundreds of workers needs, spares address space, and notes the umask.
 pub fn prepare() {
+    let mask = rustix::process::umask(rustix::fs::Mode::empty());
+    rustix::process::umask(mask);
+    _ = super::meta::UMASK.set(mask.as_raw_mode());
     let files = getrlimit(Resource::Nofile);
     _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     // SAFETY: ignoring a signal installs no code.

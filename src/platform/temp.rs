@@ -1,81 +1,99 @@
 //! Files that get their final name only once they are whole.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
-use super::dir::{Dir, proc_path};
+use super::cursor::{Cursor, Follow};
+use super::dir::{Dir, HAS_PROC, proc_path};
 
 const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
 
-/// The temporary names that exist. A name is made and entered under this lock.
-static NAMES: Mutex<Vec<(Dir, Vec<u8>)>> = Mutex::new(Vec::new());
+/// A directory, as a path from another. Thousands of these need only one open handle.
+type Way = (Dir, Vec<u8>);
 
-fn names() -> MutexGuard<'static, Vec<(Dir, Vec<u8>)>> {
+/// The temporary names that exist. A name is made and entered under this lock.
+static NAMES: Mutex<BTreeMap<String, Way>> = Mutex::new(BTreeMap::new());
+
+fn names() -> MutexGuard<'static, BTreeMap<String, Way>> {
     NAMES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn remove(name: &str, (root, path): &Way) {
+    _ = Cursor::new(root.clone(), Follow::Always)
+        .walk(path)
+        .and_then(|dir| dir.remove(name.as_bytes(), false));
 }
 
 /// Removes every temporary name, and keeps new ones from being made. For a process about to die.
 #[cfg(feature = "cli")]
 pub fn remove_all() {
     let names = names();
-    names.iter().for_each(|(dir, name)| _ = dir.remove(name, false));
+    names.iter().for_each(|(name, way)| remove(name, way));
     std::mem::forget(names);
 }
 
 /// A temporary name, which is removed when this is dropped.
-struct TempName(Dir, Vec<u8>);
+pub struct TempName(String);
 
 impl TempName {
-    fn make<T>(dir: &Dir, make: impl FnOnce(&[u8]) -> io::Result<T>) -> io::Result<(Self, T)> {
-        let name = format!(".sarz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes();
+    /// Has `make` create a fresh name in the directory at `path` below `root`.
+    pub fn make<T>(
+        root: &Dir,
+        path: &[u8],
+        make: impl FnOnce(&[u8]) -> io::Result<T>,
+    ) -> io::Result<(Self, T)> {
+        let name = format!(".sarz-{:016x}.tmp", RandomState::new().hash_one(0));
         let mut names = names();
-        let made = make(&name)?;
-        names.push((dir.clone(), name.clone()));
-        Ok((Self(dir.clone(), name), made))
+        let made = make(name.as_bytes())?;
+        names.insert(name.clone(), (root.clone(), path.to_vec()));
+        Ok((Self(name), made))
     }
 
-    fn rename(&self, name: &[u8], overwrite: bool) -> io::Result<()> {
-        let Self(dir, old) = self;
-        if !overwrite {
-            match fs::renameat_with(dir, old, dir, name, RenameFlags::NOREPLACE) {
-                // Some file systems cannot do that in one step.
-                Err(Errno::INVAL | Errno::NOSYS) if dir.meta(name).is_ok() => {
-                    return Err(Errno::EXIST.into());
-                }
-                Err(Errno::INVAL | Errno::NOSYS) => {}
-                done => return Ok(done?),
-            }
-        }
-        Ok(fs::renameat(dir, old, dir, name)?)
+    /// Whether `name` looks like one of these.
+    #[cfg(feature = "cli")]
+    pub fn resembles(name: &[u8]) -> bool {
+        name.starts_with(b".sarz-") && name.ends_with(b".tmp")
+    }
+
+    /// The name.
+    pub fn bytes(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+
+    /// Turns it into `name` in its directory, `dir`.
+    pub fn rename(&self, dir: &Dir, name: &[u8], overwrite: bool) -> io::Result<()> {
+        rename(dir, self.bytes(), name, overwrite)?;
+        // Renaming does nothing if both are names of one file.
+        _ = overwrite && dir.remove(self.bytes(), false).is_ok();
+        names().remove(&self.0);
+        Ok(())
     }
 }
 
 impl Drop for TempName {
     fn drop(&mut self) {
-        // After a rename there is nothing to remove.
-        _ = self.0.remove(&self.1, false);
-        names().retain(|(_, name)| *name != self.1);
+        names().remove(&self.0).inspect(|way| remove(&self.0, way));
     }
 }
 
-/// Has `make` create `name`. With `overwrite`, something already there is replaced in one step.
-pub fn install(
-    dir: &Dir,
-    name: &[u8],
-    overwrite: bool,
-    make: impl Fn(&[u8]) -> io::Result<()>,
-) -> io::Result<()> {
-    match make(name) {
-        Err(error) if overwrite && error.kind() == io::ErrorKind::AlreadyExists => {
-            TempName::make(dir, make)?.0.rename(name, true)
+fn rename(dir: &Dir, old: &[u8], new: &[u8], overwrite: bool) -> io::Result<()> {
+    if !overwrite {
+        match fs::renameat_with(dir, old, dir, new, RenameFlags::NOREPLACE) {
+            // Some file systems cannot do that in one step.
+            Err(Errno::INVAL | Errno::NOSYS) if dir.meta(new).is_ok() => {
+                return Err(Errno::EXIST.into());
+            }
+            Err(Errno::INVAL | Errno::NOSYS) => {}
+            done => return Ok(done?),
         }
-        done => done,
     }
+    Ok(fs::renameat(dir, old, dir, new)?)
 }
 
 /// A file that only its owner can read, and that vanishes unless it is published.
@@ -90,17 +108,16 @@ impl Temp {
     /// A file under a temporary name in `dir`.
     pub fn named(dir: &Dir) -> io::Result<Self> {
         let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        let (name, file) = TempName::make(dir, |name| Ok(fs::openat(dir, name, flags, PRIVATE)?))?;
+        let (name, file) =
+            TempName::make(dir, b"", |name| Ok(fs::openat(dir, name, flags, PRIVATE)?))?;
         Ok(Self { file: file.into(), dir: dir.clone(), name: Some(name) })
     }
 
     /// A file with no name at all, where the system has those: cheaper, and it outlives no crash.
     /// As no one else can reach it, it may start with the permissions of its final `mode`.
     pub fn unnamed(dir: &Dir, mode: u32) -> io::Result<Self> {
-        static LINKABLE: LazyLock<bool> =
-            LazyLock::new(|| std::path::Path::new("/proc/self/fd").exists());
         let flags = OFlags::RDWR | OFlags::TMPFILE | OFlags::CLOEXEC;
-        match LINKABLE
+        match HAS_PROC
             .then(|| fs::openat(dir, c".", flags, PRIVATE | Mode::from_raw_mode(mode & 0o777)))
         {
             Some(Ok(file)) => Ok(Self { file: file.into(), dir: dir.clone(), name: None }),
@@ -108,28 +125,30 @@ impl Temp {
         }
     }
 
-    /// A file for data that does not fit in memory.
-    pub fn scratch() -> io::Result<File> {
-        Ok(Self::unnamed(&Dir::open(&std::env::temp_dir())?, 0)?.file)
+    /// Gives the file a name, which must be free.
+    pub fn publish(&self, name: &[u8]) -> io::Result<()> {
+        let Self { file, dir, .. } = self;
+        if let Some(temporary) = &self.name {
+            // The new name may be a temporary one, which is made under the lock on all names.
+            return rename(dir, temporary.bytes(), name, false);
+        }
+        match fs::linkat(file, c"", dir, name, AtFlags::EMPTY_PATH) {
+            // Before Linux 6.10 only root may link a bare handle.
+            Err(Errno::NOENT | Errno::PERM) => {
+                Ok(fs::linkat(fs::CWD, proc_path(file), dir, name, AtFlags::SYMLINK_FOLLOW)?)
+            }
+            done => Ok(done?),
+        }
     }
 
-    /// Gives the file its final name.
-    pub fn publish(&self, name: &[u8], overwrite: bool) -> io::Result<()> {
-        let link =
-            |name: &[u8]| match fs::linkat(&self.file, c"", &self.dir, name, AtFlags::EMPTY_PATH) {
-                // Before Linux 6.10 only root may link a bare handle.
-                Err(Errno::NOENT | Errno::PERM) => fs::linkat(
-                    fs::CWD,
-                    proc_path(&self.file),
-                    &self.dir,
-                    name,
-                    AtFlags::SYMLINK_FOLLOW,
-                ),
-                done => done,
-            };
+    /// Gives the file a name, in place of anything that has it.
+    #[cfg(feature = "cli")]
+    pub fn replace(&self, name: &[u8]) -> io::Result<()> {
         match &self.name {
-            Some(temporary) => temporary.rename(name, overwrite),
-            None => install(&self.dir, name, overwrite, |name| Ok(link(name)?)),
+            Some(temporary) => temporary.rename(&self.dir, name, true),
+            None => TempName::make(&self.dir, b"", |name| self.publish(name))?
+                .0
+                .rename(&self.dir, name, true),
         }
     }
 }

@@ -1,8 +1,8 @@
-//! Extracts entries on all cores.
+//! Hands the entries of an archive to a consumer, on all cores.
 //!
-//! The caller's thread reads the archive and makes the directories. The worker that decodes a
-//! member also writes the files in it, while each block is still in its cache. A file that spans
-//! members is shared by their workers, and the one that writes its last byte gives it its name.
+//! The caller's thread reads the archive and announces the entries. The worker that decodes a
+//! member also passes on the files in it, while each block is still in its cache. A file that spans
+//! members is shared by their workers, and the one that has its last byte completes it.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -11,66 +11,56 @@ use std::sync::{Arc, Mutex};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 
-use super::destination::Destination;
-use super::directories::Directories;
-use super::entry::{EntryKind, Layout};
+use super::consumer::Consumer;
+use super::entry::{Entry, EntryKind};
 use super::groups::{Group, Groups};
+use super::layout::Layout;
 use super::settings::{Outcome, Settings};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::pipeline::crew::{contain, lock};
 use crate::pipeline::feed::Item;
 use crate::pipeline::member::{Member, MemberDecoder, Workshop};
 use crate::pipeline::unpacker::Decoders;
-use crate::platform::dir::Cursor;
-use crate::platform::file;
-use crate::platform::temp::Temp;
+use crate::platform::cursor::Cursor;
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;
 
 /// A group that waits for its contents.
-struct Sink {
+struct Sink<C: Consumer> {
     group: Group,
     data: Range<u64>,
     layout: Layout,
     /// The file, and the bytes still to come.
-    state: Mutex<(Target, u64)>,
+    state: Mutex<(Target<C::Open>, u64)>,
     /// Where the group's paths go if the contents never all come.
     unfinished: Arc<Mutex<Vec<PathBuf>>>,
 }
 
-#[derive(Clone)]
-enum Target {
+enum Target<T> {
     Unopened,
-    /// A file, and the index of the entry that it was made for.
-    Open(Arc<(usize, Temp)>),
+    Open(Arc<T>),
     /// Done, or failed with a note.
     Closed,
 }
 
-impl Sink {
+impl<C: Consumer> Sink<C> {
     /// Writes the part of the contents that lies in `bytes`, which start at `offset` of the data.
-    fn write(
-        &self,
-        offset: u64,
-        bytes: &[u8],
-        destination: &Destination,
-        cursor: &mut Cursor,
-    ) -> Result<()> {
+    fn write(&self, offset: u64, bytes: &[u8], consumer: &C, cursor: &mut Cursor) -> Result<()> {
         let mut state = lock(&self.state);
         if let Target::Unopened = state.0 {
-            state.0 = destination
-                .create(&self.group, cursor)?
+            state.0 = consumer
+                .open(&self.group, cursor)?
                 .map(Arc::new)
                 .map_or(Target::Closed, Target::Open);
         }
-        let Target::Open(open) = state.0.clone() else { return Ok(()) };
+        let Target::Open(open) = &state.0 else { return Ok(()) };
+        let (open, mut count) = (Arc::clone(open), 0);
         drop(state);
-        let (group, temp, mut count) = (&self.group[open.0..], &open.1, 0);
         let written =
             self.layout.within(offset..offset + bytes.len() as u64).try_for_each(|(at, part)| {
                 count += part.len() as u64;
-                file::write_at(&temp.file, &bytes[part], at)
+                consumer.write(&open, &bytes[part], at)
             });
         let mut state = lock(&self.state);
         state.1 -= count;
@@ -79,21 +69,16 @@ impl Sink {
         }
         state.0 = Target::Closed;
         drop(state);
-        match written {
-            Ok(()) => destination.publish(group, Some(temp), cursor),
-            Err(error) => group.iter().try_for_each(|entry| {
-                destination
-                    .note::<()>(
-                        &entry.path,
-                        Err(std::io::Error::new(error.kind(), error.to_string())),
-                    )
-                    .map(drop)
+        match written.map_err(Error::from) {
+            Ok(()) => consumer.close(&self.group, Some(&open), cursor),
+            Err(error) => self.group.iter().try_for_each(|entry| {
+                consumer.log().note(&entry.path, Err::<(), _>(error.duplicate())).map(drop)
             }),
         }
     }
 }
 
-impl Drop for Sink {
+impl<C: Consumer> Drop for Sink<C> {
     fn drop(&mut self) {
         if !matches!(lock(&self.state).0, Target::Closed) {
             lock(&self.unfinished).extend(self.group.iter().map(|entry| entry.path().to_owned()));
@@ -101,19 +86,23 @@ impl Drop for Sink {
     }
 }
 
-/// What an extraction has not done.
-pub struct Leftovers {
+/// What is left when all entries have been handed on.
+pub struct Leftovers<C> {
+    #[cfg_attr(
+        not(feature = "cli"),
+        allow(dead_code, reason = "only a comparison has more to tell")
+    )]
+    pub consumer: Arc<C>,
     pub outcome: Outcome,
     /// Files whose contents did not all come.
     pub unfinished: Vec<PathBuf>,
 }
 
-/// The caller's side of an extraction.
-struct Extractor {
-    destination: Arc<Destination>,
-    directories: Directories,
+/// The caller's side of the work.
+struct Dispatcher<C: Consumer> {
+    consumer: Arc<C>,
     decoders: Decoders,
-    sinks: VecDeque<Arc<Sink>>,
+    sinks: VecDeque<Arc<Sink<C>>>,
     unfinished: Arc<Mutex<Vec<PathBuf>>>,
     /// Each task sends the memory that it held, and its result.
     results: (Sender<Finished>, Receiver<Finished>),
@@ -123,45 +112,38 @@ struct Extractor {
 
 type Finished = (u64, Result<()>);
 
-/// Extracts what `feed` yields, and the groups already in `groups`. `len` is the size of the data,
+/// Hands on what `feed` yields, and the groups already in `groups`. `len` is the size of the data,
 /// if the feed yields only a part of it.
-pub fn run(
+pub fn run<C: Consumer>(
     feed: impl Iterator<Item = Result<Item>>,
     workshop: &Arc<Workshop>,
     mut groups: Groups,
     len: Option<u64>,
     settings: &Settings,
-) -> Result<Leftovers> {
+) -> Result<Leftovers<C>> {
     // A file that is no archive must not leave a destination behind.
     let mut feed = feed.peekable();
     feed.next_if(Result::is_err).transpose()?;
-    let destination = Arc::new(Destination::open(settings)?);
-    let (directories, decoders) =
-        (Directories::new(&destination), Decoders::new(&settings.options, workshop));
+    let consumer = Arc::new(C::new(settings, &groups.picker.tally)?);
+    let decoders = Decoders::new(&settings.options, workshop);
     let (sinks, unfinished) = Default::default();
-    let mut extractor = Extractor {
-        destination,
-        directories,
-        decoders,
-        sinks,
-        unfinished,
-        results: unbounded(),
-        busy: (0, 0),
-    };
-    let mut status = extractor.feed(feed, &mut groups, len);
-    while extractor.busy.0 > 0 {
-        status = status.and(extractor.wait());
+    let mut dispatcher =
+        Dispatcher { consumer, decoders, sinks, unfinished, results: unbounded(), busy: (0, 0) };
+    let mut status = dispatcher.feed(feed, &mut groups, len);
+    while dispatcher.busy.0 > 0 {
+        status = status.and(dispatcher.wait());
     }
-    let Extractor { destination, directories, sinks, unfinished, .. } = extractor;
+    let Dispatcher { consumer, sinks, unfinished, .. } = dispatcher;
     drop(sinks);
-    status.and(directories.finish(&destination))?;
-    let (outcome, mut unfinished) =
-        (std::mem::take(&mut *lock(&destination.outcome)), std::mem::take(&mut *lock(&unfinished)));
+    status.and(consumer.finish())?;
+    let (mut outcome, mut unfinished) =
+        (consumer.log().take(), std::mem::take(&mut *lock(&unfinished)));
+    outcome.warnings.extend(groups.picker.selection.warning());
     unfinished.sort();
-    Ok(Leftovers { outcome: outcome.sorted(), unfinished })
+    Ok(Leftovers { consumer, outcome, unfinished })
 }
 
-impl Extractor {
+impl<C: Consumer> Dispatcher<C> {
     fn feed(
         &mut self,
         feed: impl Iterator<Item = Result<Item>>,
@@ -214,13 +196,11 @@ impl Extractor {
         Ok(())
     }
 
-    /// Takes the complete groups: makes their directories, and queues or starts them.
+    /// Takes the complete groups: announces them, and queues or starts them.
     fn accept(&mut self, groups: &mut Groups) -> Result<()> {
         let mut empty = Vec::new();
         while let Some(group) = groups.ready.pop_front() {
-            group
-                .iter()
-                .try_for_each(|entry| self.directories.provide(entry, &self.destination))?;
+            group.iter().try_for_each(|entry| self.consumer.announce(entry))?;
             let data = group[0].data();
             if !data.is_empty() {
                 let (layout, state) =
@@ -236,9 +216,13 @@ impl Extractor {
                 empty.push(group);
             }
             if empty.len() == TASK || groups.ready.is_empty() && !empty.is_empty() {
-                let (empty, destination) =
-                    (std::mem::take(&mut empty), Arc::clone(&self.destination));
-                self.spawn(0, move |go_on| make_empty(&empty, &destination, go_on))?;
+                let (empty, consumer) = (std::mem::take(&mut empty), Arc::clone(&self.consumer));
+                self.spawn(0, move |go_on| {
+                    let cursor = &mut consumer.cursor();
+                    empty.iter().try_for_each(|group| {
+                        pass_empty(group, &*consumer, cursor).and_then(|()| go_on())
+                    })
+                })?;
             }
         }
         Ok(())
@@ -253,18 +237,18 @@ impl Extractor {
         self.sinks.drain(..self.sinks.partition_point(|sink| sink.data.end <= data.end));
         let (Some(first), Some(last)) = (sinks.first(), sinks.last()) else { return Ok(()) };
         member.wanted = first.data.start..last.data.end;
-        let (destination, workshop) =
-            (Arc::clone(&self.destination), Arc::clone(&self.decoders.workshop));
+        let (consumer, workshop) =
+            (Arc::clone(&self.consumer), Arc::clone(&self.decoders.workshop));
         self.spawn(member.memory(), move |go_on| {
             let (mut cursor, mut scratch, mut sinks) =
-                (destination.cursor(), Vec::new(), VecDeque::from(sinks));
+                (consumer.cursor(), Vec::new(), VecDeque::from(sinks));
             for piece in MemberDecoder::new(member, &workshop)?.helped() {
                 let mut piece = piece?;
                 piece.check_in_place()?;
                 let (range, bytes) = (piece.range(), piece.bytes(&mut scratch)?);
                 for sink in sinks.iter().take_while(|sink| sink.data.start < range.end) {
                     if sink.data.end > range.start {
-                        sink.write(range.start, bytes, &destination, &mut cursor)?;
+                        sink.write(range.start, bytes, &*consumer, &mut cursor)?;
                     }
                 }
                 sinks.drain(..sinks.partition_point(|sink| sink.data.end <= range.end));
@@ -275,20 +259,10 @@ impl Extractor {
     }
 }
 
-/// Makes entries that have no contents to wait for.
-fn make_empty(
-    groups: &[Group],
-    destination: &Destination,
-    go_on: &dyn Fn() -> Result<()>,
-) -> Result<()> {
-    let cursor = &mut destination.cursor();
-    for group in groups {
-        if group[0].kind != EntryKind::File {
-            destination.publish(group, None, cursor)?;
-        } else if let Some((first, temp)) = destination.create(group, cursor)? {
-            destination.publish(&group[first..], Some(&temp), cursor)?;
-        }
-        go_on()?;
+/// Hands on a group that has no contents to wait for.
+pub fn pass_empty(group: &[Entry], consumer: &impl Consumer, cursor: &mut Cursor) -> Result<()> {
+    if group[0].kind != EntryKind::File {
+        return consumer.close(group, None, cursor);
     }
-    Ok(())
+    consumer.open(group, cursor)?.map_or(Ok(()), |open| consumer.close(group, Some(&open), cursor))
 }

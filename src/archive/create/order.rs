@@ -6,17 +6,15 @@
 //! first, so that a reader in a pipe has them together.
 
 use std::collections::HashMap;
-use std::io;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::entry::{EntryKind, Relation, path_order};
+use super::node::Node;
 use super::roots::Bases;
-use super::walk::Node;
+use crate::archive::entry::{EntryKind, Relation, path_order, relate};
 use crate::codec::payload::checksum;
 use crate::platform::dir::{below, split};
-use crate::platform::file;
 
 /// Directories are compared by this many minimum hashes of the names and rough sizes below them.
 const HASHES: usize = 16;
@@ -26,8 +24,9 @@ const AGREEING: usize = 11;
 type Sketch = [u32; HASHES];
 
 /// Puts `nodes`, which are in path order, into archive order, and sets their relations and places.
-/// Without `share`, only hard links are related. Runs on the current pool.
-pub fn arrange(nodes: &mut [Node], bases: &Bases, share: bool) {
+/// Without `share`, only hard links are related. Files that may be copies get prints, and with
+/// `print_all` all do. Runs on the current pool.
+pub fn arrange(nodes: &mut [Node], bases: &Bases, share: bool, print_all: bool) {
     let places = if share { version_places(nodes) } else { (0..nodes.len() as u32).collect() };
     let mut first_names = HashMap::new();
     let inode_of = |(index, node): (u32, &Node)| match node.meta.linked
@@ -40,8 +39,11 @@ pub fn arrange(nodes: &mut [Node], bases: &Bases, share: bool) {
     };
     let inodes: Vec<u32> = (0..).zip(nodes.iter()).map(inode_of).collect();
     let mut originals: Vec<u32> = (0..nodes.len() as u32).collect();
+    if share || print_all {
+        take_prints(nodes, &inodes, bases, print_all);
+    }
     if share {
-        find_copies(nodes, &inodes, bases)
+        find_copies(nodes)
             .into_iter()
             .for_each(|(copy, original)| originals[copy as usize] = original);
     }
@@ -62,11 +64,7 @@ pub fn arrange(nodes: &mut [Node], bases: &Bases, share: bool) {
     let (mut data, mut previous) = (0..0, None);
     for &(.., original, inode, index) in &order {
         let entry = &mut nodes[index as usize].entry;
-        entry.relation = match previous.replace((original, inode)) {
-            Some((_, same)) if same == inode => Relation::Link,
-            Some((same, _)) if same == original => Relation::Copy,
-            _ => Relation::Unrelated,
-        };
+        entry.relation = relate(previous.replace([original, inode]), [original, inode]);
         entry.start = if entry.relation == Relation::Unrelated { data.end } else { data.start };
         data = entry.data();
     }
@@ -179,41 +177,37 @@ fn pair_up(nodes: &[Node], old: Range<usize>, new: Range<usize>) -> Vec<(usize, 
     pairs
 }
 
-/// Pairs of a file and the first with the same contents. Only files that agree in size and in the
-/// checksum of their start are read, and they are compared by a cryptographic hash.
-fn find_copies(nodes: &[Node], inodes: &[u32], bases: &Bases) -> Vec<(u32, u32)> {
+/// Gives prints to `all` files, or to those that agree with another in size and in their start.
+fn take_prints(nodes: &mut [Node], inodes: &[u32], bases: &Bases, all: bool) {
     let files = (0..)
-        .zip(nodes)
+        .zip(&*nodes)
         .filter(|(index, node)| node.entry.size > 0 && inodes[*index as usize] == *index);
     let mut files: Vec<_> =
         files.map(|(index, node)| (node.entry.size, node.sample, index)).collect();
     files.par_sort_unstable();
-    let alike = files.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter(|group| group.len() > 1);
-    let mut suspects: Vec<u32> = alike.flatten().map(|file| file.2).collect();
-    suspects.sort_unstable();
-    let hash = |(bases, buffer): &mut (Bases, Vec<u8>), &index: &u32| {
-        Some((digest(&nodes[index as usize], bases, buffer).ok()?, index))
-    };
-    let mut hashed: Vec<_> = suspects
-        .par_iter()
-        .map_init(|| (bases.clone(), vec![0; 256 << 10]), hash)
-        .flatten()
-        .collect();
-    hashed.par_sort_unstable();
-    let groups = hashed.chunk_by(|a, b| a.0 == b.0);
-    groups.flat_map(|group| group[1..].iter().map(|copy| (copy.1, group[0].1))).collect()
+    let alike =
+        files.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter(|group| all || group.len() > 1);
+    let mut wanted = vec![false; nodes.len()];
+    alike.flatten().for_each(|file| wanted[file.2 as usize] = true);
+    let suspects = nodes.par_iter_mut().zip(wanted).filter(|(_, wanted)| *wanted);
+    suspects.for_each_with(bases.clone(), |bases, (node, _)| {
+        let take = |file| {
+            node.take_prints(&file).and_then(|prints| node.check_unchanged(&file).map(|()| prints))
+        };
+        node.prints = node.open(bases).and_then(take).ok();
+    });
 }
 
-fn digest(node: &Node, bases: &mut Bases, buffer: &mut [u8]) -> io::Result<[u8; 32]> {
-    let (file, mut hasher) = (node.open(bases)?, blake3::Hasher::new());
-    hasher.update(&node.entry.size.to_le_bytes());
-    for (extent, _) in node.entry.extents() {
-        hasher.update([extent.start, extent.end].map(u64::to_le_bytes).as_flattened());
-        for at in extent.clone().step_by(buffer.len()) {
-            let len = (extent.end - at).min(buffer.len() as u64) as usize;
-            let count = file::read_fully_at(&file, &mut buffer[..len], at)?;
-            hasher.update(&buffer[..count]);
-        }
-    }
-    node.check_unchanged(&file).map(|()| hasher.finalize().into())
+/// Pairs of a file and the first with the same contents.
+fn find_copies(nodes: &[Node]) -> Vec<(u32, u32)> {
+    let mut originals = HashMap::new();
+    let pair = |(index, node): (u32, &Node)| {
+        let contents = (
+            node.prints.as_ref()?.clone(),
+            node.entry.size,
+            node.entry.sparse_extents().map(<[_]>::to_vec),
+        );
+        Some((index, *originals.entry(contents).or_insert(index)))
+    };
+    (0..).zip(nodes).filter_map(pair).collect()
 }

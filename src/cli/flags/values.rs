@@ -25,19 +25,40 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     bytes.try_into().map_err(|_| format!("'{text}' is too large"))
 }
 
-/// `START+LENGTH`, `START-END` or `START-`.
-pub fn parse_range(text: &str) -> Result<Range<u64>, String> {
+/// Some bytes of an input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Span {
+    At(Range<u64>),
+    /// So many at the end.
+    Last(u64),
+}
+
+impl Span {
+    /// Where the bytes lie in an input of `len` bytes.
+    pub fn within(&self, len: u64) -> Range<u64> {
+        match self {
+            Self::At(range) => range.clone(),
+            Self::Last(count) => len.saturating_sub(*count)..len,
+        }
+    }
+}
+
+/// `START+LENGTH`, `START-END`, `START-` or `-LENGTH`.
+pub fn parse_range(text: &str) -> Result<Span, String> {
+    if let Some(count) = text.strip_prefix('-') {
+        return parse_size(count).map(Span::Last);
+    }
     let at = text
         .find(['+', '-'])
         .filter(|&at| at > 0)
-        .ok_or("write START+LENGTH, START-END or START-")?;
+        .ok_or("write START+LENGTH, START-END, START- or -LENGTH")?;
     let (start, rest) = (parse_size(&text[..at])?, &text[at + 1..]);
     let end = match &text[at..=at] {
         "+" => start.saturating_add(parse_size(rest)?),
         _ if rest.is_empty() => u64::MAX,
         _ => parse_size(rest)?,
     };
-    if end < start { Err("the end lies before the start".into()) } else { Ok(start..end) }
+    if end < start { Err("the end lies before the start".into()) } else { Ok(Span::At(start..end)) }
 }
 
 /// The paths in a list, which are lines or, with `null`, end in NUL.
@@ -89,11 +110,12 @@ mod tests {
     }
 
     #[test]
-    fn ranges_have_three_forms() {
-        assert_eq!(parse_range("3G+4K"), Ok(3 << 30..(3 << 30) + 4096));
-        assert_eq!(parse_range("5-7"), Ok(5..7));
-        assert_eq!(parse_range("5-"), Ok(5..u64::MAX));
-        for text in ["5", "-5", "7-5", "5+", "a-b"] {
+    fn ranges_have_four_forms() {
+        assert_eq!(parse_range("3G+4K"), Ok(Span::At(3 << 30..(3 << 30) + 4096)));
+        assert_eq!(parse_range("5-7"), Ok(Span::At(5..7)));
+        assert_eq!(parse_range("5-"), Ok(Span::At(5..u64::MAX)));
+        assert_eq!(parse_range("-5"), Ok(Span::Last(5)));
+        for text in ["5", "-", "7-5", "5+", "a-b"] {
             assert!(parse_range(text).is_err(), "{text}");
         }
     }

@@ -1,0 +1,218 @@
+//! Creates a directory archive.
+//!
+//! The walk fixes where each file's contents go, so every member is filled by its own worker, which
+//! reads the files straight into it. That worker also writes the entries that start in the member,
+//! after reading: a file that has vanished leaves zeros that no entry refers to.
+
+mod excludes;
+mod gitignore;
+mod node;
+mod order;
+#[cfg(feature = "cli")]
+mod removal;
+mod roots;
+mod walk;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use node::Node;
+pub(super) use order::permute;
+use roots::Bases;
+#[cfg(feature = "cli")]
+pub use roots::real_directory;
+use walk::Detail;
+
+use super::catalog;
+use super::entry::{Entry, EntryKind, Relation};
+use super::export::Exporter;
+use super::layout::Layout;
+use super::settings::{Outcome, Settings};
+use super::tar::TarWriter;
+use crate::error::{Error, Result};
+use crate::options::Format;
+use crate::pipeline::crew::{Budget, Crew, contain, lock};
+use crate::pipeline::encoder::Encoder;
+use crate::pipeline::packer::{Content, Packer};
+
+/// With more entries than this, they need the memory that a wider window would take.
+const CROWDED: usize = 200_000;
+/// Smaller trees keep their smaller chunks, so that all cores have one.
+const WIDE_FROM: u64 = 64 << 20;
+
+/// The trees that go into an archive.
+pub struct Sources {
+    /// In archive order.
+    nodes: Vec<Node>,
+    bases: Bases,
+    settings: Settings,
+    outcome: Mutex<Outcome>,
+}
+
+impl Sources {
+    /// Walks `inputs`.
+    pub fn find(inputs: &[PathBuf], settings: &Settings) -> Result<Arc<Self>> {
+        settings.options.recipe()?;
+        Self::walk(inputs, settings, Detail::Entry).map(Arc::new)
+    }
+
+    /// The regular files below `directory`, each with its status, and what could not be listed.
+    #[cfg(feature = "cli")]
+    pub fn files(
+        directory: &std::path::Path,
+        settings: &Settings,
+    ) -> Result<(Vec<(PathBuf, crate::platform::meta::Meta)>, Outcome)> {
+        let settings = Settings { typed_in: Some(settings.directory.clone()), ..settings.clone() }
+            .directory(directory);
+        let Self { nodes, outcome, .. } = Self::walk(&[".".into()], &settings, Detail::Status)?;
+        let files = nodes.iter().filter(|node| node.entry.kind == EntryKind::File);
+        let files = files.map(|node| (directory.join(node.entry.path()), node.meta)).collect();
+        Ok((files, std::mem::take(&mut *lock(&outcome)).sorted()))
+    }
+
+    fn walk(inputs: &[PathBuf], settings: &Settings, detail: Detail) -> Result<Self> {
+        let mut outcome = Outcome::default();
+        let (bases, roots) = roots::name_inputs(inputs, settings, &mut outcome.failures)?;
+        let budget = Budget::of(&settings.options);
+        let nodes = contain(|| {
+            Ok(Crew::start(budget.light_threads())?.pool.install(|| {
+                let mut nodes = walk::walk(&bases, &roots, settings, detail, &mut outcome);
+                if detail == Detail::Entry {
+                    order::arrange(
+                        &mut nodes,
+                        &bases,
+                        settings.options.format == Format::Sarz,
+                        settings.removing,
+                    );
+                }
+                nodes
+            }))
+        })?;
+        if nodes.is_empty() && !outcome.failures.is_empty() {
+            return Err(outcome.failures.swap_remove(0));
+        }
+        Ok(Self { nodes, bases, settings: settings.clone(), outcome: Mutex::new(outcome) })
+    }
+
+    /// Writes the archive to `out`.
+    pub fn write(self: &Arc<Self>, out: impl Write) -> Result<Outcome> {
+        let settings = &self.settings;
+        let total = self.nodes.last().map_or(0, |last| last.entry.data().end);
+        settings.options.progress.0.total.add(total);
+        match settings.options.format {
+            Format::Sarz => {
+                let (options, wide) =
+                    (&settings.options, self.nodes.len() <= CROWDED && total > WIDE_FROM);
+                self.write_sarz(Packer::new(out, options.recipe_for(wide)?, options, true), total)?;
+            }
+            Format::Gzip => drop(self.write_tar(Encoder::new(out, &settings.options)?)?.finish()?),
+        }
+        Ok(std::mem::take(&mut *lock(&self.outcome)).sorted())
+    }
+
+    fn write_sarz(self: &Arc<Self>, mut packer: Packer<impl Write>, total: u64) -> Result<()> {
+        let size = packer.recipe().member_size;
+        packer.start(Some(total))?;
+        for start in (0..total.max(1)).step_by(size) {
+            let (sources, end) = (Arc::clone(self), total.min(start + size as u64));
+            let fill = move |out: &mut [u8]| Ok(sources.fill(start, out, end == total));
+            packer.submit(Content::Later((end - start) as usize, Box::new(fill)))?;
+        }
+        packer.finish().map(drop)
+    }
+
+    fn fail(&self, node: &Node, error: &io::Error) {
+        let error = Error::from(io::Error::new(error.kind(), error.to_string()));
+        lock(&self.outcome)
+            .failures
+            .push(error.about(self.bases.path(node.base.into(), &node.entry.path)));
+    }
+
+    /// Fills the member at `start`, and returns the batches of the entries that start in it.
+    fn fill(&self, start: u64, out: &mut [u8], is_last: bool) -> Vec<Vec<u8>> {
+        let (data, mut bases) = (start..start + out.len() as u64, self.bases.clone());
+        let first = self
+            .nodes
+            .partition_point(|node| node.entry.start < start && node.entry.data().end <= start);
+        let count =
+            self.nodes[first..].partition_point(|node| is_last || node.entry.start < data.end);
+        let mut entries: Vec<&Entry> = Vec::new();
+        for group in self.nodes[first..first + count]
+            .chunk_by(|_, next| next.entry.relation != Relation::Unrelated)
+        {
+            let entry = &group[0].entry;
+            let readable = entry.data().is_empty() || self.read(group, &mut bases, start, out);
+            if readable && entry.start >= start {
+                entries.extend(group.iter().map(|node| &node.entry));
+            }
+        }
+        self.settings.on_entry.inspect(|show| entries.iter().for_each(|entry| show(entry)));
+        catalog::write(entries.into_iter())
+    }
+
+    /// Reads the part of a file that lies from `start` of the data on to its place in `out`. All of
+    /// `group` had the same contents, so any that still has will do. Returns false if none could be
+    /// opened, or if there are copies and none has.
+    fn read(&self, group: &[Node], bases: &mut Bases, start: u64, out: &mut [u8]) -> bool {
+        let (layout, mut opened) = (Layout::of(&group[0].entry), false);
+        for node in group {
+            let read = node.open(bases).and_then(|file| {
+                opened = true;
+                group[0].read(&file, &layout, start, out).and_then(|()| node.check_unchanged(&file))
+            });
+            match read {
+                Ok(()) => return true,
+                Err(error) => self.fail(node, &error),
+            }
+        }
+        let usable = opened && group.iter().all(|node| node.entry.relation != Relation::Copy);
+        if !usable {
+            layout.within(start..start + out.len() as u64).for_each(|(_, part)| out[part].fill(0));
+        }
+        usable
+    }
+
+    fn write_tar<W: Write>(&self, out: W) -> Result<W> {
+        let tally = super::tally::Tally::new(&self.settings.options);
+        let (mut tar, mut bases, mut buffer) =
+            (TarWriter::new(out, &tally), self.bases.clone(), vec![0; 1 << 20]);
+        for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {
+            let (first, entry) = (&group[0], &group[0].entry);
+            let file =
+                match (entry.kind == EntryKind::File).then(|| first.open(&mut bases)).transpose() {
+                    Ok(file) => file,
+                    Err(error) => {
+                        group.iter().for_each(|node| self.fail(node, &error));
+                        continue;
+                    }
+                };
+            self.settings.on_entry.inspect(|show| group.iter().for_each(|node| show(&node.entry)));
+            tar.begin(entry, None, false)?;
+            if let Some(file) = file {
+                let (layout, data, mut status) = (Layout::of(entry), entry.data(), Ok(()));
+                for start in data.clone().step_by(buffer.len()) {
+                    let len = (data.end - start).min(buffer.len() as u64);
+                    status =
+                        status.and(first.read(&file, &layout, start, &mut buffer[..len as usize]));
+                    layout
+                        .within(start..start + len)
+                        .try_for_each(|(at, part)| tar.write_at(at, &buffer[part]))?;
+                }
+                _ = status
+                    .and_then(|()| first.check_unchanged(&file))
+                    .map_err(|error| self.fail(first, &error));
+            }
+            group[1..]
+                .iter()
+                .try_for_each(|link| tar.begin(&link.entry, Some(&entry.path), true))?;
+        }
+        Ok(tar.finish()?)
+    }
+
+    /// Whether anyone may read all of it, so that anyone may read its archive.
+    #[cfg(feature = "cli")]
+    pub fn is_public(&self) -> bool {
+        self.nodes.iter().all(|node| node.entry.is_public())
+    }
+}

@@ -1,0 +1,63 @@
+//! Removes what an archive holds, once that is safe on disk.
+
+use std::io;
+
+use rayon::prelude::*;
+
+use super::Sources;
+use super::node::Node;
+use super::roots::Bases;
+use crate::archive::entry::{EntryKind, Relation};
+use crate::archive::layout::has_data_in_holes;
+use crate::archive::settings::Outcome;
+use crate::error::Result;
+use crate::pipeline::crew::{Budget, Crew, lock};
+
+impl Sources {
+    /// Removes what is still as it was stored. Directories that then hold something stay.
+    pub fn remove(&self) -> Result<Outcome> {
+        let directories =
+            self.nodes.partition_point(|node| node.entry.kind == EntryKind::Directory);
+        let groups = self.nodes[directories..]
+            .par_chunk_by(|_, next| next.entry.relation != Relation::Unrelated);
+        Crew::start(Budget::of(&self.settings.options).light_threads())?.pool.install(|| {
+            groups.for_each_with(self.bases.clone(), |bases, group| {
+                let mut compared = false;
+                for node in group {
+                    let known = compared && node.entry.relation == Relation::Link;
+                    let removed = remove_file(node, (!known).then_some(&group[0]), bases);
+                    compared = removed.map_err(|error| self.fail(node, &error)).is_ok();
+                }
+            })
+        });
+        let mut bases = self.bases.clone();
+        for node in self.nodes[..directories].iter().rev() {
+            let found = bases.cursors[usize::from(node.base)].parent_of(&node.entry.path);
+            match found.and_then(|(dir, name)| dir.remove(name, true)) {
+                Err(error) if error.kind() != io::ErrorKind::DirectoryNotEmpty => {
+                    self.fail(node, &error)
+                }
+                _ => {}
+            }
+        }
+        Ok(std::mem::take(&mut *lock(&self.outcome)).sorted())
+    }
+}
+
+/// Removes `node`, if its status is unchanged and its contents are those of `stored`.
+fn remove_file(node: &Node, stored: Option<&Node>, bases: &mut Bases) -> io::Result<()> {
+    let (dir, name) = bases.cursors[usize::from(node.base)].parent_of(&node.entry.path)?;
+    let mut same = true;
+    if let Some(stored) = stored.filter(|_| node.entry.size > 0) {
+        let file = dir.read(name, false)?;
+        same = stored.prints == Some(node.take_prints(&file)?)
+            && !has_data_in_holes(&file, &node.entry)?;
+    }
+    let (now, then) = (dir.meta(name)?, &node.meta);
+    same &= if then.linked { now.has_same_contents(then) } else { now.is_unchanged(then) };
+    if same {
+        dir.remove(name, false)
+    } else {
+        Err(io::Error::other("it has changed, and is kept"))
+    }
+}

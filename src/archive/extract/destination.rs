@@ -1,0 +1,303 @@
+//! Puts entries into the destination, through directory handles and never through a link out of it.
+
+use std::collections::HashSet;
+use std::io;
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::directories::Directories;
+use super::staging::Staging;
+use super::status::Status;
+use crate::archive::consumer::{Consumer, Log};
+use crate::archive::entry::{Entry, EntryKind, Relation};
+use crate::archive::settings::Settings;
+use crate::archive::tally::Tally;
+use crate::error::{Error, ErrorKind, Result};
+use crate::pipeline::crew::lock;
+use crate::platform::cursor::{Cursor, Follow};
+use crate::platform::dir::{Dir, Named};
+use crate::platform::file;
+use crate::platform::meta::{Meta, path_of};
+use crate::platform::temp::Temp;
+
+/// What becomes of an entry whose name is taken.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Existing {
+    Fail,
+    Replace,
+    Skip,
+}
+
+/// Where entries go.
+pub struct Destination {
+    start: Cursor,
+    pub(super) existing: Existing,
+    pub(super) status: Status,
+    durable: bool,
+    on_entry: Option<fn(&Entry)>,
+    log: Log,
+    directories: Mutex<Directories>,
+    staging: Mutex<Staging>,
+    /// The paths made so far, for a source that may repeat them or link to any of them.
+    made: Option<Mutex<HashSet<Vec<u8>>>>,
+}
+
+impl Consumer for Destination {
+    /// A file, and the index of the entry that it was made for.
+    type Open = (usize, Temp);
+
+    /// Creates the destination if need be.
+    fn new(settings: &Settings, tally: &Tally) -> Result<Self> {
+        let about = |error: io::Error| Error::from(error).about(&settings.directory);
+        let root = Dir::create(&settings.directory).map_err(about)?;
+        let follow = if settings.keep_directory_symlink { Follow::Inside } else { Follow::Never };
+        let start = Cursor::new(root.clone(), follow);
+        let destination = Self {
+            existing: match settings {
+                Settings { skip_old_files: true, .. } => Existing::Skip,
+                Settings { overwrite: true, .. } => Existing::Replace,
+                _ => Existing::Fail,
+            },
+            status: Status::new(settings),
+            durable: settings.removing,
+            on_entry: settings.on_entry,
+            log: Log::new(settings, tally),
+            directories: Mutex::new(Directories::new(start.clone(), tally)),
+            staging: Mutex::new(Staging::new(&root, start.clone())),
+            made: None,
+            start,
+        };
+        destination.enter(&root).map_err(about).map(|()| destination)
+    }
+
+    fn log(&self) -> &Log {
+        &self.log
+    }
+
+    fn cursor(&self) -> Cursor {
+        self.start.clone()
+    }
+
+    fn announce(&self, entry: &Entry) -> Result<()> {
+        self.on_entry.inspect(|show| show(entry));
+        lock(&self.directories).provide(entry, self)
+    }
+
+    /// The file is made for the first entry whose directory takes one.
+    fn open(&self, group: &[Entry], cursor: &mut Cursor) -> Result<Option<Self::Open>> {
+        for (index, entry) in group.iter().enumerate() {
+            let temp = cursor.parent_of(&entry.path).and_then(|(dir, name)| {
+                let skipped = self.existing == Existing::Skip
+                    && !self.has_made(&entry.path)
+                    && dir.meta(name).is_ok();
+                if skipped {
+                    Err(io::ErrorKind::AlreadyExists.into())
+                } else {
+                    Temp::unnamed(&dir, entry.mode)
+                }
+            });
+            if let Some(temp) = self.note(&entry.path, temp)? {
+                return Ok(Some((index, temp)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn write(&self, (_, temp): &Self::Open, bytes: &[u8], offset: u64) -> io::Result<()> {
+        file::write_at(&temp.file, bytes, offset)
+    }
+
+    fn close(&self, group: &[Entry], open: Option<&Self::Open>, cursor: &mut Cursor) -> Result<()> {
+        let (group, filled) =
+            open.map_or((group, None), |(first, temp)| (&group[*first..], Some(temp)));
+        let mut linkable: Option<(Dir, &[u8])> = None;
+        for (index, entry) in group.iter().enumerate() {
+            if entry.kind.is_device() && !self.status.is_root {
+                let skipped = Error::new(ErrorKind::Io, "device skipped: only root can make one");
+                self.log.add(|outcome| &mut outcome.skipped, &entry.path, skipped)?;
+                continue;
+            }
+            let earlier = linkable.take().filter(|_| entry.relation == Relation::Link);
+            let made = cursor.parent_of(&entry.path).map_err(Error::from).and_then(|(dir, _)| {
+                let linked = earlier
+                    .as_ref()
+                    .map_or(Ok(false), |(other, path)| self.link(&dir, entry, other, path))?;
+                match filled {
+                    _ if linked => {}
+                    Some(filled) if index == 0 => self.publish(&dir, filled, entry)?,
+                    Some(filled) => self.copy(&dir, &filled.file, entry)?,
+                    None => self.make_special(&dir, entry)?,
+                }
+                Ok((dir, &entry.path[..]))
+            });
+            linkable = self.note(&entry.path, made)?.or(earlier);
+        }
+        Ok(())
+    }
+
+    fn finish(&self) -> Result<()> {
+        let settled = lock(&self.staging).settle(&self.log);
+        settled.and(lock(&self.directories).finish(self))?;
+        if self.durable { Ok(lock(&self.staging).sync_all()?) } else { Ok(()) }
+    }
+}
+
+impl Destination {
+    /// Remembers what is made, so that a later entry may replace it or link to it.
+    #[cfg(feature = "cli")]
+    pub fn remembering(self) -> Self {
+        Self { made: Some(Mutex::default()), ..self }
+    }
+
+    /// Whether `path` is remembered as made.
+    pub fn has_made(&self, path: &[u8]) -> bool {
+        self.made.as_ref().is_some_and(|made| lock(made).contains(path))
+    }
+
+    /// Makes `entry` a further name of `existing`, which was made before, or else a copy of it.
+    #[cfg(feature = "cli")]
+    pub fn link_to_made(&self, entry: &Entry, existing: &[u8], cursor: &mut Cursor) -> Result<()> {
+        let mut link = || {
+            let ((other, _), (dir, _)) =
+                (cursor.parent_of(existing)?, cursor.parent_of(&entry.path)?);
+            if entry.path == existing || self.link(&dir, entry, &other, existing)? {
+                return Ok(());
+            }
+            let name = lock(&self.staging).name_of(existing).to_vec();
+            let found = other.meta(&name)?;
+            let mut copy = Entry { size: found.size, rare: None, ..entry.clone() };
+            if found.file_type.is_file() {
+                return self.copy(&dir, &other.read(&name, false)?, &copy);
+            }
+            (copy.kind, copy.rare_mut().device) =
+                (EntryKind::of(found.file_type).unwrap_or_default(), found.device);
+            copy.rare_mut().target = other.read_link(&name).unwrap_or_default();
+            self.make_special(&dir, &copy)
+        };
+        self.note(&entry.path, link()).map(drop)
+    }
+
+    /// Notes a failure, unless it is that of a taken name and those are to be skipped.
+    pub(super) fn note<T>(
+        &self,
+        path: &[u8],
+        result: std::result::Result<T, impl Into<Error>>,
+    ) -> Result<Option<T>> {
+        match result.map_err(Into::into) {
+            Err(error)
+                if self.existing == Existing::Skip
+                    && error.io_kind() == Some(io::ErrorKind::AlreadyExists) =>
+            {
+                Ok(None)
+            }
+            other => self.log.note(path, other),
+        }
+    }
+
+    /// Learns of a directory that was there before.
+    pub(super) fn enter(&self, dir: &Dir) -> io::Result<()> {
+        self.status.inherits.fetch_or(dir.hands_down_acl(), Relaxed);
+        lock(&self.staging).touch(dir.own_meta()?.identity.0, dir);
+        Ok(())
+    }
+
+    /// Whether what is at `path` may give way to a directory.
+    pub(super) fn make_way(&self, path: &[u8]) -> bool {
+        lock(&self.staging).cancel(path);
+        self.made.as_ref().is_some_and(|made| lock(made).remove(path))
+            || self.existing == Existing::Replace
+    }
+
+    /// Has `make` create `entry` in `dir`, under the name that it is given.
+    fn install(
+        &self,
+        dir: &Dir,
+        entry: &Entry,
+        make: impl Fn(Option<&Staging>, &[u8]) -> io::Result<()>,
+    ) -> Result<()> {
+        let (path, name) = (&entry.path, crate::platform::dir::split(&entry.path).1);
+        match make(None, name) {
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error.into()),
+            Err(error) if self.existing != Existing::Replace && !self.has_made(path) => {
+                return Err(error.into());
+            }
+            Err(_) if dir.meta(name)?.file_type.is_dir() => {
+                dir.remove(name, true).map_err(|error| match error.kind() {
+                    io::ErrorKind::DirectoryNotEmpty => {
+                        io::Error::other("a directory that is not empty is in the way")
+                    }
+                    _ => error,
+                })?;
+                lock(&self.directories).forget(path);
+                make(None, name)?;
+            }
+            Err(_) => {
+                let mut staging = lock(&self.staging);
+                staging.stage(path, entry.size, |staging, name| make(Some(staging), name))?;
+                if staging.is_full() {
+                    staging.settle(&self.log)?;
+                }
+            }
+            Ok(()) => {}
+        }
+        self.made.iter().for_each(|made| _ = lock(made).insert(path.clone()));
+        Ok(())
+    }
+
+    /// Links `entry` to the path `existing`, which is in `other`. Returns false, with a warning, if
+    /// the file system cannot.
+    fn link(&self, dir: &Dir, entry: &Entry, other: &Dir, existing: &[u8]) -> Result<bool> {
+        use io::ErrorKind::{CrossesDevices, PermissionDenied, TooManyLinks, Unsupported};
+        let linked = self.install(dir, entry, |staging, name| match staging {
+            Some(staging) => dir.make_link(name, other, staging.name_of(existing)),
+            None => dir.make_link(name, other, lock(&self.staging).name_of(existing)),
+        });
+        match linked {
+            Err(error)
+                if matches!(
+                    error.io_kind(),
+                    Some(CrossesDevices | TooManyLinks | PermissionDenied | Unsupported)
+                ) =>
+            {
+                let first = crate::text::printable(path_of(existing));
+                let warning =
+                    error.during(format_args!("a copy, as it cannot be a hard link to {first}"));
+                self.log.add(|outcome| &mut outcome.warnings, &entry.path, warning).map(|()| false)
+            }
+            other => other.map(|()| true),
+        }
+    }
+
+    fn copy(&self, dir: &Dir, from: &std::fs::File, entry: &Entry) -> Result<()> {
+        let copy = Temp::unnamed(dir, entry.mode)?;
+        entry.extents().try_for_each(|(extent, _)| file::copy_range(from, &copy.file, extent))?;
+        self.publish(dir, &copy, entry)
+    }
+
+    /// A file is of use without its status, so a failure there is only noted.
+    fn publish(&self, dir: &Dir, temp: &Temp, entry: &Entry) -> Result<()> {
+        if entry.sparse_extents().is_some() {
+            temp.file.set_len(entry.size)?;
+        }
+        file::check_close(&temp.file)?;
+        let status = self.status.restore(&temp.file, Meta::of(&temp.file).ok(), entry);
+        self.install(dir, entry, |_, name| temp.publish(name))?;
+        self.note(&entry.path, status).map(drop)
+    }
+
+    fn make_special(&self, dir: &Dir, entry: &Entry) -> Result<()> {
+        let status = std::cell::Cell::new(Ok(()));
+        self.install(dir, entry, |_, name| {
+            match entry.kind {
+                EntryKind::Symlink => dir.make_symlink(name, entry.target()),
+                kind => dir.make_node(
+                    name,
+                    EntryKind::ALL[kind as usize].1,
+                    entry.device().unwrap_or_default(),
+                ),
+            }
+            .map(|()| status.set(self.status.restore(&Named(dir, name), None, entry)))
+        })?;
+        self.note(&entry.path, status.into_inner()).map(drop)
+    }
+}

@@ -1,0 +1,157 @@
+//! The directories of an extraction. Those with an entry stay private and writable until everything
+//! in them is done, and get their own status last.
+
+use std::collections::HashMap;
+use std::io;
+
+use super::destination::{Destination, Existing};
+use crate::archive::entry::{Entry, EntryKind};
+use crate::archive::tally::Tally;
+use crate::error::Result;
+use crate::platform::cursor::Cursor;
+use crate::platform::dir::{Dir, Named, below, split};
+use crate::platform::meta::{Meta, Settable};
+
+/// What to do with a directory at the end.
+enum Ending {
+    /// It was there before, and stays as it is.
+    Leave,
+    /// It was made for what is in it, and has no entry so far.
+    Implied,
+    /// It was made writable, and gets this mode back.
+    Mode(Vec<u8>, u32),
+    Restore(Box<Entry>),
+}
+
+/// The directories met so far.
+pub struct Directories {
+    cursor: Cursor,
+    tally: Tally,
+    /// Each directory's number, by that of its parent and its name. The root is number 0.
+    numbers: HashMap<(usize, Vec<u8>), usize>,
+    /// By number, so every directory comes after its parent.
+    endings: Vec<Ending>,
+    /// The path provided last, and the number of its directory.
+    last: (Vec<u8>, usize),
+}
+
+impl Directories {
+    pub fn new(cursor: Cursor, tally: &Tally) -> Self {
+        let (numbers, last) = Default::default();
+        Self { cursor, tally: tally.clone(), numbers, endings: vec![Ending::Leave], last }
+    }
+
+    /// Makes the directories that `entry` needs, itself included if it is one.
+    pub fn provide(&mut self, entry: &Entry, destination: &Destination) -> Result<()> {
+        let is_dir = entry.kind == EntryKind::Directory;
+        let path = if is_dir { &entry.path[..] } else { split(&entry.path).0 };
+        let (rest, mut number) =
+            below(path, &self.last.0).map_or((path, 0), |rest| (rest, self.last.1));
+        let mut end = path.len() - rest.len();
+        for name in rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
+            let (part, key) = (&path[..end + name.len()], (number, name.to_vec()));
+            end = part.len() + 1;
+            if let Some(&known) = self.numbers.get(&key) {
+                number = known;
+                continue;
+            }
+            let has_entry = is_dir && part.len() == path.len();
+            match self.open_up(part, has_entry, destination) {
+                Ok(ending) => self.endings.push(ending),
+                Err(error) if is_dir => {
+                    return destination.note(path, Err::<(), _>(error)).map(drop);
+                }
+                // A file's own attempt will fail too, and be noted then.
+                Err(_) => return Ok(()),
+            }
+            number = self.endings.len() - 1;
+            self.numbers.insert(key, number);
+            self.tally.keep(128 + name.len() as u64)?;
+        }
+        path.clone_into(&mut self.last.0);
+        self.last.1 = number;
+        let ending = &mut self.endings[number];
+        let restores = is_dir
+            && match ending {
+                Ending::Leave => {
+                    let is_link = |(dir, name): (Dir, &[u8])| {
+                        dir.meta(name).is_ok_and(|meta| !meta.file_type.is_dir())
+                    };
+                    destination.existing == Existing::Replace
+                        && !self.cursor.parent_of(path).is_ok_and(is_link)
+                }
+                _ => true,
+            };
+        if restores {
+            *ending = Ending::Restore(Box::new(entry.clone()));
+            self.tally.keep(entry.footprint())?;
+        }
+        Ok(())
+    }
+
+    /// Makes the directory at `path`, or readies the one that is there.
+    fn open_up(
+        &mut self,
+        path: &[u8],
+        has_entry: bool,
+        destination: &Destination,
+    ) -> io::Result<Ending> {
+        let (parent, name) = self.cursor.parent_of(path)?;
+        let make = || {
+            parent.make_dir(name, if has_entry { 0o700 } else { 0o777 }).map(|()| Ending::Implied)
+        };
+        match make() {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            made => return made,
+        }
+        let found = parent.meta(name)?;
+        let dir = match self.cursor.step(&parent, name) {
+            Err(_) if !found.file_type.is_dir() && has_entry && destination.make_way(path) => {
+                return parent.remove(name, false).and_then(|()| make());
+            }
+            dir => dir?,
+        };
+        destination.enter(&dir)?;
+        let opened = destination.existing == Existing::Replace
+            && found.file_type.is_dir()
+            && found.mode & 0o700 != 0o700
+            && Named(&parent, name).set_mode(found.mode | 0o700).is_ok();
+        Ok(if opened { Ending::Mode(path.to_vec(), found.mode) } else { Ending::Leave })
+    }
+
+    /// Forgets a directory that has given way to another entry.
+    pub fn forget(&mut self, path: &[u8]) {
+        let (mut number, mut key) = (Some(0), Default::default());
+        for name in path.split(|&byte| byte == b'/') {
+            key = (number.unwrap_or(usize::MAX), name.to_vec());
+            number = self.numbers.get(&key).copied();
+        }
+        if let Some(number) = self.numbers.remove(&key) {
+            (self.endings[number], self.last) = (Ending::Leave, Default::default());
+        }
+    }
+
+    /// Sets the status of each directory, after that of all below it.
+    pub fn finish(&mut self, destination: &Destination) -> Result<()> {
+        for ending in std::mem::take(&mut self.endings).iter().rev() {
+            let mut open = |path| {
+                self.cursor.parent_of(path).and_then(|(parent, name)| parent.read_child(name))
+            };
+            match ending {
+                Ending::Leave | Ending::Implied => None,
+                Ending::Mode(path, mode) => {
+                    destination.note(path, open(path).and_then(|dir| dir.set_mode(*mode)))?
+                }
+                Ending::Restore(entry) => {
+                    let restore =
+                        |dir| destination.status.restore(&dir, Meta::of(&dir).ok(), entry);
+                    destination.note(
+                        &entry.path,
+                        open(&entry.path).map_err(Into::into).and_then(restore),
+                    )?
+                }
+            };
+        }
+        Ok(())
+    }
+}

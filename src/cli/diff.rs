@@ -1,0 +1,44 @@
+//! `--diff`: what differs between an archive and the disk.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use super::failure::{Outcome, Status, report_entries};
+use super::flags::Args;
+use super::input::{Holds, Input};
+use super::meter::Meter;
+use super::output::Output;
+use super::tar;
+use crate::archive::diff::Difference;
+use crate::archive::{Archive, one_pass};
+use crate::platform::meta::path_of;
+use crate::text::printable;
+
+/// Compares one input.
+pub fn run(args: &Args, path: &Path) -> Outcome {
+    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+    let mut meter = Meter::start(args, path, input.size(), false);
+    let mut settings = args.settings(&meter.progress)?;
+    settings.own_files.push(input.meta.identity);
+    let (differences, outcome) =
+        match (holds, input.seekable().filter(|_| !args.parts.path.is_empty())) {
+            (Holds::Archive, Some(file)) => {
+                Archive::new(file, &settings)?.select(&settings).compare()?
+            }
+            (Holds::Archive, None) => one_pass::compare(input.stream(), &settings)?,
+            _ => tar::with(&input, holds, &settings, "--diff", |tar| tar.compare())?,
+        };
+    meter.stop();
+    let mut out = BufWriter::new(Output::standard()?);
+    for (path, difference) in &differences {
+        let path = printable(path_of(path));
+        match difference {
+            Difference::Changed(what) => writeln!(out, "changed {path} ({})", what.join(", ")),
+            Difference::Missing => writeln!(out, "missing {path}"),
+            Difference::New => writeln!(out, "new {path}"),
+        }?;
+    }
+    out.flush()?;
+    let status = if differences.is_empty() { Status::Done } else { Status::Failed };
+    Ok(status.max(report_entries(outcome, args.out.quiet)))
+}

@@ -1,0 +1,97 @@
+//! `-x`, and `-d` on a directory archive: extracting trees.
+
+use std::path::{Path, PathBuf};
+
+use super::failure::{Failure, Outcome, Status, report_entries, say};
+use super::flags::Args;
+use super::input::{Holds, Input, Source, display_name};
+use super::meter::Meter;
+use super::output::{Model, Output};
+use super::{restore, tar};
+use crate::archive::{self, Archive};
+use crate::platform::process;
+use crate::text::printable;
+
+/// Extracts one input, which may be a tar.
+pub fn run(args: &Args, path: &Path) -> Outcome {
+    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+    let directory = args.trees.directory.clone().or(args.out.output.clone()).unwrap_or_default();
+    if args.out.stdout || directory == Path::new("-") {
+        return print(args, path, &input, holds, Output::open(None, false, &[input.meta])?);
+    } else if !args.safety.salvage {
+        return tree(args, path, &input, holds, directory);
+    }
+    salvage(args, path, &input.spooled()?, directory)
+}
+
+/// Writes the contents of the files that are picked to `output`.
+pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: Output) -> Outcome {
+    if args.safety.salvage {
+        return Err(Failure::usage(restore::SALVAGE_NEEDS_DIRECTORY));
+    }
+    let meter = Meter::start(args, path, input.size(), output.is_terminal());
+    let settings = args.settings(&meter.progress)?;
+    let outcome = match holds {
+        Holds::Archive => Archive::new(input.spooled()?, &settings)?
+            .write_contents(&mut output)
+            .map(|()| Default::default())?,
+        _ => {
+            tar::with(input, holds, &settings, "-xc", |tar| {
+                Ok(((), tar.write_contents(&mut output)?))
+            })?
+            .1
+        }
+    };
+    output.finish(Model::Input(input), false)?;
+    meter.finish(false);
+    conclude(args, outcome, None)
+}
+
+/// Extracts the entries that are picked into `directory`.
+pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: PathBuf) -> Outcome {
+    process::clean_up_on_signals();
+    let meter = Meter::start(args, path, input.size(), args.out.verbose);
+    let settings = args.settings(&meter.progress)?.directory(directory);
+    let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty())) {
+        (Holds::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,
+        (Holds::Archive, None) => archive::extract(input.stream(), &settings)?,
+        _ => tar::with(input, holds, &settings, "-x", |tar| Ok(((), tar.extract()?)))?.1,
+    };
+    meter.finish(false);
+    conclude(args, outcome, args.removes().then_some(input))
+}
+
+/// Reports on the entries, and removes the `source` if all of it lives on.
+pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) -> Outcome {
+    let whole = outcome.skipped.is_empty() && outcome.warnings.is_empty();
+    match (report_entries(outcome, args.out.quiet), source) {
+        (Status::Done, Some(_)) if !whole => {
+            Err(Failure::refusal("it holds more than was extracted, and is kept"))
+        }
+        (Status::Done, Some(source)) => source.remove().map(|()| Status::Done),
+        (status, _) => Ok(status),
+    }
+}
+
+/// Extracts all that is intact into `directory`.
+pub fn salvage(args: &Args, path: &Path, source: &Source, directory: PathBuf) -> Outcome {
+    process::clean_up_on_signals();
+    let mut meter = Meter::start(args, path, None, args.out.verbose);
+    let settings = args.settings(&meter.progress)?.directory(directory);
+    let salvaged = archive::salvage(source, &settings)?;
+    meter.stop();
+    let (name, status) =
+        (printable(display_name(path)), report_entries(salvaged.outcome, args.out.quiet));
+    salvaged
+        .lost
+        .iter()
+        .for_each(|lost| say(format_args!("{name}: lost file {}", printable(lost))));
+    if salvaged.names_lost {
+        say(format_args!("{name}: further entries may be lost along with their names"));
+    } else if salvaged.damaged && salvaged.lost.is_empty() {
+        let all = args.parts.path.is_empty() && args.trees.exclude.is_empty();
+        let files = if all { "all of its files" } else { "the files picked" };
+        say(format_args!("{name}: damaged, but {files} are recovered"));
+    }
+    Ok(if salvaged.damaged { Status::Damaged } else { status })
+}

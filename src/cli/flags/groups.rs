@@ -1,0 +1,195 @@
+//! The flags that several modes share, in the groups that the help shows.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::values::{Span, parse_range, parse_size};
+use crate::{Codec, Finder};
+
+const FINDERS: [(&str, Finder); 6] = [
+    ("hash", Finder::Hash),
+    ("chain", Finder::Chain),
+    ("chain-lcp", Finder::ChainLcp),
+    ("two-level", Finder::TwoLevel),
+    ("suffix", Finder::Suffix),
+    ("sliding-suffix", Finder::SlidingSuffix),
+];
+
+pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    choices: [(&'static str, T); N],
+) -> impl TypedValueParser<Value = T> {
+    let find = move |given: String| {
+        choices.iter().find(|choice| choice.0 == given).unwrap_or(&choices[0]).1
+    };
+    PossibleValuesParser::new(choices.map(|choice| choice.0)).map(find)
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Output")]
+pub struct Output {
+    /// Write to standard output
+    #[arg(short = 'c', long, alias = "to-stdout", conflicts_with = "output")]
+    pub stdout: bool,
+    /// Write to this file
+    ///
+    /// When extracting a directory archive, this is the destination directory. With --path, or if
+    /// it ends in .tar, it gets what -c would print instead, unless it is a directory or ends in /.
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// Overwrite files, and allow compressed data on a terminal
+    #[arg(short, long)]
+    pub force: bool,
+    /// Keep the source, which is the default
+    #[arg(short, long, overrides_with = "rm")]
+    pub keep: bool,
+    /// Remove the source once the output is verified and on disk
+    #[arg(long)]
+    pub rm: bool,
+    /// Print errors only
+    #[arg(short, long, overrides_with = "verbose")]
+    pub quiet: bool,
+    /// Print a summary of each file, and names in a tree; with -l, list in detail
+    #[arg(short, long)]
+    pub verbose: bool,
+    /// With -l or --analyze, print one JSON object for each file
+    #[arg(long)]
+    pub json: bool,
+
+    /// Use this in place of .sarz or .gz
+    #[arg(short = 'S', long, value_name = "SUFFIX", allow_hyphen_values = true)]
+    pub suffix: Option<OsString>,
+    /// Show progress even if standard error is no terminal
+    #[arg(long, overrides_with = "no_progress")]
+    pub progress: bool,
+    /// Show no progress
+    #[arg(long)]
+    pub no_progress: bool,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Parts")]
+pub struct Parts {
+    /// Only these bytes: START+LENGTH, START-END, START-, or -LENGTH for the last
+    ///
+    /// END is excluded. This works for compressing too: `cat` joins such slices into one file.
+    #[arg(long, value_parser = parse_range, allow_hyphen_values = true, conflicts_with_all = ["chunk", "path", "archive", "list", "test", "salvage"])]
+    pub range: Option<Span>,
+    /// Only this chunk, counted from 0
+    #[arg(long, value_name = "N", requires = "decompress", conflicts_with_all = ["path", "test", "salvage"])]
+    pub chunk: Option<u64>,
+    /// Only the entries that match, and all below them; repeatable
+    ///
+    /// The wildcards *, ? and [a-z] stay within a name, ** crosses directories, {a,b} gives a choice,
+    /// and a backslash escapes them. A pattern with a wildcard and no slash matches at any depth.
+    #[arg(long, value_name = "GLOB", conflicts_with = "test")]
+    pub path: Vec<PathBuf>,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Directory archives")]
+pub struct Trees {
+    /// Take inputs from DIR, or restore into it
+    #[arg(short = 'C', long, value_name = "DIR")]
+    pub directory: Option<PathBuf>,
+    /// Leave out what matches at any depth, or from the top after / or ./; repeatable
+    #[arg(long, value_name = "GLOB")]
+    pub exclude: Vec<PathBuf>,
+    /// Leave out what .gitignore files name
+    #[arg(long)]
+    pub gitignore: bool,
+    /// Archive the paths listed in FILE, one a line; - is standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["decompress", "test", "list", "analyze", "range"])]
+    pub files_from: Option<PathBuf>,
+    /// The paths of --files-from end in NUL
+    #[arg(short = '0', long, requires = "files_from")]
+    pub null: bool,
+    /// Drop N leading names from each path when reading an archive
+    #[arg(long, value_name = "N")]
+    pub strip_components: Option<usize>,
+    /// Store no owners, and SOURCE_DATE_EPOCH (or 0) as every time
+    #[arg(long)]
+    pub reproducible: bool,
+
+    /// Leave out what the patterns in FILE match, one a line; repeatable
+    #[arg(short = 'X', long, value_name = "FILE")]
+    pub exclude_from: Vec<PathBuf>,
+    /// Leave out the contents of directories with a CACHEDIR.TAG
+    #[arg(long)]
+    pub exclude_caches: bool,
+    /// Stay on the file system of each input
+    #[arg(long)]
+    pub one_file_system: bool,
+    /// Store directories without what is in them
+    #[arg(long)]
+    pub no_recursion: bool,
+    /// Store what symbolic links lead to
+    #[arg(long)]
+    pub dereference: bool,
+    /// Extract as yourself, even as root
+    #[arg(long)]
+    pub no_same_owner: bool,
+    /// Apply the umask when extracting
+    #[arg(long)]
+    pub no_same_permissions: bool,
+    /// Store, restore and list owners by number
+    #[arg(long)]
+    pub numeric_owner: bool,
+    /// Neither store nor restore extended attributes and ACLs
+    #[arg(long)]
+    pub no_xattrs: bool,
+    /// Pass over entries that are already there
+    #[arg(long)]
+    pub skip_old_files: bool,
+    /// Extract through links to directories within the destination
+    #[arg(long)]
+    pub keep_directory_symlink: bool,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Safety and limits")]
+pub struct Safety {
+    /// With -d or -x, recover all that is intact from a damaged file
+    #[arg(long, conflicts_with = "test")]
+    pub salvage: bool,
+    /// Decode and compare each chunk before writing it; --rm implies this
+    #[arg(long)]
+    pub verify: bool,
+    /// Fail rather than decode to more than this
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub max_output: Option<u64>,
+    /// Use fewer workers to stay within this much memory
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub memory: Option<u64>,
+    /// Read the input instead of mapping it
+    #[arg(long)]
+    pub no_mmap: bool,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Tuning")]
+pub struct Tuning {
+    /// Bytes in a member, the unit that decodes alone; smaller ones are quicker to read from
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub member_size: Option<u64>,
+    /// Bytes in a chunk, the unit of work
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub chunk_size: Option<u64>,
+    /// Bytes before a chunk that it may refer to (DSIZ)
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub dict_size: Option<u64>,
+    /// Force a codec
+    #[arg(long, value_parser = one_of(Codec::ALL.map(|codec| (codec.name(), codec))))]
+    pub codec: Option<Codec>,
+    /// Replace the level's match finder
+    #[arg(long, value_parser = one_of(FINDERS))]
+    pub finder: Option<Finder>,
+    /// The shortest match to use
+    #[arg(long, value_name = "N")]
+    pub min_match: Option<usize>,
+    /// The longest match to use
+    #[arg(long, value_name = "N")]
+    pub max_match: Option<usize>,
+}

@@ -1,0 +1,188 @@
+//! The command line. Help, the manual page and completions all come from this definition.
+
+mod groups;
+mod habits;
+pub mod help;
+mod rules;
+mod settings;
+pub mod values;
+
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
+
+use super::failure::Failure;
+use crate::Format;
+
+const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
+
+/// What the command does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// Compresses each input by itself.
+    #[default]
+    Compress,
+    /// Puts all inputs into one archive.
+    Archive,
+    FromTar,
+    Analyze,
+    Restore,
+    Extract,
+    Test,
+    List,
+    Diff,
+}
+
+impl Mode {
+    /// Whether its inputs are compressed files or archives.
+    pub fn reads(self) -> bool {
+        !matches!(self, Self::Compress | Self::Archive | Self::FromTar | Self::Analyze)
+    }
+}
+
+/// Compress files and directories on every core; read any byte or file back at once.
+#[derive(Parser, Clone, Debug)]
+#[command(name = "sarz", version, args_override_self = true, max_term_width = 100)]
+pub struct Args {
+    /// Files or directories; none, or -, means standard input and output
+    #[arg(value_name = "FILE")]
+    pub inputs: Vec<PathBuf>,
+
+    #[arg(skip)]
+    pub mode: Mode,
+    /// Restore a file, or extract a directory archive
+    #[arg(short, long, alias = "uncompress", conflicts_with_all = ["list", "analyze", "archive"])]
+    decompress: bool,
+    /// Extract an archive or a tar, or the paths named after it
+    #[arg(short = 'x', long, conflicts_with_all = ["test", "analyze", "archive", "range", "chunk", "files_from", "recursive"])]
+    pub extract: bool,
+    /// Verify every byte, on all cores
+    #[arg(short, long, conflicts_with_all = ["list", "analyze", "archive"])]
+    test: bool,
+    /// List sizes, chunks or entries from the index
+    #[arg(short, long, conflicts_with_all = ["analyze", "archive"])]
+    list: bool,
+    /// Put all the paths into one archive; needs -o or -c
+    #[arg(short, long, conflicts_with = "analyze")]
+    archive: bool,
+    /// Take each file below a directory by itself, unless it is done
+    #[arg(short, long, conflicts_with_all = ["archive", "files_from", "output", "range", "chunk"])]
+    pub recursive: bool,
+    /// Turn a tar stream into a directory archive
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "recursive", "files_from", "range"])]
+    from_tar: bool,
+    /// Print what differs between an archive and the disk
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "recursive", "files_from", "range", "from_tar"])]
+    diff: bool,
+    /// Compress to nowhere, and show where the bits go
+    #[arg(long)]
+    analyze: bool,
+    /// The level that was given last.
+    #[arg(skip)]
+    level: Option<u32>,
+    /// Smallest output, with slower codecs chosen for each chunk
+    #[arg(long, overrides_with_all = LEVELS)]
+    max: bool,
+    /// Write this format; gzip makes a .tar.gz of a directory
+    #[arg(long, value_parser = groups::one_of([("sarz", Format::Sarz), ("gzip", Format::Gzip), ("gz", Format::Gzip)]))]
+    pub format: Option<Format>,
+    /// Use at most N workers; 0, the default, means the cores this process may use
+    #[arg(short = 'T', long, value_name = "N", short_alias = 'p', alias = "processes")]
+    threads: Option<usize>,
+    /// Print completions for a shell
+    #[arg(long, value_name = "SHELL", exclusive = true)]
+    pub completions: Option<clap_complete::Shell>,
+    /// Print the manual page
+    #[arg(long, exclusive = true)]
+    pub man: bool,
+    /// Print the common options
+    #[arg(short = 'h')]
+    pub brief: bool,
+
+    #[command(flatten)]
+    pub out: groups::Output,
+    #[command(flatten)]
+    pub parts: groups::Parts,
+    #[command(flatten)]
+    pub trees: groups::Trees,
+    #[command(flatten)]
+    pub safety: groups::Safety,
+    #[command(flatten)]
+    tuning: groups::Tuning,
+    #[command(flatten)]
+    habits: habits::Habits,
+}
+
+/// The whole definition.
+pub fn command() -> Command {
+    let level = |(digit, name): (char, &'static str)| {
+        let flag =
+            Arg::new(name).short(digit).action(ArgAction::SetTrue).overrides_with_all(LEVELS);
+        match digit {
+            '1' => flag
+                .long("fast")
+                .help("The fastest level; -2 to -8 lie between, and -6 is the default"),
+            '9' => flag.long("best").help("The smallest level that still decodes at full speed"),
+            _ => flag.hide(true),
+        }
+    };
+    let help = Arg::new("help").long("help").action(ArgAction::HelpLong).help("Print all options");
+    Args::command()
+        .next_help_heading(None)
+        .after_long_help(help::epilogue())
+        .args(('1'..).zip(LEVELS).map(level))
+        .disable_help_flag(true)
+        .arg(help)
+}
+
+impl Args {
+    /// The arguments of this process. Asked for help, or given what it cannot parse, it exits.
+    pub fn of_process() -> Result<Self, Failure> {
+        let command = command();
+        let words = habits::translate(std::env::args_os(), &command)?;
+        let matches = command.get_matches_from(words);
+        let level =
+            (1..).zip(LEVELS).find(|(_, name)| matches.get_flag(name)).map(|(level, _)| level);
+        let mut args =
+            Self { level, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) };
+        args.mode = args.choose_mode();
+        if (args.extract || args.diff) && args.inputs.len() > 1 {
+            args.parts.path.extend(args.inputs.drain(1..));
+        }
+        args.read_excludes().map(|()| args)
+    }
+
+    fn choose_mode(&self) -> Mode {
+        // One after another in a stream, directories could hide each other's files, and would make
+        // any plain file beside them unreadable.
+        let shares_stream = self.out.stdout
+            && self.inputs.len() > 1
+            && self.parts.range.is_none()
+            && !self.recursive;
+        let modes = [
+            (self.list, Mode::List),
+            (self.test, Mode::Test),
+            (self.extract, Mode::Extract),
+            (self.decompress, Mode::Restore),
+            (self.diff, Mode::Diff),
+            (self.from_tar, Mode::FromTar),
+            (self.analyze, Mode::Analyze),
+            (self.archive || self.trees.files_from.is_some(), Mode::Archive),
+        ];
+        match modes.into_iter().find(|(given, _)| *given) {
+            Some((_, mode)) => mode,
+            None if shares_stream
+                && self.inputs.iter().any(|input| self.located(input).is_dir()) =>
+            {
+                Mode::Archive
+            }
+            None => Mode::Compress,
+        }
+    }
+
+    /// The path of an input that is to be compressed, as seen from the directory of `-C`.
+    pub fn located(&self, path: &std::path::Path) -> PathBuf {
+        let directory = self.trees.directory.as_ref().filter(|_| path.as_os_str() != "-");
+        directory.map_or(path.into(), |directory| directory.join(path))
+    }
+}

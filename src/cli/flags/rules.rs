@@ -1,0 +1,97 @@
+//! The rules on flags that clap's own cannot state.
+
+use super::{Args, Mode};
+use crate::Progress;
+use crate::cli::failure::Failure;
+
+impl Args {
+    /// Whether the flags leave out or rename entries of an archive that is read.
+    pub fn picks_entries(&self) -> bool {
+        !self.parts.path.is_empty()
+            || !self.trees.exclude.is_empty()
+            || self.trees.strip_components.is_some()
+    }
+
+    /// Whether `--rm` may apply: the output must hold all of the input.
+    pub fn removes(&self) -> bool {
+        let whole =
+            self.parts.range.is_none() && self.parts.chunk.is_none() && !self.safety.salvage;
+        self.out.rm
+            && whole
+            && !self.out.stdout
+            && match self.mode {
+                Mode::Compress | Mode::Archive => true,
+                Mode::Restore | Mode::Extract | Mode::FromTar => {
+                    !self.picks_entries() && !self.trees.skip_old_files
+                }
+                Mode::Analyze | Mode::Test | Mode::List | Mode::Diff => false,
+            }
+    }
+
+    /// Fails if the flags do not go together.
+    pub fn check(&self) -> Result<(), Failure> {
+        let (Self { mode, out, parts, trees, .. }, inputs) = (self, &self.inputs);
+        let (has_entries, restores) =
+            (mode.reads() || *mode == Mode::FromTar, matches!(mode, Mode::Restore | Mode::Extract));
+        let named = inputs.iter().any(|input| input.as_os_str() != "-");
+        let aimed = out.stdout || out.output.is_some();
+        let is_part = parts.range.is_some() || parts.chunk.is_some();
+        let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
+        let problems = [
+            (
+                out.json && !matches!(mode, Mode::List | Mode::Analyze),
+                "--json goes with -l or --analyze",
+            ),
+            (!parts.path.is_empty() && !has_entries, "--path goes with -d, -x or -l"),
+            (
+                trees.strip_components.is_some() && !has_entries,
+                "--strip-components goes with -d, -x or -l",
+            ),
+            (self.safety.salvage && !restores, "--salvage goes with -d or -x"),
+            (
+                *mode == Mode::Archive && !aimed,
+                "an archive of several paths needs a name: add -o OUT, or -c",
+            ),
+            (
+                self.archive && inputs.is_empty() && trees.files_from.is_none(),
+                "-a needs paths, or --files-from",
+            ),
+            (
+                out.output.is_some() && inputs.len() > 1 && *mode != Mode::Archive,
+                "-o takes one input; -a puts several into one archive",
+            ),
+            (
+                out.output.is_some()
+                    && matches!(mode, Mode::List | Mode::Test | Mode::Analyze | Mode::Diff),
+                "-o does not go with -l, -t, --diff or --analyze",
+            ),
+            (
+                restores && trees.directory.is_some() && aimed,
+                "-C does not go with -o or -c when restoring",
+            ),
+            (
+                restores && trees.directory.is_some() && self.recursive,
+                "-r restores each file beside itself, so -C does not go with it",
+            ),
+            (
+                is_part && named && !aimed && *mode != Mode::Analyze,
+                "a part must not take the name of the whole: add -c, or -o OUT",
+            ),
+            (
+                out.rm && trees.dereference,
+                "--rm does not go with --dereference: it would remove files that links lead to",
+            ),
+            (
+                suffix.is_some_and(|suffix| suffix.is_empty() || suffix.contains(&b'/')),
+                "a suffix must not be empty or have a slash",
+            ),
+        ];
+        if let Some((_, problem)) = problems.iter().find(|(applies, _)| *applies) {
+            return Err(Failure::usage(problem));
+        }
+        if !mode.reads() {
+            self.options(&Progress::new()).recipe()?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! From arguments to the library's options.
+
+use super::Args;
+use crate::archive::Settings;
+use crate::cli::failure::{Failure, show_entry};
+use crate::cli::input::read_list;
+use crate::{Options, Progress};
+
+/// Applies `set` if there is a value for it.
+fn with<S, T>(subject: S, value: Option<T>, set: fn(S, T) -> S) -> S {
+    match value {
+        Some(value) => set(subject, value),
+        None => subject,
+    }
+}
+
+impl Args {
+    pub fn options(&self, progress: &Progress) -> Options {
+        let level = if self.habits.extreme {
+            Some(self.level.map_or(7, |level| (level + 1).min(9)))
+        } else {
+            self.level
+        };
+        let mut options = if self.max {
+            Options::new().max()
+        } else {
+            with(Options::new(), level, Options::level)
+        };
+        options = with(options, self.format, Options::format);
+        options = with(options, self.tuning.codec, Options::codec);
+        options = with(options, self.tuning.finder, Options::finder);
+        options = with(options, self.tuning.member_size, Options::member_size);
+        options = with(options, self.tuning.chunk_size, Options::chunk_size);
+        options = with(options, self.tuning.dict_size, Options::dict_size);
+        options = with(options, self.tuning.min_match, Options::min_match);
+        options = with(options, self.tuning.max_match, Options::max_match);
+        options = with(options, self.threads, Options::threads);
+        options = with(options, self.safety.memory, Options::memory);
+        options = with(options, self.safety.max_output, Options::max_output);
+        options
+            .mmap(!self.safety.no_mmap)
+            .verify(self.safety.verify || self.out.rm)
+            .progress(progress)
+    }
+
+    pub fn settings(&self, progress: &Progress) -> Result<Settings, Failure> {
+        let mut settings = Settings::new(&self.options(progress))
+            .gitignore(self.trees.gitignore)
+            .overwrite(self.out.force)
+            .exclude_caches(self.trees.exclude_caches)
+            .one_file_system(self.trees.one_file_system)
+            .recursion(!self.trees.no_recursion)
+            .dereference(self.trees.dereference)
+            .same_owner(!self.trees.no_same_owner)
+            .same_permissions(!self.trees.no_same_permissions)
+            .numeric_owner(self.trees.numeric_owner)
+            .xattrs(!self.trees.no_xattrs)
+            .skip_old_files(self.trees.skip_old_files)
+            .keep_directory_symlink(self.trees.keep_directory_symlink);
+        (settings.removing, settings.on_entry) =
+            (self.removes(), self.out.verbose.then_some(show_entry as _));
+        settings = self.parts.path.iter().fold(settings, Settings::path);
+        settings = self.trees.exclude.iter().fold(settings, Settings::exclude);
+        settings = with(settings, self.trees.directory.as_ref(), Settings::directory);
+        settings = with(settings, self.trees.strip_components, Settings::strip_components);
+        Ok(with(
+            settings,
+            self.trees.reproducible.then(source_date).transpose()?,
+            Settings::reproducible,
+        ))
+    }
+
+    /// Adds the patterns of `--exclude-from` to the others.
+    pub(super) fn read_excludes(&mut self) -> Result<(), Failure> {
+        for path in &self.trees.exclude_from {
+            self.trees.exclude.extend(read_list(path, false)?);
+        }
+        Ok(())
+    }
+}
+
+fn source_date() -> Result<i64, Failure> {
+    let value = std::env::var_os("SOURCE_DATE_EPOCH")
+        .filter(|value| !value.is_empty())
+        .unwrap_or_else(|| "0".into());
+    let seconds = value.to_str().and_then(|text| text.trim().parse().ok());
+    seconds.ok_or_else(|| Failure::usage("SOURCE_DATE_EPOCH is not a whole number of seconds"))
+}

@@ -1,0 +1,37 @@
+//! `--from-tar`: a tar stream becomes a directory archive.
+
+use std::path::Path;
+
+use super::failure::{Failure, Outcome};
+use super::flags::Args;
+use super::input::{Holds, Input};
+use super::meter::Meter;
+use super::output::Model;
+use super::{compress, extract, names, tar};
+use crate::archive::Builder;
+use crate::platform::meta::path_of;
+
+/// Converts one input.
+pub fn run(args: &Args, path: &Path) -> Outcome {
+    let (input, holds) = Input::open_compressed(&args.located(path), args.out.force)?;
+    if holds == Holds::Archive {
+        return Err(Failure::refusal("it is a directory archive already"));
+    }
+    let stem = input.path.as_ref().map(|path| {
+        let tar = names::restored(args, path).unwrap_or_else(|| path.clone());
+        names::without(&tar, b".tar").map_or_else(|| tar.clone(), |stem| path_of(stem).into())
+    });
+    let mut output = compress::open_output(args, stem.as_deref(), true, &[input.meta])?;
+    let meter = Meter::start(args, path, None, output.is_terminal());
+    let mut builder = Builder::new(&mut output, &args.settings(&meter.progress)?)?;
+    let reading = args.settings(&crate::Progress::new())?;
+    let ((), outcome) = tar::with(&input, holds, &reading, "--from-tar -o OUT", |tar| {
+        Ok(((), tar.add_to(&mut builder)?))
+    })?;
+    let public = builder.is_public() && input.is_public();
+    builder.finish()?;
+    let removes = args.removes() && output.is_new_file();
+    output.finish(Model::Fresh { public }, removes)?;
+    meter.finish(true);
+    extract::conclude(args, outcome, removes.then_some(&input))
+}

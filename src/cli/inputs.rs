@@ -1,0 +1,113 @@
+//! The inputs to work on: `-r`, and the check that comes before anything is written.
+
+use std::path::{Path, PathBuf};
+
+use super::failure::{Failure, Status, report_entries};
+use super::flags::{Args, Mode};
+use super::input::{Holds, Input};
+use super::names;
+use crate::Progress;
+use crate::archive::Archive;
+use crate::archive::create::Sources;
+use crate::platform::meta::{Meta, bytes_of};
+use crate::platform::temp::TempName;
+use crate::text::printable;
+
+/// The inputs, and the status of finding them.
+pub fn gather(args: &Args) -> Result<(Vec<PathBuf>, Status), Failure> {
+    if args.inputs.is_empty() {
+        return Ok((vec!["-".into()], Status::Done));
+    }
+    let (mut all, mut status) = (Vec::new(), Status::Done);
+    for input in &args.inputs {
+        let place = if args.mode.reads() { input.clone() } else { args.located(input) };
+        if !args.recursive || input == Path::new("-") || !place.is_dir() {
+            all.push(input.clone());
+            continue;
+        }
+        let found = Sources::files(&place, &args.settings(&Progress::new())?);
+        let Ok((files, outcome)) =
+            found.map_err(|error| status = Failure::from(error).about(input).report())
+        else {
+            continue;
+        };
+        status = status.max(report_entries(outcome, args.out.quiet));
+        let due = files.into_iter().filter(|(path, meta)| is_due(args, path, meta));
+        all.extend(due.map(|(path, _)| input.join(path.strip_prefix(&place).unwrap_or(&path))));
+    }
+    Ok((all, status))
+}
+
+/// Whether `-r` has work to do on a file. An output takes its input's time, which shows it as done.
+fn is_due(args: &Args, path: &Path, meta: &Meta) -> bool {
+    let redoes = args.out.force || args.out.stdout;
+    let is_done = |output: &Path| {
+        !redoes
+            && Meta::at(output).is_ok_and(|made| {
+                made.modified == meta.modified || made.file_type.is_dir() && args.mode.reads()
+            })
+    };
+    match args.mode {
+        _ if path.file_name().is_some_and(|name| TempName::resembles(bytes_of(name.as_ref()))) => {
+            false
+        }
+        Mode::Compress => {
+            names::without(path, names::suffix(args, false)).is_none()
+                && !is_done(&names::compressed(args, path, false))
+        }
+        Mode::Restore => names::restored(args, path).is_some_and(|output| !is_done(&output)),
+        mode => !mode.reads() || names::restored(args, path).is_some(),
+    }
+}
+
+/// Tar takes names after an archive as entries to pick. Here they are further inputs, so that the
+/// whole archive would be extracted first. Fails if one of them is not fit to be an input.
+pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
+    if args.mode != Mode::Restore || args.inputs.len() < 2 {
+        return Ok(());
+    }
+    // Looking into a pipe would take its first bytes away.
+    let look = |path: &Path| {
+        (path != Path::new("-")
+            && !Meta::at(path)
+                .is_ok_and(|meta| !meta.file_type.is_file() && !meta.file_type.is_dir()))
+        .then(|| Input::open_compressed(path, true))
+    };
+    let is_archive = |path: &PathBuf| {
+        look(path).map_or(args.trees.directory.is_some(), |opened| {
+            matches!(opened, Ok((_, Holds::Archive)))
+        })
+    };
+    let Some(first) = args.inputs.iter().position(is_archive) else { return Ok(()) };
+    let (path, settings) = (&args.inputs[first], args.settings(&Progress::new())?);
+    let archive = look(path)
+        .and_then(Result::ok)
+        .and_then(|(input, _)| Archive::new(input.file, &settings).ok());
+    for name in &args.inputs[first + 1..] {
+        let plain: PathBuf =
+            name.components().filter(|part| *part != std::path::Component::CurDir).collect();
+        let failure = match look(name) {
+            _ if args.recursive && name.is_dir() => continue,
+            Some(Err(failure)) => failure,
+            Some(Ok((input, Holds::Foreign | Holds::Tar)))
+                if !(args.safety.salvage && input.seems_sarz()) =>
+            {
+                input.foreign()
+            }
+            _ if archive.as_ref().is_some_and(|archive| archive.entry(&plain).is_ok()) => {
+                Failure::refusal("it is an entry of the archive before it")
+            }
+            _ => continue,
+        };
+        let status = failure.about(name).report();
+        let advice = format!(
+            "nothing is extracted; to pick entries, write: sarz -x {} {} (or use --path)",
+            printable(path),
+            printable(name)
+        );
+        let mut failure = Failure::refusal(advice);
+        failure.status = status;
+        return Err(failure);
+    }
+    Ok(())
+}

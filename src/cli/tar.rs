@@ -1,0 +1,87 @@
+//! Finds the tar in an input: plain, in gzip or in sarz.
+
+use std::cell::Cell;
+use std::io::{self, BufReader, Read};
+
+use super::failure::Failure;
+use super::gzip::Gunzip;
+use super::input::{Holds, Input};
+use crate::archive::tar::read::is_tar;
+use crate::archive::tar::unpack::{Stream, Tar};
+use crate::archive::{Outcome, Settings};
+use crate::container::foreign::{self, Foreign};
+use crate::{Decoder, Error, ErrorKind, Options};
+
+const BUFFER: usize = 256 << 10;
+
+/// A gzip file that tells whether other bytes follow it.
+struct Watched<'a, R>(Gunzip<R>, &'a Cell<bool>);
+
+impl<R: Read> Read for Watched<'_, R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buf).inspect(|_| self.1.set(self.0.has_trailer))
+    }
+}
+
+fn unwrap<'a>(
+    input: impl Read + 'a,
+    holds: Holds,
+    options: &Options,
+    trailer: &'a Cell<bool>,
+) -> Stream<'a> {
+    match holds {
+        Holds::Data => Box::new(Decoder::new(input, options)),
+        Holds::Gzip => Box::new(BufReader::with_capacity(
+            BUFFER,
+            Watched(Gunzip::new(input, options), trailer),
+        )),
+        _ => Box::new(BufReader::with_capacity(BUFFER, input)),
+    }
+}
+
+/// `text` as one word for a shell.
+fn quoted(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "._-+/".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// The failure for an input with no tar in it. `flag` is what would take the tar from a pipe.
+fn refusal(input: &Input, flag: &str) -> Failure {
+    let file = input
+        .path
+        .as_ref()
+        .map(|path| format!(" {}", quoted(&crate::text::printable(path))))
+        .unwrap_or_default();
+    let message = match foreign::format_of(input.head()) {
+        Some(Foreign { name, tool, .. }) if tool.ends_with(" -d") => {
+            format!("it is {name}; run: {tool}c{file} | sarz {flag}")
+        }
+        Some(Foreign { name, tool, .. }) if !tool.starts_with("sarz") => {
+            format!("it is {name}; run: {tool}{file}")
+        }
+        _ if input.seems_sarz() => return input.foreign(),
+        _ => "neither a sarz archive nor a tar".into(),
+    };
+    Error::new(ErrorKind::Foreign, message).into()
+}
+
+/// Has `work` read the tar in `input`, which is no directory archive.
+pub fn with<T>(
+    input: &Input,
+    holds: Holds,
+    settings: &Settings,
+    flag: &str,
+    work: impl FnOnce(Tar) -> crate::Result<(T, Outcome)>,
+) -> Result<(T, Outcome), Failure> {
+    if holds == Holds::Foreign && (!is_tar(input.head()) || input.seems_sarz()) {
+        return Err(refusal(input, flag));
+    }
+    let (trailer, options) = (&Cell::new(false), &settings.options);
+    let again = || input.again().map(|stream| unwrap(stream, holds, options, trailer));
+    let (made, mut outcome) =
+        work(Tar::new(unwrap(input.stream(), holds, options, trailer), again, settings))?;
+    outcome
+        .warnings
+        .extend(trailer.get().then(|| Error::new(ErrorKind::Io, super::restore::TRAILER)));
+    Ok((made, outcome))
+}
