@@ -2,13 +2,14 @@
 
 use crate::codec::deflate::{MAX_DISTANCE, MAX_LEN};
 use crate::codec::lz::Care;
+use crate::codec::recipe::Parser::{Cover, Greedy};
 use crate::codec::recipe::{Coding, Finder, Parser, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec};
 use crate::container::record::MAX_BATCH;
 use crate::entropy::cost::BIT;
 use crate::entropy::stream::Thrift;
 use crate::finder::Search;
-use crate::finder::hash::Sampling::{self, All, Far, Most, Sparse};
+use crate::finder::hash::Sampling;
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -19,9 +20,46 @@ pub const MAX: u32 = 10;
 const K: usize = 1 << 10;
 const M: usize = 1 << 20;
 
-/// Member, chunk and preload sizes; the finder with its shortest match, nice length, depth, table
-/// bits, catch-up and sampling; the parser; and the pieces that a block is counted in.
-type Row = ([usize; 3], Finder, (usize, usize, u32, u32, usize, Sampling), Parser, usize);
+/// What sets a level apart.
+#[derive(Clone, Copy)]
+struct Row {
+    sizes: Sizes,
+    finder: Finder,
+    search: Search,
+    parser: Parser,
+    /// The pieces that a block is counted in.
+    pieces: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Sizes {
+    member: usize,
+    chunk: usize,
+    preload: usize,
+}
+
+/// Rows from columns under headings, which are the names of the fields that they fill.
+macro_rules! table {
+    (member chunk preload finder min_len nice_len depth table_bits catch_up sampling parser pieces
+     $([$member:expr, $chunk:expr, $preload:expr, $finder:ident, $min_len:expr, $nice_len:expr, $depth:expr,
+        $table_bits:expr, $catch_up:expr, $sampling:ident, $parser:expr, $pieces:expr])*) => {
+        [$(Row {
+            sizes: Sizes { member: $member, chunk: $chunk, preload: $preload },
+            finder: Finder::$finder,
+            search: Search {
+                min_len: $min_len,
+                nice_len: $nice_len,
+                max_distance: usize::MAX,
+                depth: $depth,
+                table_bits: $table_bits,
+                catch_up: $catch_up,
+                sampling: Sampling::$sampling,
+            },
+            parser: $parser,
+            pieces: $pieces,
+        }),*]
+    };
+}
 
 const fn optimal(arrivals: usize, passes: usize, margin_bits: i32) -> Parser {
     Parser::Optimal(Effort { arrivals, passes, margin: margin_bits * BIT as i32 })
@@ -31,41 +69,40 @@ const fn optimal(arrivals: usize, passes: usize, margin_bits: i32) -> Parser {
 pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
 
 #[rustfmt::skip]
-const SARZ: [Row; MAX as usize] = [
-    ([  2 * M,  2 * M,      M], Finder::Hash,   (7,  32,   1, 15,   16, Most),   Parser::Greedy,     0),
-    ([  4 * M,  4 * M,      M], Finder::Hash,   (6,  32,   1, 16,   16, Sparse), Parser::Cover,      0),
-    ([  8 * M,  8 * M,  2 * M], Finder::Hash,   (5,  32,   2, 16,   32, Far),    Parser::Cover,      0),
-    ([ 16 * M,  8 * M,  2 * M], Finder::Hash,   (5,  64,   3, 17,   64, Far),    Parser::Cover,      4),
-    ([ 16 * M,  8 * M,  3 * M], Finder::Suffix, (5,  32,  24, 20,   24, All),    optimal(1, 1, -1),  4),
-    ([ 16 * M,  8 * M,  4 * M], Finder::Suffix, (3,  96,  48, 22,   96, All),    optimal(1, 1, 1),  16),
-    ([ 32 * M, 16 * M,  4 * M], Finder::Suffix, (3, 128,  96, 22,  256, All),    optimal(2, 1, 2),  16),
-    ([ 64 * M, 16 * M, 16 * M], Finder::Suffix, (3, 192, 192, 22,  512, All),    optimal(2, 1, 3),  16),
-    ([128 * M, 32 * M, 32 * M], Finder::Suffix, (3, 258, 384, 22, 1024, All),    optimal(2, 2, 3),  16),
-    ([ 64 * M, 64 * M, 16 * M], Finder::Suffix, (3, 258, 384, 22, 1024, All),    optimal(4, 1, 4),  16),
-];
-
-const GZIP_SIZES: [usize; 3] = [2 * M, 256 * K, MAX_DISTANCE];
+const SARZ: [Row; MAX as usize] = table! {
+     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
+    [2 * M,   2 * M,   M,       Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            0]
+    [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             0]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    16,        32,      Far,     Cover,             0]
+    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      Far,     Cover,             4]
+    [16 * M,  8 * M,   3 * M,   Suffix, 5,      32,      24,   20,        24,      All,     optimal(1, 1, -1), 4]
+    [16 * M,  8 * M,   4 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
+    [32 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
+    [64 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
+    [128 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 3),  16]
+    [64 * M,  64 * M,  16 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 1, 4),  16]
+};
 
 #[rustfmt::skip]
-const GZIP: [Row; MAX as usize] = [
-    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 14,  16, Most),   Parser::Greedy,     2),
-    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 14,  16, Sparse), Parser::Cover,      2),
-    (GZIP_SIZES, Finder::Hash,   (5,  32,   1, 15,  16, Most),   Parser::Cover,      4),
-    (GZIP_SIZES, Finder::Hash,   (4,  32,   2, 14,  16, Most),   Parser::Cover,      4),
-    (GZIP_SIZES, Finder::Hash,   (4,  32,   3, 14,  32, Most),   Parser::Cover,      8),
-    (GZIP_SIZES, Finder::Hash,   (4,  64,   3, 15, 258, All),    Parser::Cover,     16),
-    (GZIP_SIZES, Finder::Chain,  (4,  64,  24, 16, 258, All),    optimal(1, 1, 0),  16),
-    (GZIP_SIZES, Finder::Suffix, (3, 128,  96, 16, 258, All),    optimal(1, 1, 2),  16),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 3, 2),  64),
-    (GZIP_SIZES, Finder::Suffix, (3, 258, 384, 16, 258, All),    optimal(1, 8, 8),  64),
-];
+const GZIP: [Row; MAX as usize] = table! {
+     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Most,    Greedy,            2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Sparse,  Cover,             2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    15,        16,      Most,    Cover,             4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      2,    14,        16,      Most,    Cover,             4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      3,    14,        32,      Most,    Cover,             8]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      64,      3,    15,        258,     All,     Cover,             16]
+    [2 * M,   256 * K, 32 * K,  Chain,  4,      64,      24,   16,        258,     All,     optimal(1, 1, 0),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      128,     96,   16,        258,     All,     optimal(1, 1, 2),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 3, 2),  64]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 8, 8),  64]
+};
 
 /// The recipe of a level from 1 to [`MAX`].
 pub fn recipe(level: u32, gzip: bool) -> Recipe {
-    let (sizes, finder, search, parser, pieces) =
+    let Row { sizes, finder, search, parser, pieces } =
         if gzip { GZIP } else { SARZ }[level as usize - 1];
-    let [member_size, chunk_size, dict_size] = sizes;
-    let (min_len, nice_len, depth, table_bits, catch_up, sampling) = search;
+    let Sizes { member: member_size, chunk: chunk_size, preload: dict_size } = sizes;
     let (coding, max_distance, rules) = if gzip {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
@@ -84,7 +121,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         dict_size,
         coding,
         finder,
-        search: Search { min_len, nice_len, max_distance, depth, table_bits, catch_up, sampling },
+        search: Search { max_distance, ..search },
         parser,
         rules,
         care: Care {

@@ -41,12 +41,15 @@ mod finder;
 mod levels;
 mod options;
 mod parse;
-mod pipeline;
 mod platform;
 mod progress;
+mod range;
+mod read;
 mod spool;
 mod suffix;
 mod text;
+mod workers;
+mod write;
 
 pub use archive::one_pass::verify;
 pub use codec::Codec;
@@ -54,12 +57,12 @@ pub use codec::recipe::Finder;
 pub use container::source::ReadAt;
 pub use error::{Error, ErrorKind, Result};
 pub use options::{Format, Options};
-pub use pipeline::decoder::Decoder;
-pub use pipeline::encoder::{Encoder, compress_file};
-pub use pipeline::memory::{compress, decompress, decompress_into};
-pub use pipeline::reader::{Chunk, Reader};
-pub use pipeline::salvage::{Losses, salvage};
 pub use progress::Progress;
+pub use read::decoder::Decoder;
+pub use read::memory::{decompress, decompress_into};
+pub use read::reader::{Chunk, Reader};
+pub use read::salvage::{Losses, salvage};
+pub use write::encoder::{Encoder, compress, compress_file};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
@@ -90,8 +93,8 @@ pub mod internals {
     pub mod parse {
         pub use crate::parse::*;
     }
-    pub mod pipeline {
-        pub use crate::pipeline::*;
+    pub mod read {
+        pub use crate::read::*;
     }
     pub mod platform {
         pub use crate::platform::*;

@@ -17,10 +17,10 @@ use crate::container::source::At;
 use crate::container::writer::StreamWriter;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Format;
-use crate::pipeline::encoder::Encoder;
-use crate::pipeline::packer::BatchCoder;
 use crate::platform::buffer::Buffer;
 use crate::spool::Spool;
+use crate::write::batch::BatchCoder;
+use crate::write::encoder::Encoder;
 
 /// Files up to this size are held back, to see whether they repeat an earlier one.
 const COMPARED: u64 = 1 << 20;

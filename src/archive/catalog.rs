@@ -7,7 +7,7 @@ use super::entry::{Entry, EntryKind, Owner, Relation};
 use crate::bytes::{Fields, first_zero, put_counted, put_varint, unzigzag, zigzag};
 use crate::container::record::MAX_OFFSET;
 use crate::error::{Error, Result, require};
-use crate::pipeline::feed::Batch;
+use crate::read::feed::Batch;
 
 /// The longest path, link target and attribute value.
 pub const MAX_TEXT: usize = 1 << 16;

@@ -14,11 +14,11 @@ use super::pattern::Exclusions;
 use super::settings::Settings;
 use super::tally::Tally;
 use crate::error::{Error, Result};
-use crate::pipeline::crew::lock;
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, join};
 use crate::platform::file;
 use crate::platform::meta::{Meta, path_of};
+use crate::workers::lock;
 
 /// How a path on the disk differs from the archive.
 #[derive(Debug)]

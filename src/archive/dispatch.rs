@@ -17,11 +17,12 @@ use super::groups::{Group, Groups};
 use super::layout::Layout;
 use super::settings::{Outcome, Settings};
 use crate::error::{Error, Result};
-use crate::pipeline::crew::{contain, lock};
-use crate::pipeline::feed::Item;
-use crate::pipeline::member::{Member, MemberDecoder, Workshop};
-use crate::pipeline::unpacker::Decoders;
 use crate::platform::cursor::Cursor;
+use crate::read::feed::Item;
+use crate::read::member::{Member, MemberDecoder};
+use crate::read::resources::Workshop;
+use crate::read::unpacker::Decoders;
+use crate::workers::{contain, lock};
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;

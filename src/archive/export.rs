@@ -7,9 +7,9 @@ use super::groups::{Group, Groups};
 use super::layout::Layout;
 use crate::container::source::{At, ReadAt};
 use crate::error::Result;
-use crate::pipeline::feed::Item;
-use crate::pipeline::unpacker::{Event, Unpacker};
 use crate::platform::dir::split;
+use crate::read::feed::Item;
+use crate::read::unpacker::{Event, Unpacker};
 use crate::spool::Spool;
 
 /// So many of the coming groups are looked at, to tell whether one is ahead of its turn.

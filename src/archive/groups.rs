@@ -8,8 +8,8 @@ use super::pattern::Selection;
 use super::settings::Settings;
 use super::tally::{Held, Tally};
 use crate::error::{Result, require};
-use crate::pipeline::feed::Batch;
-use crate::pipeline::unpacker::Allowance;
+use crate::read::allowance::Allowance;
+use crate::read::feed::Batch;
 
 /// One or more entries with the same contents. Each relates to the one before it in the group.
 pub struct Group(Vec<Entry>, Held);

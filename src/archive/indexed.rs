@@ -16,9 +16,10 @@ use crate::container::sequential::locate;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::read_payload;
 use crate::error::{Error, Result, require};
-use crate::pipeline::feed::{Batch, Expect, Indexed};
-use crate::pipeline::reader::Reader;
-use crate::pipeline::unpacker::Unpacker;
+use crate::read::feed::{Batch, Expect};
+use crate::read::indexed::Indexed;
+use crate::read::reader::Reader;
+use crate::read::unpacker::Unpacker;
 
 /// A directory archive in a source that seeks. It decodes only the members that it needs.
 ///

@@ -12,10 +12,11 @@ use super::{dispatch, export};
 use crate::container::source::ReadAt;
 use crate::error::Result;
 use crate::options::Options;
-use crate::pipeline::feed::{Expect, Through};
-use crate::pipeline::member::Workshop;
-use crate::pipeline::salvage::Remains;
-use crate::pipeline::unpacker::Unpacker;
+use crate::read::feed::Expect;
+use crate::read::resources::Workshop;
+use crate::read::salvage::Remains;
+use crate::read::through::Through;
+use crate::read::unpacker::Unpacker;
 
 /// Writes an archive of `inputs` and all below them to `out`, which must not be a file among them.
 ///

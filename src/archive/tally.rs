@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use super::entry::Entry;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
-use crate::pipeline::crew::Budget;
 use crate::text;
+use crate::workers::Budget;
 
 /// Entries may always take this much memory.
 const LEAST_MEMORY: u64 = 8 << 20;

@@ -12,8 +12,8 @@ use super::list::insert_text;
 use super::meter::Meter;
 use super::output::Output;
 use crate::Codec;
-use crate::pipeline::analyze::{Analysis, ChunkAnalysis};
-use crate::pipeline::encoder;
+use crate::write::analyze::{Analysis, ChunkAnalysis};
+use crate::write::encoder;
 
 use crate::platform::meta::bytes_of;
 use crate::text::{printable, size};

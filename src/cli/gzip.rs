@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use flate2::bufread::GzDecoder;
 
-use crate::pipeline::unpacker::Allowance;
+use crate::read::allowance::Allowance;
 use crate::{Error, Options, Progress};
 
 /// Counts what is read.

@@ -164,7 +164,7 @@ impl Input {
     /// The part that is to be compressed.
     pub fn range(&self, args: &super::flags::Args) -> Result<std::ops::Range<u64>, Failure> {
         match (&args.parts.range, self.seekable()) {
-            (None, _) => Ok(crate::pipeline::feed::EVERYTHING),
+            (None, _) => Ok(crate::range::EVERYTHING),
             (Some(Span::At(range)), _) => Ok(range.clone()),
             (Some(span), Some(file)) => Ok(span.within(file.size()?)),
             _ => Err(Failure::refusal(

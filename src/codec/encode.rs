@@ -71,6 +71,12 @@ impl ChunkEncoder {
         }
     }
 
+    /// The same, and if it must `check`, [`verify`].
+    pub fn encode_checked(&mut self, job: Job, check: bool) -> Result<Coded> {
+        let coded = self.encode(job)?;
+        if check { verify(job, &coded).map(|()| coded) } else { Ok(coded) }
+    }
+
     fn smallest(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
         let chunk = &job.window[job.start..];
         let (mut sort, mut parse) = (true, true);

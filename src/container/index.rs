@@ -3,20 +3,9 @@
 //! All pages but the last are full and they end where the end record starts, so the place of any
 //! entry follows from the number of chunks.
 
+pub use super::record::{ENTRY_LEN, PAGE_ENTRIES, PAGE_LEN};
 use super::record::{HEADER_LEN, Header};
 use crate::bytes::{load32, load64};
-
-/// The bytes of an entry.
-pub const ENTRY_LEN: usize = 32;
-/// The entries in a full page.
-pub const PAGE_ENTRIES: usize = 128;
-/// The payload of a full page.
-pub const PAGE_LEN: usize = ENTRY_LEN * PAGE_ENTRIES;
-
-/// Whether a page's payload can have this size.
-pub fn is_page_len(len: usize) -> bool {
-    (1..=PAGE_LEN).contains(&len) && len.is_multiple_of(ENTRY_LEN)
-}
 
 /// Whether a stream with so many chunks has an index. A lone chunk is found without one.
 pub fn is_present(chunks: u64) -> bool {

@@ -16,6 +16,13 @@ pub const MAX_BATCH: usize = 16 << 20;
 /// Offsets in a file, raw or stored, stay below this.
 pub const MAX_OFFSET: u64 = 1 << 62;
 
+/// The bytes of an entry of the index.
+pub const ENTRY_LEN: usize = 32;
+/// The entries in a full page.
+pub const PAGE_ENTRIES: usize = 128;
+/// The payload of a full page.
+pub const PAGE_LEN: usize = ENTRY_LEN * PAGE_ENTRIES;
+
 const VERSION: u8 = 1;
 const ARCHIVE: u8 = 1;
 const CONTINUED: u8 = 2;
@@ -175,6 +182,7 @@ impl Header {
         let [raw, place, stored] = [self.raw_len, self.place, self.stored_len].map(|n| n as usize);
         let holds_data =
             raw > 0 && (payload::table_len(raw) + 1..=payload::max_len(raw)).contains(&stored);
+        let is_page = (1..=PAGE_LEN).contains(&stored) && stored.is_multiple_of(ENTRY_LEN);
         let plain = self.codec == Codec::Fast && !self.continued;
         self.raw_offset.max(self.position) < MAX_OFFSET
             && match self.kind {
@@ -184,7 +192,7 @@ impl Header {
                 Kind::Entries | Kind::Catalog => {
                     plain && self.archive && holds_data && raw <= MAX_BATCH
                 }
-                Kind::Index => plain && raw == 0 && super::index::is_page_len(stored),
+                Kind::Index => plain && raw == 0 && is_page,
                 Kind::End => {
                     plain && stored == 0 && self.chunk_count() <= self.position / HEADER_LEN as u64
                 }

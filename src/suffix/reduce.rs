@@ -5,15 +5,17 @@
 //! unique name that ends each run of them.
 
 use super::induce::{MARK, Positions};
-use super::sais::sort_level;
 use crate::platform::cpu::prefetch;
 
 const AHEAD: usize = 32;
 /// Marks a name that occurs once.
 const UNIQUE: u32 = 1 << 31;
 
+/// Sorts the suffixes of a string of so many names into an array, with scratch space.
+pub type Sort = fn(&[u32], usize, &mut [u32], &mut [u32]);
+
 /// Reorders the marked substrings at the front of `order` by their whole suffixes.
-pub fn sort_lms_suffixes(lms: &Positions, order: &mut [u32], spare: &mut [u32]) {
+pub fn sort_lms_suffixes(lms: &Positions, order: &mut [u32], spare: &mut [u32], sort_level: Sort) {
     let count = lms.count();
     let (sorted, rest) = order.split_at_mut(count);
     // LMS positions are at least two apart, so each has a slot of its own at half its position.
@@ -44,7 +46,7 @@ pub fn sort_lms_suffixes(lms: &Positions, order: &mut [u32], spare: &mut [u32]) 
     if unique > count / 4 {
         let dropped = reduced.windows(2).filter(|pair| pair[0] & pair[1] & UNIQUE != 0).count();
         if dropped > count / 8 && 2 * (count - dropped) <= rest.len() {
-            return sort_repeated(lms, names, sorted, rest, spare);
+            return sort_repeated(lms, names, sorted, rest, spare, sort_level);
         }
     }
     let (gap, reduced) = rest.split_at_mut(start);
@@ -66,6 +68,7 @@ fn sort_repeated(
     sorted: &mut [u32],
     rest: &mut [u32],
     spare: &mut [u32],
+    sort_level: Sort,
 ) {
     let first = rest.len() - sorted.len();
     let (mut kept, mut repeated) = (vec![0; lms.0.len()], vec![0u64; lms.0.len()]);

@@ -32,12 +32,7 @@ pub fn sort_with_column<'a>(text: &[u8], order: &mut [u32], spare: &'a mut [u32]
 }
 
 /// One level of the recursion, for symbols below `alphabet`.
-pub(super) fn sort_level<T: Symbol>(
-    text: &[T],
-    alphabet: usize,
-    order: &mut [u32],
-    spare: &mut [u32],
-) {
+fn sort_level<T: Symbol>(text: &[T], alphabet: usize, order: &mut [u32], spare: &mut [u32]) {
     sort_and_tell(text, alphabet, order, spare, |_, _, _| ());
 }
 
@@ -68,7 +63,7 @@ fn sort_and_tell<T: Symbol>(
         }
         (lms, buckets)
     };
-    reduce::sort_lms_suffixes(&lms, order, spare);
+    reduce::sort_lms_suffixes(&lms, order, spare, sort_level);
     let mut own_cursors = Vec::new();
     let (cursors, rest) = borrow(spare, alphabet, &mut own_cursors);
     induce::sort_from_lms(text, &buckets, cursors, order, |rank, before| {

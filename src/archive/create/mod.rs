@@ -32,9 +32,9 @@ use super::settings::{Outcome, Settings};
 use super::tar::TarWriter;
 use crate::error::{Error, Result};
 use crate::options::Format;
-use crate::pipeline::crew::{Budget, Crew, contain, lock};
-use crate::pipeline::encoder::Encoder;
-use crate::pipeline::packer::{Content, Packer};
+use crate::workers::{Budget, Crew, contain, lock};
+use crate::write::encoder::Encoder;
+use crate::write::packer::{Content, Packer};
 
 /// With more entries than this, they need the memory that a wider window would take.
 const CROWDED: usize = 200_000;

@@ -11,7 +11,7 @@ use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::layout::has_data_in_holes;
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::pipeline::crew::{Budget, Crew, lock};
+use crate::workers::{Budget, Crew, lock};
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.

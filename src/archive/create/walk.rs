@@ -16,11 +16,11 @@ use crate::archive::entry::{Entry, EntryKind, Owner, path_order};
 use crate::archive::settings::{Outcome, Settings};
 use crate::codec::payload::checksum;
 use crate::error::{Error, ErrorKind};
-use crate::pipeline::crew::{Shelf, lock};
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, join, split};
 use crate::platform::file;
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
+use crate::workers::{Shelf, lock};
 
 /// The bytes at the start of a file whose checksum tells most files of one size apart.
 const SAMPLE: usize = 2048;

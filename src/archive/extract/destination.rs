@@ -13,12 +13,12 @@ use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::settings::Settings;
 use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
-use crate::pipeline::crew::lock;
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, Named};
 use crate::platform::file;
 use crate::platform::meta::{Meta, path_of};
 use crate::platform::temp::Temp;
+use crate::workers::lock;
 
 /// What becomes of an entry whose name is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]

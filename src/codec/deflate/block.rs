@@ -1,6 +1,6 @@
 //! Writes one DEFLATE block, as whichever of the three types is smallest.
 
-use super::items::Item;
+use super::symbols::Item;
 use super::symbols::{Counts, DISTANCES_FROM, END_OF_BLOCK, SYMBOLS, raw_bits};
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;

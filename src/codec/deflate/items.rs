@@ -3,12 +3,9 @@
 
 use std::ops::Range;
 
-use super::symbols::{DISTANCES_FROM, MAX_DISTANCE, MAX_LEN, code_distance, code_len};
+use super::symbols::{DISTANCES_FROM, Item, MAX_DISTANCE, MAX_LEN, code_distance, code_len};
 use crate::bytes::array;
 use crate::parse::Sequence;
-
-/// A symbol, with those of distances after the others; and above 16 bits the raw bits that follow.
-pub type Item = u32;
 
 /// The item of each length.
 static LENGTHS: [Item; MAX_LEN + 1] = {

@@ -1,6 +1,5 @@
 //! DEFLATE's two alphabets: their symbols, counts and prices.
 
-use super::items::Item;
 use crate::codec::split::Tally;
 use crate::entropy::cost::{BIT, entropy_bits, prices};
 use crate::parse::optimal::{Context, Prices, Row};
@@ -14,6 +13,9 @@ pub const END_OF_BLOCK: usize = 256;
 pub const DISTANCES_FROM: usize = 288;
 /// The symbols of both alphabets, rounded up to a power of two.
 pub const SYMBOLS: usize = 512;
+
+/// A symbol, with those of distances after the others; and above 16 bits the raw bits that follow.
+pub type Item = u32;
 
 /// A symbol, and the raw bits that follow it.
 #[derive(Clone, Copy)]

@@ -6,7 +6,6 @@ use std::ops::{Range, RangeBounds};
 use std::sync::Arc;
 
 use super::analyze::Analysis;
-use super::feed::{bounds, check_start};
 use super::packer::{Content, Packer};
 use crate::codec::recipe::Coding;
 use crate::container::source::read_fully;
@@ -16,6 +15,7 @@ use crate::platform::buffer::Buffer;
 use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
 use crate::platform::{file, mapped};
+use crate::range::{bounds, check_start};
 
 /// Smaller files are read to their end: procfs and sysfs state sizes that mean nothing.
 const MAP_FROM: u64 = 1 << 20;
@@ -212,6 +212,20 @@ impl<W: Write> Write for Encoder<W> {
         }
         Ok(self.packer.flush()?)
     }
+}
+
+/// Compresses `data`, on all cores.
+///
+/// ```
+/// let packed = sarz::compress(&[0; 100_000], &sarz::Options::new())?;
+/// assert!(packed.len() < 200);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
+    let mut encoder = Encoder::new(Vec::new(), options)?;
+    options.progress.0.total.add(data.len() as u64);
+    encoder.write_all(data)?;
+    encoder.finish()
 }
 
 /// Compresses `range` of a file to `out`, and returns `out`. Offsets count from the file's position.

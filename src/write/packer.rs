@@ -13,19 +13,19 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::analyze::{Analysis, ChunkAnalysis};
-use super::crew::{Alarm, Budget, Crew, STACK, Shelf};
+use super::batch::BatchCoder;
 use super::framing::{Frame, Framing};
-use crate::codec::encode::{self, ChunkEncoder, Coded, Job};
+use crate::codec::encode::{ChunkEncoder, Coded, Job};
 use crate::codec::payload::Label;
 use crate::codec::recipe::{Coding, Recipe};
 use crate::codec::survey;
 use crate::container::record::{Header, Kind};
 use crate::error::{Remedy, Result};
-use crate::levels;
 use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
 use crate::progress::Progress;
+use crate::workers::{Alarm, Budget, Crew, STACK, Shelf};
 
 /// Fills a member on a worker, and returns the batches of directory entries that go before it.
 pub type Fill = Box<dyn FnOnce(&mut [u8]) -> Result<Vec<Vec<u8>>> + Send>;
@@ -286,7 +286,10 @@ impl Shared {
             go_on: &go_on,
         };
         self.progress.0.begun.add(raw_len as u64);
-        let coded = code(&self.encoders, self.recipe, job, self.detailed, self.verify)?;
+        let mut encoder =
+            self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, self.detailed));
+        let coded = encoder.encode_checked(job, self.verify)?;
+        self.encoders.put(encoder);
         go_on(raw_len)?;
         let frame = if let Some(codec) = coded.codec {
             let header = Header::new(Kind::Chunk, &coded.payload);
@@ -309,45 +312,4 @@ impl Shared {
         let coded = Coded { codec: Some(header.codec), payload, report: Default::default() };
         Ok(Part { frame: Frame::Record(header), coded, raw_len: 0, labels: Vec::new() })
     }
-}
-
-/// Codes batches of directory entries, for any thread.
-pub struct BatchCoder {
-    recipe: Recipe,
-    verify: bool,
-    encoders: Shelf<ChunkEncoder>,
-}
-
-impl BatchCoder {
-    /// A coder for an archive whose data follows `data`.
-    pub fn new(data: &Recipe, verify: bool) -> Self {
-        Self { recipe: levels::for_entries(data), verify, encoders: Shelf::default() }
-    }
-
-    /// The record of `batch`.
-    pub fn code(&self, mut batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
-        let labels = &survey::prepare(&mut batch, &self.recipe).concat();
-        let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
-        let payload = code(&self.encoders, self.recipe, job, false, self.verify)?.payload;
-        Ok((
-            Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &payload) },
-            payload,
-        ))
-    }
-}
-
-fn code(
-    shelf: &Shelf<ChunkEncoder>,
-    recipe: Recipe,
-    job: Job,
-    detailed: bool,
-    verify: bool,
-) -> Result<Coded> {
-    let mut encoder = shelf.take().unwrap_or_else(|| ChunkEncoder::new(recipe, detailed));
-    let coded = encoder.encode(job)?;
-    shelf.put(encoder);
-    if verify {
-        encode::verify(job, &coded)?;
-    }
-    Ok(coded)
 }

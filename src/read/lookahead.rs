@@ -6,12 +6,12 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::crew::contain;
-use super::member::{Chunk, Workshop};
+use super::resources::{Chunk, Workshop};
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::payload::Block;
 use crate::error::Result;
 use crate::platform::append::Tail;
+use crate::workers::contain;
 
 /// Preparing takes about as long as copying, so a few blocks are enough to keep the owner busy.
 const DEPTH: usize = 3;

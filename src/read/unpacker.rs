@@ -11,41 +11,18 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::{Receiver, unbounded};
 
-use super::crew::{Budget, Crew, contain};
+use super::allowance::Allowance;
 use super::feed::{Batch, Item};
-use super::member::{Member, MemberDecoder, Piece, Workshop};
-use crate::error::{Error, ErrorKind, Result};
+use super::member::{Member, MemberDecoder, Piece};
+use super::resources::Workshop;
+use crate::error::Result;
 use crate::options::Options;
-use crate::text;
+use crate::workers::{Budget, Crew, contain};
 
 /// A first member of at most this many bytes is decoded sooner than threads start.
 const SMALL: usize = 1 << 20;
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
 const QUEUED: u64 = 16 << 20;
-
-/// Counts output against the user's cap.
-pub struct Allowance {
-    cap: u64,
-    spent: u64,
-}
-
-impl Allowance {
-    /// The allowance that `options` give.
-    pub fn of(options: &Options) -> Self {
-        Self { cap: options.max_output.unwrap_or(u64::MAX), spent: 0 }
-    }
-
-    /// Fails if `bytes` more would pass the cap.
-    pub fn spend(&mut self, bytes: u64) -> Result<()> {
-        self.spent = self.spent.saturating_add(bytes);
-        if self.spent <= self.cap {
-            return Ok(());
-        }
-        let message =
-            format_args!("the output would be larger than the limit of {}", text::size(self.cap));
-        Err(Error::new(ErrorKind::Limit, message))
-    }
-}
 
 /// The workers that decode, and the members that they may have at once.
 pub struct Decoders {

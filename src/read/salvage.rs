@@ -5,9 +5,11 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::feed::{Batch, EVERYTHING, Expect, Item};
-use super::member::{Chunk, Member, Workshop};
-use super::unpacker::{Allowance, Unpacker};
+use super::allowance::Allowance;
+use super::feed::{Batch, Expect, Item};
+use super::member::Member;
+use super::resources::{Chunk, Workshop};
+use super::unpacker::Unpacker;
 use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET};
 use crate::container::scan::{self, Found};
 use crate::container::sequential::Records;
@@ -15,6 +17,7 @@ use crate::container::source::{At, ReadAt, read_fully};
 use crate::container::table::read_payload;
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::options::Options;
+use crate::range::EVERYTHING;
 
 /// What could not be recovered from a damaged file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -3,11 +3,14 @@
 use std::io::{self, BufRead, Read};
 use std::ops::{Range, RangeBounds};
 
-use super::feed::{Expect, Through, bounds};
-use super::member::{Piece, Workshop};
+use super::feed::Expect;
+use super::member::Piece;
+use super::resources::Workshop;
+use super::through::Through;
 use super::unpacker::{Event, Unpacker};
 use crate::error::{Error, Result};
 use crate::options::Options;
+use crate::range::bounds;
 
 /// Decompresses a sarz file from any reader, on all cores.
 ///

@@ -2,77 +2,21 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicIsize, Ordering};
+use std::sync::atomic::Ordering;
 
-use super::crew::{Budget, Shelf};
 use super::lookahead::Lookahead;
+use super::resources::{Chunk, Workshop};
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
-use crate::codec::payload::{Block, Label, guess_table, read_table};
+use crate::codec::payload::{Block, Label, guess_table};
 use crate::codec::{BLOCK_SIZE, Codec};
-use crate::container::record::Header;
 use crate::container::sequential::locate;
 use crate::error::{ErrorKind, Result};
-use crate::platform::append::{AppendBuffer, Recycler, Sealed};
-use crate::platform::buffer::Buffer;
-use crate::progress::Progress;
+use crate::platform::append::{AppendBuffer, Sealed};
+use crate::workers::Budget;
 
 /// A member of at most this size is decoded sooner than helpers get their scratch space.
 const UNAIDED: usize = 4 << 20;
-
-/// What the decoding of one file shares.
-#[derive(Default)]
-pub struct Workshop {
-    /// Buffers for payloads.
-    pub stored: Recycler,
-    windows: Recycler,
-    pub(super) decoders: Shelf<ChunkDecoder>,
-    /// Workers that have no member and may help with another's, less the members that wait.
-    pub idle: AtomicIsize,
-    /// Counts the bytes decoded.
-    pub progress: Progress,
-}
-
-impl Workshop {
-    /// A workshop that counts in `progress`.
-    pub fn new(progress: &Progress) -> Arc<Self> {
-        Arc::new(Self { progress: progress.clone(), ..Self::default() })
-    }
-}
-
-/// A chunk's record.
-pub struct Chunk {
-    /// Its header.
-    pub header: Header,
-    /// Where it starts in the file.
-    pub at: u64,
-    /// Its payload or the start of that, not yet checked.
-    pub payload: Buffer<u8>,
-    /// Where the payload's buffer returns to.
-    pub home: Recycler,
-}
-
-impl Drop for Chunk {
-    fn drop(&mut self) {
-        self.home.give(std::mem::take(&mut self.payload));
-    }
-}
-
-impl Chunk {
-    /// A payload that was read only in part is left to the checksums of its blocks.
-    fn checked_blocks(&self) -> Result<Vec<Block>> {
-        if self.payload.len() < self.header.stored_len as usize {
-            return Ok(guess_table(&self.payload, self.header.codec, self.raw()));
-        }
-        self.header.check_payload(&self.payload)?;
-        read_table(&self.payload, self.header.codec, self.raw())
-    }
-
-    /// Where the chunk lies in its member.
-    fn raw(&self) -> Range<usize> {
-        self.header.place as usize..self.header.place as usize + self.header.raw_len as usize
-    }
-}
 
 /// The chunks of a member, from its first up to the last one that is wanted.
 pub struct Member {

@@ -4,15 +4,19 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::{Range, RangeBounds};
 use std::sync::{Arc, Mutex};
 
-use super::crew::{Budget, lock};
-use super::feed::{Indexed, bounds, check_start, no_such_chunk, read_member};
-use super::member::{MemberDecoder, Piece, Workshop};
-use super::unpacker::{Allowance, Unpacker};
+use super::allowance::Allowance;
+use super::feed::no_such_chunk;
+use super::indexed::{Indexed, read_member};
+use super::member::{MemberDecoder, Piece};
+use super::resources::Workshop;
+use super::unpacker::Unpacker;
 use crate::codec::Codec;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::Table;
 use crate::error::{Error, Result};
 use crate::options::Options;
+use crate::range::{bounds, check_start};
+use crate::workers::{Budget, lock};
 
 const DEFAULT_CACHE: u64 = 64 << 20;
 

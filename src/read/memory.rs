@@ -1,10 +1,7 @@
-//! From bytes in memory to bytes in memory.
+//! Decodes from bytes in memory to bytes in memory.
 
-use std::io::Write;
-
-use super::encoder::Encoder;
+use super::allowance::Allowance;
 use super::feed::Expect;
-use super::unpacker::Allowance;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, read_table};
@@ -13,20 +10,6 @@ use crate::container::sequential::{Records, cut_short, locate};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::platform::append::{SLACK, Tail};
-
-/// Compresses `data`, on all cores.
-///
-/// ```
-/// let packed = sarz::compress(&[0; 100_000], &sarz::Options::new())?;
-/// assert!(packed.len() < 200);
-/// # Ok::<(), sarz::Error>(())
-/// ```
-pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
-    let mut encoder = Encoder::new(Vec::new(), options)?;
-    options.progress.0.total.add(data.len() as u64);
-    encoder.write_all(data)?;
-    encoder.finish()
-}
 
 /// Decompresses a whole sarz file on the calling thread. A [`crate::Decoder`] uses all cores.
 ///

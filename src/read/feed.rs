@@ -1,0 +1,73 @@
+//! What feeds yield.
+
+use super::member::Member;
+use super::resources::Workshop;
+use crate::codec::decode::ChunkDecoder;
+use crate::container::record::Header;
+use crate::error::{Error, ErrorKind, Result};
+
+/// A decoded batch of directory entries.
+pub struct Batch {
+    /// The entries, as the format has them.
+    pub bytes: Vec<u8>,
+    /// Where the data of their stream starts.
+    pub raw_base: u64,
+    /// The batch's number in its stream.
+    pub number: u32,
+}
+
+impl Batch {
+    /// Decodes the checked payload of an entries or catalog record.
+    pub fn decode(
+        header: &Header,
+        payload: &[u8],
+        raw_base: u64,
+        workshop: &Workshop,
+    ) -> Result<Self> {
+        let mut decoder: ChunkDecoder = workshop.decoders.take().unwrap_or_default();
+        let bytes = decoder.decode_alone(header.codec, payload, header.raw_len as usize)?;
+        workshop.decoders.put(decoder);
+        Ok(Self { bytes, raw_base, number: header.place })
+    }
+}
+
+/// What a feed yields.
+pub enum Item {
+    /// Entries, which come before their data.
+    Entries(Batch),
+    /// Data.
+    Member(Member),
+}
+
+/// What a reader can make use of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Expect {
+    /// A compressed file.
+    Plain,
+    /// A directory archive.
+    Archive,
+    /// The data of either.
+    Either,
+}
+
+impl Expect {
+    /// Checks that a stream is of the expected sort.
+    pub fn check(self, archive: bool) -> Result<()> {
+        let problem = match (self, archive) {
+            (Self::Plain, true) => "holds a directory archive, where plain data was expected",
+            (Self::Archive, false) => "holds plain data, where a directory archive was expected",
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Foreign, problem))
+    }
+}
+
+/// The error for a chunk number that is not below `count`.
+pub fn no_such_chunk(number: u64, count: u64) -> Error {
+    let valid = match count {
+        0 => "the file has no chunks".to_owned(),
+        1 => "the file has 1 chunk, number 0".to_owned(),
+        _ => format!("the file has {count} chunks, numbered 0 to {}", count - 1),
+    };
+    Error::new(ErrorKind::NotFound, format_args!("there is no chunk {number}: {valid}"))
+}

@@ -1,0 +1,68 @@
+//! The buffers that the decoding of one file shares, and the records that are read into them.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::AtomicIsize;
+
+use crate::codec::decode::ChunkDecoder;
+use crate::codec::payload::{Block, guess_table, read_table};
+use crate::container::record::Header;
+use crate::error::Result;
+use crate::platform::append::Recycler;
+use crate::platform::buffer::Buffer;
+use crate::progress::Progress;
+use crate::workers::Shelf;
+
+/// What the decoding of one file shares.
+#[derive(Default)]
+pub struct Workshop {
+    /// Buffers for payloads.
+    pub stored: Recycler,
+    pub(super) windows: Recycler,
+    pub(super) decoders: Shelf<ChunkDecoder>,
+    /// Workers that have no member and may help with another's, less the members that wait.
+    pub idle: AtomicIsize,
+    /// Counts the bytes decoded.
+    pub progress: Progress,
+}
+
+impl Workshop {
+    /// A workshop that counts in `progress`.
+    pub fn new(progress: &Progress) -> Arc<Self> {
+        Arc::new(Self { progress: progress.clone(), ..Self::default() })
+    }
+}
+
+/// A chunk's record.
+pub struct Chunk {
+    /// Its header.
+    pub header: Header,
+    /// Where it starts in the file.
+    pub at: u64,
+    /// Its payload or the start of that, not yet checked.
+    pub payload: Buffer<u8>,
+    /// Where the payload's buffer returns to.
+    pub home: Recycler,
+}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        self.home.give(std::mem::take(&mut self.payload));
+    }
+}
+
+impl Chunk {
+    /// A payload that was read only in part is left to the checksums of its blocks.
+    pub(super) fn checked_blocks(&self) -> Result<Vec<Block>> {
+        if self.payload.len() < self.header.stored_len as usize {
+            return Ok(guess_table(&self.payload, self.header.codec, self.raw()));
+        }
+        self.header.check_payload(&self.payload)?;
+        read_table(&self.payload, self.header.codec, self.raw())
+    }
+
+    /// Where the chunk lies in its member.
+    pub(super) fn raw(&self) -> Range<usize> {
+        self.header.place as usize..self.header.place as usize + self.header.raw_len as usize
+    }
+}

@@ -1,0 +1,37 @@
+//! Codes the small payloads that lie beside the data.
+
+use crate::codec::encode::{ChunkEncoder, Job};
+use crate::codec::recipe::Recipe;
+use crate::codec::survey;
+use crate::container::record::{Header, Kind};
+use crate::error::Result;
+use crate::levels;
+use crate::workers::Shelf;
+
+/// Codes batches of directory entries, for any thread.
+pub struct BatchCoder {
+    recipe: Recipe,
+    verify: bool,
+    encoders: Shelf<ChunkEncoder>,
+}
+
+impl BatchCoder {
+    /// A coder for an archive whose data follows `data`.
+    pub fn new(data: &Recipe, verify: bool) -> Self {
+        Self { recipe: levels::for_entries(data), verify, encoders: Shelf::default() }
+    }
+
+    /// The record of `batch`.
+    pub fn code(&self, mut batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
+        let labels = &survey::prepare(&mut batch, &self.recipe).concat();
+        let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
+        let mut encoder =
+            self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, false));
+        let payload = encoder.encode_checked(job, self.verify)?.payload;
+        self.encoders.put(encoder);
+        Ok((
+            Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &payload) },
+            payload,
+        ))
+    }
+}
