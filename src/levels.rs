@@ -3,7 +3,7 @@
 use crate::codec::deflate::{MAX_DISTANCE, MAX_LEN};
 use crate::codec::lz::Care;
 use crate::codec::recipe::Parser::{Cover, Greedy};
-use crate::codec::recipe::{Coding, Finder, Parser, Recipe};
+use crate::codec::recipe::{Coding, Finder, Parser, Reach, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec};
 use crate::container::record::MAX_BATCH;
 use crate::entropy::cost::BIT;
@@ -130,6 +130,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
             thrift: Thrift { ans_per_1024, ans_table, hasty: level <= 2 },
         },
         delta: level >= 8,
+        far: None,
     }
 }
 
@@ -155,5 +156,25 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
             recipe.parser =
                 Parser::Lazy(Laziness { steps: depth.div_ceil(2) as usize, good_len: nice_len });
         }
+    }
+}
+
+/// The far repeats that pay at the level of `recipe`.
+pub fn reach(recipe: &Recipe) -> Reach {
+    let tune =
+        |name: &str, value: usize| std::env::var(name).map_or(value, |text| text.parse().unwrap());
+    match recipe.finder {
+        Finder::Hash => Reach {
+            min_len: tune("A", 128),
+            min_near: tune("B", 1024),
+            min_resumed: tune("C", 64),
+            sight: tune("D", 1 << 20),
+        },
+        _ => Reach {
+            min_len: tune("A", 512),
+            min_near: tune("B", 32 << 10),
+            min_resumed: tune("C", 64),
+            sight: usize::MAX,
+        },
     }
 }

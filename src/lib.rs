@@ -38,6 +38,7 @@ mod container;
 mod entropy;
 mod error;
 mod finder;
+mod history;
 mod levels;
 mod options;
 mod parse;

@@ -38,6 +38,7 @@ pub enum Format {
 pub struct Options {
     level: Option<u32>,
     max: bool,
+    pub(crate) long: bool,
     pub(crate) format: Format,
     codec: Option<Codec>,
     finder: Option<Finder>,
@@ -71,6 +72,13 @@ impl Options {
     #[must_use]
     pub fn max(self) -> Self {
         Self { level: None, max: true, ..self }
+    }
+
+    /// Whether repeats are found at any distance. What they may repeat is kept in up to 240 MiB of
+    /// memory and then in a temporary file, both in writing and in reading. Reading needs no setting.
+    #[must_use]
+    pub fn long(self, long: bool) -> Self {
+        Self { long, ..self }
     }
 
     /// The kind of file to write.
@@ -199,6 +207,8 @@ impl Options {
         if let Some(finder) = self.finder {
             levels::replace_finder(&mut recipe, finder);
         }
+        ensure(!(gzip && self.long), || "the gzip format cannot refer to far repeats".into())?;
+        recipe.far = self.long.then(|| levels::reach(&recipe));
         self.set_matches(&mut recipe)?;
         self.set_sizes(&mut recipe)?;
         Ok(recipe)

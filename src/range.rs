@@ -1,5 +1,6 @@
-//! Ranges of data as callers give them.
+//! Ranges of data.
 
+use std::collections::BTreeMap;
 use std::ops::{Bound, Range, RangeBounds};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -30,4 +31,39 @@ pub fn check_start(start: u64, len: u64) -> Result<()> {
     let message =
         format_args!("the range starts at {start}, past the end: valid ranges lie within 0-{len}");
     Err(Error::new(ErrorKind::NotFound, message))
+}
+
+/// A set of offsets, as ranges that do not touch.
+#[derive(Clone, Default)]
+pub struct RangeSet(BTreeMap<u64, u64>);
+
+impl RangeSet {
+    /// Adds `range`.
+    pub fn insert(&mut self, Range { mut start, mut end }: Range<u64>) {
+        while let Some((&first, &last)) =
+            self.0.range(..=end).next_back().filter(|(_, last)| **last >= start)
+        {
+            self.0.remove(&first);
+            (start, end) = (start.min(first), end.max(last));
+        }
+        if start < end {
+            self.0.insert(start, end);
+        }
+    }
+
+    /// The range that holds `offset`.
+    pub fn around(&self, offset: u64) -> Option<Range<u64>> {
+        self.0
+            .range(..=offset)
+            .next_back()
+            .map(|(&start, &end)| start..end)
+            .filter(|range| range.end > offset)
+    }
+
+    /// The first offset from `offset` on that is in the set.
+    pub fn next_from(&self, offset: u64) -> Option<u64> {
+        self.around(offset)
+            .map(|_| offset)
+            .or_else(|| self.0.range(offset..).next().map(|(&start, _)| start))
+    }
 }

@@ -12,6 +12,27 @@ use crate::platform::temp::Temp;
 /// The most that a spool keeps in memory.
 const IN_MEMORY: usize = 4 << 20;
 
+/// Says that `error` befell a temporary file.
+pub fn explain(error: io::Error) -> Error {
+    Error::from(error)
+        .during("cannot keep a temporary file here (TMPDIR chooses the place)")
+        .about(std::env::temp_dir())
+}
+
+/// Writes to a temporary file, which is made first if need be.
+pub fn write_at(disk: &mut Option<File>, bytes: &[u8], offset: u64) -> crate::Result<()> {
+    let disk = match disk {
+        Some(disk) => disk,
+        None => disk.insert(
+            Dir::open(&std::env::temp_dir())
+                .and_then(|dir| Temp::unnamed(&dir, 0))
+                .map_err(explain)?
+                .file,
+        ),
+    };
+    file::write_at(disk, bytes, offset).map_err(explain)
+}
+
 /// Written at its end, and read anywhere.
 #[derive(Default)]
 pub struct Spool {
@@ -28,12 +49,8 @@ impl Spool {
     }
 
     fn spill(&mut self, more: &[u8]) -> io::Result<()> {
-        let disk = match &self.disk {
-            Some(disk) => disk,
-            None => self.disk.insert(Temp::unnamed(&Dir::open(&std::env::temp_dir())?, 0)?.file),
-        };
         for bytes in [&self.tail, more] {
-            file::write_at(disk, bytes, self.on_disk)?;
+            write_at(&mut self.disk, bytes, self.on_disk)?;
             self.on_disk += bytes.len() as u64;
         }
         self.tail.clear();
@@ -46,10 +63,7 @@ impl Write for Spool {
         if self.tail.len() + bytes.len() <= IN_MEMORY {
             self.tail.extend_from_slice(bytes);
         } else {
-            self.spill(bytes).map_err(|error| {
-                let work = "cannot keep a temporary file here (TMPDIR chooses the place)";
-                Error::from(error).during(work).about(std::env::temp_dir())
-            })?;
+            self.spill(bytes)?;
         }
         Ok(bytes.len())
     }

@@ -11,6 +11,7 @@ use super::catalog;
 use super::entry::{Entry, EntryKind, normalized, path_order, relate};
 use super::settings::Settings;
 use super::tally::Tally;
+use crate::container::map::Span;
 use crate::container::record::Kind;
 use crate::container::sequential::Records;
 use crate::container::source::At;
@@ -176,22 +177,24 @@ impl<W: Write> Builder<W> {
             BatchCoder::new(&settings.options.recipe()?, true),
             &entries[..],
         );
-        let mut member = Vec::new();
+        let (mut member, mut end) = (Vec::new(), 0);
         while let Some(header) = records.next_header()? {
             let is_end = header.kind == Kind::End;
-            member.extend(
-                (!is_end)
-                    .then(|| {
-                        records
-                            .read_payload(&header, &mut payload)
-                            .map(|bytes| (header, bytes.to_vec()))
-                    })
-                    .transpose()?,
-            );
+            writer.marks = header.marks;
+            if header.kind == Kind::Map {
+                let span = Span::parse(&records.small)?;
+                member.push((header, records.small.to_vec()));
+                end = span.end();
+                if span.own > 0 {
+                    continue;
+                }
+            } else if !is_end {
+                member.push((header, records.read_payload(&header, &mut payload)?.to_vec()));
+                end = end.max(header.raw_offset + u64::from(header.raw_len));
+            }
             if header.continued {
                 continue;
             }
-            let end = header.raw_offset + u64::from(header.raw_len);
             let now = rest
                 .split_off(..rest.partition_point(|(entry, _)| is_end || entry.start < end))
                 .unwrap_or_default();

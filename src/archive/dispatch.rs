@@ -16,16 +16,20 @@ use super::entry::{Entry, EntryKind};
 use super::groups::{Group, Groups};
 use super::layout::Layout;
 use super::settings::{Outcome, Settings};
+use crate::codec::BLOCK_SIZE;
 use crate::error::{Error, Result};
+use crate::options::Options;
 use crate::platform::cursor::Cursor;
-use crate::read::feed::Item;
-use crate::read::member::{Member, MemberDecoder};
+use crate::read::feed::{Batch, Item};
+use crate::read::member::{Member, MemberDecoder, Piece};
 use crate::read::resources::Workshop;
-use crate::read::unpacker::Decoders;
+use crate::read::unpacker::{Decoders, Event, Unpacker};
 use crate::workers::{contain, lock};
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;
+/// Spliced data is handed on in tasks of this many blocks.
+const PIECES: usize = 8;
 
 /// A group that waits for its contents.
 struct Sink<C: Consumer> {
@@ -130,7 +134,7 @@ pub fn run<C: Consumer>(
     let (sinks, unfinished) = Default::default();
     let mut dispatcher =
         Dispatcher { consumer, decoders, sinks, unfinished, results: unbounded(), busy: (0, 0) };
-    let mut status = dispatcher.feed(feed, &mut groups, len);
+    let mut status = dispatcher.feed(feed, &settings.options, &mut groups, len);
     while dispatcher.busy.0 > 0 {
         status = status.and(dispatcher.wait());
     }
@@ -147,31 +151,72 @@ pub fn run<C: Consumer>(
 impl<C: Consumer> Dispatcher<C> {
     fn feed(
         &mut self,
-        feed: impl Iterator<Item = Result<Item>>,
+        mut feed: impl Iterator<Item = Result<Item>>,
+        options: &Options,
         groups: &mut Groups,
         len: Option<u64>,
     ) -> Result<()> {
         let mut reached = 0;
-        for item in feed {
-            match item? {
-                Item::Entries(batch) => {
-                    // A later archive in the same file may replace what an earlier one made.
-                    while batch.number == 0 && self.busy.0 > 0 {
-                        self.wait()?;
-                    }
-                    groups.push(&batch)?;
-                    self.accept(groups)?;
-                }
+        while let Some(item) = feed.next().transpose()? {
+            match item {
+                Item::Entries(batch) => self.take_entries(&batch, groups)?,
                 Item::Member(member) => {
                     reached = member.yields().end;
                     groups.pass(reached);
                     self.accept(groups)?;
                     self.decode(member)?;
                 }
+                other => {
+                    let rest = [Ok(other)].into_iter().chain(&mut feed);
+                    reached = reached.max(
+                        self.splice(Unpacker::new(rest, &self.decoders.workshop, options), groups)?,
+                    );
+                    break;
+                }
             }
         }
         let finished = groups.finish(len.unwrap_or(reached));
         self.accept(groups).and(finished)
+    }
+
+    fn take_entries(&mut self, batch: &Batch, groups: &mut Groups) -> Result<()> {
+        // A later archive in the same file may replace what an earlier one made.
+        while batch.number == 0 && self.busy.0 > 0 {
+            self.wait()?;
+        }
+        groups.push(batch)?;
+        self.accept(groups)
+    }
+
+    /// Hands on data that has to be put together in order, and returns where it ends.
+    fn splice(
+        &mut self,
+        mut unpacker: Unpacker<impl Iterator<Item = Result<Item>>>,
+        groups: &mut Groups,
+    ) -> Result<u64> {
+        let (mut pieces, mut reached) = (Vec::<Piece>::new(), 0);
+        loop {
+            let event = unpacker.next_event();
+            if pieces.len() >= PIECES
+                || !matches!(event, Ok(Some(Event::Data(..)))) && !pieces.is_empty()
+            {
+                let (data, pieces) = (pieces[0].offset..reached, std::mem::take(&mut pieces));
+                let sinks = self.sinks_in(&data);
+                self.pour(sinks, (pieces.len() * BLOCK_SIZE) as u64, || {
+                    Ok(pieces.into_iter().map(Ok))
+                })?;
+            }
+            match event? {
+                Some(Event::Entries(batch)) => self.take_entries(&batch, groups)?,
+                Some(Event::Data(piece, _)) => {
+                    reached = piece.range().end;
+                    groups.pass(reached);
+                    self.accept(groups)?;
+                    pieces.push(piece);
+                }
+                Some(Event::Passed(_)) | None => return Ok(reached),
+            }
+        }
     }
 
     /// Waits for one task. If it failed, the others are told to stop.
@@ -187,7 +232,7 @@ impl<C: Consumer> Dispatcher<C> {
         work: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         while !self.results.1.is_empty()
-            || !self.decoders.has_room(memory, self.busy.0, self.busy.1)
+            || self.busy.0 > 0 && !self.decoders.has_room(memory, self.busy.0, self.busy.1, 0)
         {
             self.wait()?;
         }
@@ -231,19 +276,34 @@ impl<C: Consumer> Dispatcher<C> {
 
     fn decode(&mut self, mut member: Member) -> Result<()> {
         member.admit(&self.decoders.budget())?;
-        let data = member.yields();
-        let overlapping = self.sinks.iter().take_while(|sink| sink.data.start < data.end);
-        let sinks: Vec<_> =
-            overlapping.filter(|sink| sink.data.end > data.start).cloned().collect();
-        self.sinks.drain(..self.sinks.partition_point(|sink| sink.data.end <= data.end));
-        let (Some(first), Some(last)) = (sinks.first(), sinks.last()) else { return Ok(()) };
+        let sinks = self.sinks_in(&member.yields());
+        let (Some(first), Some(last)) = (sinks.front(), sinks.back()) else { return Ok(()) };
         member.wanted = first.data.start..last.data.end;
-        let (consumer, workshop) =
-            (Arc::clone(&self.consumer), Arc::clone(&self.decoders.workshop));
-        self.spawn(member.memory(), move |go_on| {
-            let (mut cursor, mut scratch, mut sinks) =
-                (consumer.cursor(), Vec::new(), VecDeque::from(sinks));
-            for piece in MemberDecoder::new(member, &workshop)?.helped() {
+        let workshop = Arc::clone(&self.decoders.workshop);
+        self.pour(sinks, member.memory(), move || {
+            Ok(MemberDecoder::new(member, &workshop)?.helped())
+        })
+    }
+
+    /// The sinks that take some of `data`. Those that end in it are no longer kept here.
+    fn sinks_in(&mut self, data: &Range<u64>) -> VecDeque<Arc<Sink<C>>> {
+        let overlapping = self.sinks.iter().take_while(|sink| sink.data.start < data.end);
+        let sinks = overlapping.filter(|sink| sink.data.end > data.start).cloned().collect();
+        self.sinks.drain(..self.sinks.partition_point(|sink| sink.data.end <= data.end));
+        sinks
+    }
+
+    /// Has a worker give `sinks` their parts of some `pieces`.
+    fn pour<P: Iterator<Item = Result<Piece>>>(
+        &mut self,
+        mut sinks: VecDeque<Arc<Sink<C>>>,
+        memory: u64,
+        pieces: impl FnOnce() -> Result<P> + Send + 'static,
+    ) -> Result<()> {
+        let consumer = Arc::clone(&self.consumer);
+        self.spawn(memory, move |go_on| {
+            let (mut cursor, mut scratch) = (consumer.cursor(), Vec::new());
+            for piece in pieces()? {
                 let mut piece = piece?;
                 piece.check_in_place()?;
                 let (range, bytes) = (piece.range(), piece.bytes(&mut scratch)?);

@@ -201,6 +201,11 @@ where
                 groups.push(&batch)?;
                 pass(&mut groups, reached, &[])?;
             }
+            Event::Passed(end) => {
+                reached = end;
+                groups.pass(reached);
+                groups.ready.clear();
+            }
             Event::Data(piece, _) => {
                 reached = piece.range().end;
                 groups.pass(reached);

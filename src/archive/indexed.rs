@@ -16,6 +16,7 @@ use crate::container::sequential::locate;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::read_payload;
 use crate::error::{Error, Result, require};
+use crate::read::atlas::Atlas;
 use crate::read::feed::{Batch, Expect};
 use crate::read::indexed::Indexed;
 use crate::read::reader::Reader;
@@ -53,7 +54,7 @@ impl<S: ReadAt> Archive<S> {
         wanted: impl Fn(&[u8]) -> bool,
         mut take: impl FnMut(&Batch) -> Result<()>,
     ) -> Result<()> {
-        let (table, mut passed_over) = (&self.reader.table, None);
+        let (table, mut passed_over) = (&self.reader.atlas.table, None);
         for stream in &table.streams {
             for (number, record) in (0..).zip(table.catalog(stream)?) {
                 let (at, header) = record?;
@@ -68,8 +69,12 @@ impl<S: ReadAt> Archive<S> {
                         Ok(())
                     }
                 };
-                let batch =
-                    Batch::decode(&header, &payload, stream.raw_base, &self.reader.workshop);
+                let batch = Batch::decode(
+                    &header,
+                    &payload,
+                    stream.bases.data,
+                    &self.reader.atlas.workshop,
+                );
                 batch.and_then(&mut offer).map_err(|error| locate(error, at))?;
             }
         }
@@ -197,12 +202,12 @@ impl<S: ReadAt> View<'_, S> {
     }
 
     /// The wanted groups, and a feed of their data.
-    fn plan(&self) -> Result<(Groups, Indexed<'_, S>)> {
+    fn plan(&self) -> Result<(Groups, Indexed<&Atlas<S>>)> {
         let (mut groups, reader) = (Groups::new(&self.settings), &self.archive.reader);
         self.archive
             .for_each_batch(groups.picker.selection.filter(), |batch| groups.push(batch))?;
         groups.finish(reader.len())?;
-        let feed = reader.feed(groups.ready.iter().map(|group| group[0].data()));
+        let feed = Indexed::new(&reader.atlas, groups.ready.iter().map(|group| group[0].data()));
         self.settings
             .options
             .progress
@@ -214,7 +219,7 @@ impl<S: ReadAt> View<'_, S> {
 
     fn hand_on<C: super::consumer::Consumer>(&self) -> Result<dispatch::Leftovers<C>> {
         let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        dispatch::run(feed, &reader.workshop, groups, Some(reader.len()), &self.settings)
+        dispatch::run(feed, &reader.atlas.workshop, groups, Some(reader.len()), &self.settings)
     }
 
     /// As [`Archive::extract`].
@@ -234,7 +239,7 @@ impl<S: ReadAt> View<'_, S> {
         if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {
             return Err(export::no_file());
         }
-        let mut unpacker = Unpacker::new(feed, &reader.workshop, &self.settings.options);
+        let mut unpacker = Unpacker::new(feed, &reader.atlas.workshop, &self.settings.options);
         let mut contents = Contents::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out));
         export::run(&mut unpacker, groups, Some(reader.len()), &mut contents)?;
         Ok(contents.finish()?.flush()?)

@@ -113,6 +113,7 @@ pub fn verify(input: impl Read, options: &Options) -> Result<()> {
 /// The same, and returns whether the file joins plain data and directory archives.
 pub fn check(input: impl Read, options: &Options) -> Result<bool> {
     let mut unpacker = unpacker(input, Expect::Either, options);
+    unpacker.checking = true;
     export::run(&mut unpacker, Groups::new(&Settings::new(options)), None, &mut export::Discard)?;
     Ok(unpacker.feed.seen == [true; 2])
 }

@@ -1,6 +1,6 @@
 //! Shows where the bits of a compression go.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -11,9 +11,10 @@ use super::input::{Input, display_name};
 use super::list::insert_text;
 use super::meter::Meter;
 use super::output::Output;
-use crate::Codec;
+use crate::range::check_start;
 use crate::write::analyze::{Analysis, ChunkAnalysis};
 use crate::write::encoder;
+use crate::{Codec, Format, Progress, ReadAt};
 
 use crate::platform::meta::bytes_of;
 use crate::text::{printable, size};
@@ -24,22 +25,56 @@ const BAR: usize = 40;
 pub fn run(args: &Args, path: &Path) -> Outcome {
     let input = Input::open(&args.located(path))?;
     let mut meter = Meter::start(args, path, None, false);
+    let (range, options) = (input.range(args)?, args.options(&meter.progress));
+    let other = (args.format != Some(Format::Gzip))
+        .then(|| args.options(&Progress::new()).long(!options.long));
+    let mut stream = input.stream();
+    check_start(
+        range.start,
+        match input.seekable() {
+            Some(mut file) if range.start > 0 => {
+                file.seek(SeekFrom::Start(range.start)).and_then(|_| ReadAt::size(file))?
+            }
+            _ => io::copy(&mut stream.by_ref().take(range.start), &mut io::sink())?,
+        },
+    )?;
+    options
+        .progress
+        .0
+        .total
+        .add(input.size().unwrap_or(0).min(range.end).saturating_sub(range.start));
     let analysis =
-        encoder::analyze(&input.file, input.range(args)?, &args.options(&meter.progress))?;
+        encoder::analyze(stream.take(range.end - range.start), &options, other.as_ref())?;
+    let stored = meter.progress.stored();
+    let saving = analysis
+        .other_size
+        .map(|other| if options.long { [other, stored] } else { [stored, other] });
     meter.stop();
     let (out, totals) =
         (&mut BufWriter::new(Output::standard()?), [meter.progress.raw(), meter.progress.stored()]);
     if args.out.json {
-        writeln!(out, "{}", to_json(path, totals, &analysis))?;
+        writeln!(out, "{}", to_json(path, totals, &analysis, saving))?;
     } else {
         draw(out, display_name(path), totals, &analysis)?;
+        if let Some([without, with]) = saving {
+            let (verb, saved) =
+                (if options.long { "saves" } else { "would save" }, without.saturating_sub(with));
+            writeln!(
+                out,
+                "\n--long {verb} {} ({:.1}%): {} in place of {}",
+                size(saved),
+                100.0 * saved as f64 / without as f64,
+                size(with),
+                size(without)
+            )?;
+        }
     }
     out.flush()?;
     Ok(Status::Done)
 }
 
 /// For each part: its name, the bytes of input that it stands for, and its bits of output.
-fn parts(stored: u64, Analysis { report, chunks }: &Analysis) -> [(&'static str, u64, u64); 5] {
+fn parts(stored: u64, Analysis { report, chunks, .. }: &Analysis) -> [(&'static str, u64, u64); 5] {
     let sorted = || chunks.iter().filter(|chunk| chunk.codec == Some(Codec::Bwt));
     let sorted_bits = sorted().map(|chunk| 8 * chunk.stored).sum();
     let coded = report.literal_bits + report.length_bits + report.offset_bits + sorted_bits;
@@ -70,7 +105,12 @@ fn classes(counts: &[u64; 32]) -> Vec<(u64, u64, u64)> {
         .collect()
 }
 
-fn to_json(path: &Path, [raw, stored]: [u64; 2], analysis: &Analysis) -> Value {
+fn to_json(
+    path: &Path,
+    [raw, stored]: [u64; 2],
+    analysis: &Analysis,
+    saving: Option<[u64; 2]>,
+) -> Value {
     let histogram = |counts| -> Value {
         classes(counts)
             .into_iter()
@@ -97,6 +137,9 @@ fn to_json(path: &Path, [raw, stored]: [u64; 2], analysis: &Analysis) -> Value {
         ("offset_histogram", histogram(&analysis.report.offsets)),
     ];
     object.extend(rest.map(|(key, value)| (key.into(), value)));
+    object.extend(saving.map(|[without, with]| {
+        ("long".into(), json!({"compressed_size": with, "saved": without.saturating_sub(with)}))
+    }));
     object.into()
 }
 

@@ -52,7 +52,9 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
     process::clean_up_on_signals();
     let meter = Meter::start(args, path, input.size(), args.out.verbose);
     let settings = args.settings(&meter.progress)?.directory(directory);
-    let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty())) {
+    let whole = input.indexed().filter(|file| Archive::new(file, &settings).is_ok());
+    let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole))
+    {
         (Holds::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,
         (Holds::Archive, None) => archive::extract(input.stream(), &settings)?,
         _ => tar::with(input, holds, &settings, "-x", |tar| Ok(((), tar.extract()?)))?.1,

@@ -146,6 +146,12 @@ impl Input {
         self.seekable.then_some(&self.file)
     }
 
+    /// The file itself, if it is best read by its index: it can be, and it may have references.
+    pub fn indexed(&self) -> Option<&File> {
+        let header = self.head.first_chunk().and_then(|bytes| Header::parse(bytes).ok());
+        self.seekable().filter(|_| header.is_some_and(|header| header.marks != 0))
+    }
+
     /// The input, to be read at any offset. A pipe is copied to a spool.
     pub fn spooled(&self) -> io::Result<Source<'_>> {
         if let Some(file) = self.seekable() {

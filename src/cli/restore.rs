@@ -15,6 +15,7 @@ use crate::archive::one_pass;
 use crate::container::record::HEADER_LEN;
 use crate::container::scan;
 use crate::platform::dir::{Dir, names_open_file};
+use crate::read::feed::Expect;
 use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
@@ -189,6 +190,20 @@ fn decode(
     output: &mut Output,
     options: &Options,
 ) -> Result<(), Failure> {
+    if let Some(file) = input.indexed() {
+        // With the index it is known which bytes references will need again.
+        if let (None, None, Ok(reader)) =
+            (&args.parts.range, args.parts.chunk, Reader::new(file, options))
+        {
+            reader
+                .atlas
+                .table
+                .streams
+                .iter()
+                .try_for_each(|stream| Expect::Plain.check(stream.end.archive))?;
+            return Ok(reader.copy_range(.., output).map(drop)?);
+        }
+    }
     let decoder = match (input.seekable(), &args.parts.range, args.parts.chunk) {
         (_, None, None) => Decoder::new(input.stream(), options),
         (None, Some(Span::At(range)), _) => {

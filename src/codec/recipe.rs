@@ -50,6 +50,19 @@ pub enum Coding {
     Deflate,
 }
 
+/// Which far repeats are worth a reference.
+#[derive(Clone, Copy, Debug)]
+pub struct Reach {
+    /// The fewest bytes in the repeats at one distance.
+    pub min_len: usize,
+    /// The same where the codec could find them itself.
+    pub min_near: usize,
+    /// The fewest bytes in each of them.
+    pub min_resumed: usize,
+    /// How far back in its window the codec finds repeats reliably.
+    pub sight: usize,
+}
+
 /// A level, with the user's changes to it.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
@@ -73,6 +86,8 @@ pub struct Recipe {
     pub care: Care,
     /// Whether the delta filter is tried.
     pub delta: bool,
+    /// How far repeats are taken out first, if they are.
+    pub far: Option<Reach>,
 }
 
 impl Recipe {

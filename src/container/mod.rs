@@ -3,9 +3,11 @@
 pub mod foreign;
 pub mod index;
 mod ledger;
+pub mod map;
 pub mod record;
 pub mod scan;
 pub mod sequential;
 pub mod source;
+pub mod summary;
 pub mod table;
 pub mod writer;

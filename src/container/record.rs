@@ -23,7 +23,26 @@ pub const PAGE_ENTRIES: usize = 128;
 /// The payload of a full page.
 pub const PAGE_LEN: usize = ENTRY_LEN * PAGE_ENTRIES;
 
-const VERSION: u8 = 1;
+/// The bytes of a map's [`super::map::Span`], which its coded references follow.
+pub const SPAN_LEN: usize = 20;
+/// The bytes of an entry of the guide.
+pub const SIGNPOST_LEN: usize = 24;
+/// The payload of a summary.
+pub const SUMMARY_LEN: usize = 64;
+
+/// The flags of format 2. All but [`MAPPED`] hold for a whole stream.
+pub mod marks {
+    /// Maps may follow, so a reader that cannot seek must keep what it decodes.
+    pub const LINKED: u8 = 4;
+    /// This record is the stream's first map, or follows it.
+    pub const MAPPED: u8 = 8;
+    /// The stream is a version, so later ones may replace what it holds.
+    pub const VERSIONED: u8 = 16;
+    /// The stream builds on those before it.
+    pub const DEPENDENT: u8 = 32;
+    pub(super) const ALL: u8 = LINKED | MAPPED | VERSIONED | DEPENDENT;
+}
+
 const ARCHIVE: u8 = 1;
 const CONTINUED: u8 = 2;
 
@@ -40,13 +59,38 @@ pub enum Kind {
     Index,
     /// The end of a stream.
     End,
+    /// How own bytes and references make up a stretch of the data.
+    Map,
+    /// A page of the list of maps.
+    Guide,
+    /// What the end record has no room for.
+    Summary,
+    /// What a version knows of a tree beside its entries.
+    Changes,
     /// Something that readers pass over, with its number.
     Skippable(u8),
 }
 
+/// The kinds from number 1 on. Format 1 has the first five.
+const KINDS: [Kind; 9] = [
+    Kind::Chunk,
+    Kind::Entries,
+    Kind::Catalog,
+    Kind::Index,
+    Kind::End,
+    Kind::Map,
+    Kind::Guide,
+    Kind::Summary,
+    Kind::Changes,
+];
+
 /// A record's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The format that a reader of this record must know: 1 or 2.
+    pub version: u8,
+    /// Any of the [`marks`].
+    pub marks: u8,
     /// What the record holds.
     pub kind: Kind,
     /// How a chunk or batch is coded.
@@ -57,7 +101,7 @@ pub struct Header {
     pub continued: bool,
     /// The same in all records of a stream.
     pub stream_id: u32,
-    /// The bytes of data in the stream before this record.
+    /// The own bytes of the stream before this record.
     pub raw_offset: u64,
     /// Where this record starts in its stream.
     pub position: u64,
@@ -81,6 +125,8 @@ impl Header {
     /// The header of a record with this payload, not yet placed in a stream.
     pub fn new(kind: Kind, payload: &[u8]) -> Self {
         Self {
+            version: 1,
+            marks: 0,
             kind,
             codec: Codec::Fast,
             archive: false,
@@ -93,6 +139,16 @@ impl Header {
             stored_len: payload.len() as u32,
             payload_check: checksum(payload),
         }
+    }
+
+    /// Whether it has any of these [`marks`].
+    pub fn has(&self, marks: u8) -> bool {
+        self.marks & marks != 0
+    }
+
+    /// Whether its stream has a summary, as far as this record can tell. The end can.
+    pub fn has_summary(&self) -> bool {
+        self.has(marks::MAPPED | marks::VERSIONED)
     }
 
     /// The bytes of header and payload.
@@ -118,17 +174,15 @@ impl Header {
     /// The header as it is stored.
     pub fn to_bytes(self) -> [u8; HEADER_LEN] {
         let kind = match self.kind {
-            Kind::Chunk => 1,
-            Kind::Entries => 2,
-            Kind::Catalog => 3,
-            Kind::Index => 4,
-            Kind::End => 5,
             Kind::Skippable(number) => number,
+            kind => KINDS.iter().take_while(|known| **known != kind).count() as u8 + 1,
         };
-        let flags = (u8::from(self.archive) * ARCHIVE) | (u8::from(self.continued) * CONTINUED);
+        let flags = (u8::from(self.archive) * ARCHIVE)
+            | (u8::from(self.continued) * CONTINUED)
+            | self.marks;
         let mut bytes = [0; HEADER_LEN];
         bytes[..4].copy_from_slice(&MAGIC);
-        bytes[4..8].copy_from_slice(&[VERSION, kind, self.codec as u8, flags]);
+        bytes[4..8].copy_from_slice(&[self.version, kind, self.codec as u8, flags]);
         bytes[8..16].copy_from_slice(&self.raw_offset.to_le_bytes());
         bytes[16..24].copy_from_slice(&self.position.to_le_bytes());
         let words = [self.stream_id, self.raw_len, self.place, self.stored_len, self.payload_check];
@@ -144,24 +198,28 @@ impl Header {
         let intact = cfg!(fuzzing) || load32(bytes, 44) == header_check(bytes);
         require(intact, "a header does not match its checksum")?;
         let [version, kind, codec, flags] = [4, 5, 6, 7].map(|at| bytes[at]);
-        if version != VERSION {
-            return Err(Error::newer(format_args!("format version {version}")));
-        }
-        if flags & !(ARCHIVE | CONTINUED) != 0 {
+        let (kinds, marks) = match version {
+            1 => (&KINDS[..5], 0),
+            2 => (&KINDS[..], flags & marks::ALL),
+            _ => return Err(Error::newer(format_args!("format version {version}"))),
+        };
+        if flags & !(ARCHIVE | CONTINUED) != marks {
             return Err(Error::newer(format_args!("a flag in {flags:#04x}")));
         }
-        let kind = match kind {
-            1..=5 => [Kind::Chunk, Kind::Entries, Kind::Catalog, Kind::Index, Kind::End]
-                [usize::from(kind) - 1],
-            128.. => Kind::Skippable(kind),
-            _ => return Err(Error::newer(format_args!("record type {kind}"))),
+        let known = if kind >= 128 {
+            Some(Kind::Skippable(kind))
+        } else {
+            kinds.get(usize::from(kind).wrapping_sub(1)).copied()
         };
+        let kind = known.ok_or_else(|| Error::newer(format_args!("record type {kind}")))?;
         let codec = *Codec::ALL
             .get(usize::from(codec))
             .ok_or_else(|| Error::newer(format_args!("codec {codec}")))?;
         let [stream_id, raw_len, place, stored_len, payload_check] =
             [24, 28, 32, 36, 40].map(|at| load32(bytes, at));
         let header = Self {
+            version,
+            marks,
             kind,
             codec,
             archive: flags & ARCHIVE != 0,
@@ -180,11 +238,15 @@ impl Header {
 
     fn is_within_limits(&self) -> bool {
         let [raw, place, stored] = [self.raw_len, self.place, self.stored_len].map(|n| n as usize);
+        let coded = stored.saturating_sub(if self.kind == Kind::Map { SPAN_LEN } else { 0 });
         let holds_data =
-            raw > 0 && (payload::table_len(raw) + 1..=payload::max_len(raw)).contains(&stored);
+            raw > 0 && (payload::table_len(raw) + 1..=payload::max_len(raw)).contains(&coded);
+        let implies = |mark: u8, other: u8| !self.has(mark) || self.has(other);
         let is_page = (1..=PAGE_LEN).contains(&stored) && stored.is_multiple_of(ENTRY_LEN);
         let plain = self.codec == Codec::Fast && !self.continued;
         self.raw_offset.max(self.position) < MAX_OFFSET
+            && implies(marks::MAPPED, marks::LINKED)
+            && implies(marks::DEPENDENT, marks::VERSIONED)
             && match self.kind {
                 Kind::Chunk => {
                     holds_data && raw + place <= MAX_MEMBER && place as u64 <= self.raw_offset
@@ -195,6 +257,21 @@ impl Header {
                 Kind::Index => plain && raw == 0 && is_page,
                 Kind::End => {
                     plain && stored == 0 && self.chunk_count() <= self.position / HEADER_LEN as u64
+                }
+                Kind::Map => plain && self.has(marks::MAPPED) && holds_data && raw <= MAX_BATCH,
+                Kind::Guide => {
+                    plain
+                        && raw == 0
+                        && (1..=PAGE_ENTRIES * SIGNPOST_LEN).contains(&stored)
+                        && stored.is_multiple_of(SIGNPOST_LEN)
+                }
+                Kind::Summary => plain && raw == 0 && stored == SUMMARY_LEN && self.has_summary(),
+                Kind::Changes => {
+                    plain
+                        && self.archive
+                        && self.has(marks::VERSIONED)
+                        && holds_data
+                        && raw <= MAX_BATCH
                 }
                 Kind::Skippable(_) => plain && stored <= MAX_BATCH,
             }

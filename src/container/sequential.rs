@@ -4,6 +4,7 @@ use std::io::{self, BufRead, Read};
 
 use super::foreign;
 use super::ledger::Ledger;
+use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
 use super::source::read_fully;
 use crate::error::{Error, ErrorKind, Result, require};
@@ -14,8 +15,10 @@ pub struct Records<R> {
     input: R,
     ledger: Ledger,
     position: u64,
-    /// The data of the streams that have ended.
-    raw_base: u64,
+    /// Where the current stream lies.
+    bases: Bases,
+    /// The payload of the latest record that is neither a chunk nor a batch.
+    pub small: Buffer<u8>,
     /// Whether the last record was an end.
     complete: bool,
 }
@@ -23,7 +26,14 @@ pub struct Records<R> {
 impl<R: BufRead> Records<R> {
     /// A reader at the start of a file.
     pub fn new(input: R) -> Self {
-        Self { input, ledger: Ledger::default(), position: 0, raw_base: 0, complete: false }
+        Self {
+            input,
+            ledger: Ledger::default(),
+            position: 0,
+            bases: Bases::default(),
+            small: Buffer::default(),
+            complete: false,
+        }
     }
 
     /// The bytes read so far.
@@ -31,9 +41,9 @@ impl<R: BufRead> Records<R> {
         self.position
     }
 
-    /// Where the data of the current stream starts in that of the whole file.
-    pub fn raw_base(&self) -> u64 {
-        self.raw_base
+    /// Where the current stream lies or, after an end, the next one.
+    pub fn bases(&self) -> Bases {
+        self.bases
     }
 
     /// The input, at the payload of the header last returned. The caller consumes that payload,
@@ -75,7 +85,8 @@ impl<R: BufRead> Records<R> {
         }
     }
 
-    /// The next chunk, batch or end record, or `None` after the last stream.
+    /// The next chunk, batch, map or end record, or `None` after the last stream. A map comes
+    /// with its payload checked, in [`Self::small`].
     pub fn next_header(&mut self) -> Result<Option<Header>> {
         loop {
             if self.complete && !self.skip_padding()? {
@@ -83,7 +94,11 @@ impl<R: BufRead> Records<R> {
             }
             let at = self.position;
             match self.read_record().map_err(|error| locate(error, at))? {
-                Header { kind: Kind::Index | Kind::Skippable(_), .. } => {}
+                Header {
+                    kind:
+                        Kind::Index | Kind::Guide | Kind::Summary | Kind::Changes | Kind::Skippable(_),
+                    ..
+                } => {}
                 header => return Ok(Some(header)),
             }
         }
@@ -120,16 +135,21 @@ impl<R: BufRead> Records<R> {
         }
         let header = Header::parse(&bytes)?;
         self.ledger.expect(&header)?;
-        let mut page = Buffer::default();
-        if matches!(header.kind, Kind::Index | Kind::Skippable(_)) {
-            header.check_payload(self.read_payload(&header, &mut page)?)?;
+        let mut small = std::mem::take(&mut self.small);
+        if !matches!(header.kind, Kind::Chunk | Kind::Entries | Kind::Catalog | Kind::End) {
+            header.check_payload(self.read_payload(&header, &mut small)?)?;
         }
-        self.ledger.enter(&header, &page);
+        self.ledger.enter(&header, &small)?;
+        self.small = small;
         self.position += header.record_len();
         self.complete = header.kind == Kind::End;
         if self.complete {
-            (self.ledger, self.raw_base) = (Ledger::default(), self.raw_base + header.raw_offset);
-            require(self.raw_base < MAX_OFFSET, "a header claims impossible sizes")?;
+            let (data, own) = (
+                self.bases.data + std::mem::take(&mut self.ledger).data_len(),
+                self.bases.own + header.raw_offset,
+            );
+            self.bases = Bases { data, own, floor: own };
+            require(data < MAX_OFFSET, "a header claims impossible sizes")?;
         }
         Ok(header)
     }

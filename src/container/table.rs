@@ -5,24 +5,29 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::foreign;
 use super::index::{self, ENTRY_LEN, Entry, PAGE_ENTRIES, PAGE_LEN};
-use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET};
+use super::map::Bases;
+use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, SIGNPOST_LEN, marks};
 use super::sequential::{cut_short, locate};
 use super::source::{At, ReadAt, read_fully};
+use super::summary::{self, Signpost, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
 
 /// One of the streams that a file is made of.
 pub struct Stream {
     /// Where it starts in the file.
     pub start: u64,
-    /// Where its data starts in that of the whole file.
-    pub raw_base: u64,
-    first_chunk: u64,
+    /// Where its data and its own bytes start.
+    pub bases: Bases,
+    /// Its summary, or what would be in one.
+    pub summary: Summary,
+    /// The number of its first chunk.
+    pub first_chunk: u64,
     /// Its end record.
     pub end: Header,
 }
 
 impl Stream {
-    fn index_position(&self) -> u64 {
+    pub(super) fn index_position(&self) -> u64 {
         self.end.position - index::stored_len(self.end.chunk_count())
     }
 }
@@ -30,7 +35,7 @@ impl Stream {
 /// Where a chunk lies, in the whole file's terms.
 #[derive(Clone, Debug)]
 pub struct Location {
-    /// Its data.
+    /// Its own bytes.
     pub raw: Range<u64>,
     /// Its record.
     pub stored: Range<u64>,
@@ -66,6 +71,39 @@ pub fn read_payload(source: &impl ReadAt, position: u64, header: &Header) -> Res
     read_exact(source, position + HEADER_LEN as u64, &mut payload)?;
     header.check_payload(&payload).map_err(|error| locate(error, position))?;
     Ok(payload)
+}
+
+/// The record of this kind at `position` of `stream`, with its checked payload.
+pub fn read_record(
+    source: &impl ReadAt,
+    stream: &Stream,
+    position: u64,
+    kind: Kind,
+) -> Result<(Header, Vec<u8>)> {
+    let header = read_header(source, stream.start + position)?;
+    let belongs =
+        (header.kind, header.position, header.stream_id) == (kind, position, stream.end.stream_id);
+    require(
+        belongs,
+        if kind == Kind::Index {
+            "the index is out of place"
+        } else {
+            "a record is missing, repeated or out of place"
+        },
+    )?;
+    Ok((header, read_payload(source, stream.start + position, &header)?))
+}
+
+fn read_summary(source: &impl ReadAt, stream: &Stream) -> Result<Summary> {
+    let position = stream.index_position().saturating_sub(summary::RECORD_LEN);
+    let (summary, end) =
+        (Summary::parse(&read_record(source, stream, position, Kind::Summary)?.1), stream.end);
+    let sound = summary.tail.saturating_add(summary.guide_len()) <= position
+        && (summary.maps > 0) == end.has(marks::MAPPED)
+        && (summary.lineage.parents > 0) == end.has(marks::DEPENDENT)
+        && (summary.data_len == end.raw_offset
+            || summary.maps > 0 && summary.data_len > end.raw_offset);
+    require(sound, "the summary does not match the stream").map(|()| summary)
 }
 
 /// Where the zeros that end at `end` begin.
@@ -121,18 +159,46 @@ impl<S: ReadAt> Table<S> {
                 read_header(&source, 0).err().filter(|error| error.kind() == ErrorKind::Newer);
             Err(foreign::identify(&head[..count]).or(newer).unwrap_or(error))
         })?;
-        let (mut streams, mut raw_base, mut first_chunk) = (Vec::new(), 0, 0);
+        let (mut streams, mut bases, mut first_chunk) = (Vec::new(), Bases::default(), 0);
         for (start, end) in ends.into_iter().rev() {
-            streams.push(Stream { start, raw_base, first_chunk, end });
-            (raw_base, first_chunk) = (raw_base + end.raw_offset, first_chunk + end.chunk_count());
-            require(raw_base < MAX_OFFSET, "the end record claims more than the file can hold")?;
+            let mut stream = Stream {
+                start,
+                bases,
+                summary: Summary { data_len: end.raw_offset, ..Summary::default() },
+                first_chunk,
+                end,
+            };
+            if end.has_summary() {
+                stream.summary = read_summary(&source, &stream)?;
+            }
+            let (data, own) =
+                (bases.data.saturating_add(stream.summary.data_len), bases.own + end.raw_offset);
+            require(data < MAX_OFFSET, "the end record claims more than the file can hold")?;
+            (bases, first_chunk) =
+                (Bases { data, own, floor: own }, first_chunk + end.chunk_count());
+            streams.push(stream);
         }
         Ok(Self { source, streams, page: Mutex::default() })
     }
 
     /// The bytes of data.
-    pub fn raw_len(&self) -> u64 {
-        self.streams.last().map_or(0, |last| last.raw_base + last.end.raw_offset)
+    pub fn data_len(&self) -> u64 {
+        self.streams.last().map_or(0, |last| last.bases.data + last.summary.data_len)
+    }
+
+    /// A page of the guide of `stream`.
+    pub fn guide_page(&self, stream: &Stream, number: u64) -> Result<Vec<Signpost>> {
+        let start = stream.index_position() - summary::RECORD_LEN - stream.summary.guide_len();
+        let position = start + number * (HEADER_LEN + PAGE_ENTRIES * SIGNPOST_LEN) as u64;
+        let (_, payload) = read_record(&self.source, stream, position, Kind::Guide)?;
+        let page: Vec<_> = payload.as_chunks().0.iter().map(Signpost::parse).collect();
+        let expected =
+            (stream.summary.maps - number * PAGE_ENTRIES as u64).min(PAGE_ENTRIES as u64);
+        require(
+            page.len() as u64 == expected && page.iter().all(|post| post.position < start),
+            "the guide is impossible",
+        )
+        .map(|()| page)
     }
 
     /// The number of chunks.
@@ -166,6 +232,7 @@ impl<S: ReadAt> Table<S> {
         stream: &'a Stream,
     ) -> Result<impl Iterator<Item = Result<(u64, Header)>> + 'a> {
         let after_data = match stream.end.chunk_count() {
+            _ if stream.end.has_summary() => stream.summary.tail,
             0 => 0,
             count => self.chunk(stream.first_chunk + count - 1)?.stored.end - stream.start,
         };
@@ -177,13 +244,7 @@ impl<S: ReadAt> Table<S> {
         let (count, first) = (stream.end.chunk_count(), number * PAGE_ENTRIES as u64);
         let entries: Arc<[Entry]> = if index::is_present(count) {
             let position = stream.index_position() + number * (HEADER_LEN + PAGE_LEN) as u64;
-            let header = read_header(&self.source, stream.start + position)?;
-            let expected = (Kind::Index, position, stream.end.stream_id);
-            require(
-                (header.kind, header.position, header.stream_id) == expected,
-                "the index is out of place",
-            )?;
-            let payload = read_payload(&self.source, stream.start + position, &header)?;
+            let (_, payload) = read_record(&self.source, stream, position, Kind::Index)?;
             payload.as_chunks::<ENTRY_LEN>().0.iter().map(Entry::parse).collect()
         } else {
             let is_chunk = |record: &Result<(u64, Header)>| !matches!(record, Ok((_, header)) if header.kind != Kind::Chunk);
@@ -225,20 +286,20 @@ impl<S: ReadAt> Table<S> {
             }
         };
         let entry = page[slot as usize];
-        let (raw, stored) = (stream.raw_base + entry.raw_offset, stream.start + entry.position);
+        let (raw, stored) = (stream.bases.own + entry.raw_offset, stream.start + entry.position);
         let stored = stored..stored + HEADER_LEN as u64 + u64::from(entry.stored_len);
         Ok(Location { raw: raw..raw + u64::from(entry.raw_len), stored, entry })
     }
 
-    /// The number of the chunk that holds `offset`, which must be below [`Self::raw_len`].
+    /// The number of the chunk that holds `offset` of the own bytes, which must be within them.
     ///
     /// Chunks are mostly of one size, so interpolation hits at once. Every third step bisects,
     /// which bounds the worst case.
     pub fn find(&self, offset: u64) -> Result<u64> {
         let stream =
-            &self.streams[self.streams.partition_point(|stream| stream.raw_base <= offset) - 1];
+            &self.streams[self.streams.partition_point(|stream| stream.bases.own <= offset) - 1];
         let mut numbers = stream.first_chunk..stream.first_chunk + stream.end.chunk_count();
-        let (mut raw, mut misses) = (stream.raw_base..stream.raw_base + stream.end.raw_offset, 0);
+        let (mut raw, mut misses) = (stream.bases.own..stream.bases.own + stream.end.raw_offset, 0);
         while !numbers.is_empty() {
             let count = numbers.end - numbers.start;
             let share = u128::from(offset - raw.start) * u128::from(count)
@@ -255,6 +316,24 @@ impl<S: ReadAt> Table<S> {
             misses += 1;
         }
         Err(Error::damaged("the index is impossible"))
+    }
+
+    /// The own bytes of the member that holds `offset` of them.
+    pub fn member_at(&self, offset: u64) -> Result<Range<u64>> {
+        let number = self.find(offset)?;
+        let Location { raw, entry, .. } = self.chunk(number)?;
+        let mut member = raw.start - u64::from(entry.place)..raw.end;
+        for next in number + 1..self.chunk_count() {
+            match self.chunk(next)? {
+                Location { raw, entry, .. }
+                    if u64::from(entry.place) == member.end - member.start =>
+                {
+                    member.end = raw.end
+                }
+                _ => break,
+            }
+        }
+        Ok(member)
     }
 
     /// The header of the chunk at `location`, checked against the index.

@@ -4,12 +4,19 @@ use std::io::{self, Write};
 
 use super::index::{self, Entry, PAGE_LEN};
 use super::ledger::Ledger;
-use super::record::{Header, Kind};
+use super::map::Span;
+use super::record::{Header, Kind, PAGE_ENTRIES, SIGNPOST_LEN, marks};
+use super::summary::{Lineage, Signpost};
 
 /// The state of a stream being written. It grows by an index entry for each chunk, and by the
 /// compressed entries of a directory archive.
 pub struct StreamWriter {
     archive: bool,
+    /// The marks of the stream, to be set before its first record.
+    pub marks: u8,
+    /// What its summary is to say of it as a version.
+    pub lineage: Lineage,
+    guide: Vec<u8>,
     ledger: Ledger,
     index: Vec<u8>,
     catalog: Vec<(Header, Vec<u8>)>,
@@ -18,7 +25,8 @@ pub struct StreamWriter {
 impl StreamWriter {
     /// A writer for a plain stream, or for a directory archive.
     pub fn new(archive: bool) -> Self {
-        Self { archive, ledger: Ledger::default(), index: Vec::new(), catalog: Vec::new() }
+        let (lineage, guide, ledger, index, catalog) = Default::default();
+        Self { archive, marks: 0, lineage, guide, ledger, index, catalog }
     }
 
     /// Places `header` in the stream, and writes the record.
@@ -26,14 +34,21 @@ impl StreamWriter {
         // The first record's checksum becomes the id, which keeps the output reproducible.
         let header = self.ledger.place(Header {
             archive: self.archive,
+            marks: self.marks,
             stream_id: header.payload_check,
             ..header
         });
-        self.ledger.enter(&header, payload);
+        self.ledger.enter(&header, payload)?;
         match header.kind {
             Kind::Chunk => self.index.extend(Entry::of(&header).to_bytes()),
             Kind::Entries => {
                 self.catalog.push((Header { kind: Kind::Catalog, ..header }, payload.to_vec()))
+            }
+            Kind::Map => {
+                let data = Span::parse(payload)?.start;
+                self.guide.extend(
+                    Signpost { data, own: header.raw_offset, position: header.position }.to_bytes(),
+                );
             }
             _ => {}
         }
@@ -41,11 +56,19 @@ impl StreamWriter {
         out.write_all(payload)
     }
 
-    /// Writes the catalog, the index and the end.
+    /// Writes the catalog, the guide, the summary, the index and the end.
     pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
         let out = &mut io::BufWriter::new(out);
         for (header, payload) in std::mem::take(&mut self.catalog) {
             self.write(out, header, &payload)?;
+        }
+        let guide = std::mem::take(&mut self.guide);
+        for page in guide.chunks(PAGE_ENTRIES * SIGNPOST_LEN) {
+            self.write(out, Header::new(Kind::Guide, page), page)?;
+        }
+        if !guide.is_empty() || self.marks & marks::VERSIONED != 0 {
+            let summary = &self.ledger.summary(self.lineage).to_bytes();
+            self.write(out, Header::new(Kind::Summary, summary), summary)?;
         }
         let entries = std::mem::take(&mut self.index);
         if index::is_present((entries.len() / index::ENTRY_LEN) as u64) {

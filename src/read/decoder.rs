@@ -103,7 +103,7 @@ impl<R: Read> Decoder<R> {
                     piece.bytes(&mut self.scratch)?;
                     (self.unread, self.piece) = (piece.overlap(&wanted), Some(piece));
                 }
-                Some(Event::Entries(_)) => {}
+                Some(Event::Entries(_) | Event::Passed(_)) => {}
                 None => break,
             }
         }

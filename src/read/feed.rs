@@ -3,7 +3,8 @@
 use super::member::Member;
 use super::resources::Workshop;
 use crate::codec::decode::ChunkDecoder;
-use crate::container::record::Header;
+use crate::container::map::{self, Bases, Span, Splice};
+use crate::container::record::{Header, SPAN_LEN};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A decoded batch of directory entries.
@@ -31,12 +32,42 @@ impl Batch {
     }
 }
 
+/// The span and the splices of a map, from its checked payload.
+pub fn decode_map(
+    header: &Header,
+    payload: &[u8],
+    bases: Bases,
+    workshop: &Workshop,
+) -> Result<(Span, Vec<Splice>)> {
+    let (span, references) =
+        (Span::parse(payload)?, Batch::decode(header, &payload[SPAN_LEN..], 0, workshop)?.bytes);
+    Ok((span, map::splices(span, header.raw_offset, &references, bases)?))
+}
+
 /// What a feed yields.
 pub enum Item {
     /// Entries, which come before their data.
     Entries(Batch),
-    /// Data.
+    /// A member whose own bytes are data.
     Member(Member),
+    /// A member whose own bytes are kept for splices. Its offsets are those of own bytes.
+    Source(Member),
+    /// Data, of own bytes that came before.
+    Splices(Vec<Splice>),
+    /// Pages of own bytes that nothing will refer to again.
+    Release(Vec<u64>),
+}
+
+impl Item {
+    /// About the memory that it holds.
+    pub fn memory(&self) -> u64 {
+        match self {
+            Self::Entries(batch) => batch.bytes.len() as u64,
+            Self::Member(member) | Self::Source(member) => member.memory(),
+            Self::Splices(splices) => size_of_val(&splices[..]) as u64,
+            Self::Release(pages) => size_of_val(&pages[..]) as u64,
+        }
+    }
 }
 
 /// What a reader can make use of.

@@ -1,4 +1,4 @@
-//! Decodes one member, a block at a time.
+//! Reads one member, and decodes it a block at a time.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,10 +8,13 @@ use super::lookahead::Lookahead;
 use super::resources::{Chunk, Workshop};
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
-use crate::codec::payload::{Block, Label, guess_table};
+use crate::codec::payload::{Block, Label, guess_table, knows_filters, table_len};
 use crate::codec::{BLOCK_SIZE, Codec};
+use crate::container::record::{HEADER_LEN, Header};
 use crate::container::sequential::locate;
-use crate::error::{ErrorKind, Result};
+use crate::container::source::ReadAt;
+use crate::container::table::{Table, read_exact};
+use crate::error::{ErrorKind, Result, require};
 use crate::platform::append::{AppendBuffer, Sealed};
 use crate::workers::Budget;
 
@@ -71,6 +74,11 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// Bytes that are known to be right.
+    pub fn checked(offset: u64, window: Sealed) -> Self {
+        Self { offset, window, unchecked: None, record_at: 0 }
+    }
+
     /// The part of the data that the block holds.
     pub fn range(&self) -> Range<u64> {
         self.offset..self.offset + self.window.len() as u64
@@ -116,6 +124,8 @@ pub struct MemberDecoder {
     decoder: Option<ChunkDecoder>,
     lookahead: Lookahead,
     helped: bool,
+    /// Whether its bytes count as progress, which those kept for splices do not.
+    pub counted: bool,
     /// The blocks of the current chunk, which is the last of `member.chunks`, and how many are done.
     blocks: Vec<Block>,
     done: usize,
@@ -134,6 +144,7 @@ impl MemberDecoder {
             decoder,
             lookahead: Lookahead::default(),
             helped: false,
+            counted: true,
             blocks: vec![],
             done: 0,
         })
@@ -206,7 +217,11 @@ impl Iterator for MemberDecoder {
                 Ok(piece) if piece.range().end <= self.member.wanted.start => {}
                 Ok(piece) if self.member.salvaging && piece.bytes(&mut Vec::new()).is_err() => {}
                 Ok(piece) => {
-                    self.workshop.progress.advance(piece.window.len() as u64);
+                    self.workshop.progress.advance(if self.counted {
+                        piece.window.len() as u64
+                    } else {
+                        0
+                    });
                     return Some(Ok(piece));
                 }
                 Err(error) if self.member.salvaging && error.kind() == ErrorKind::Damaged => {}
@@ -226,4 +241,54 @@ impl Drop for MemberDecoder {
             self.workshop.decoders.put(decoder);
         }
     }
+}
+
+/// Reads the member that holds `wanted.start`, as far as the chunk that holds the end of `wanted`.
+pub fn read_member(
+    table: &Table<impl ReadAt>,
+    wanted: Range<u64>,
+    workshop: &Workshop,
+) -> Result<Member> {
+    let found = table.chunk(table.find(wanted.start)?)?;
+    let start = found.raw.start - u64::from(found.entry.place);
+    let (mut chunks, mut reached) = (Vec::new(), start);
+    for number in table.find(start)?..table.chunk_count() {
+        let location = table.chunk(number)?;
+        let follows =
+            location.raw.start == reached && u64::from(location.entry.place) == reached - start;
+        require(follows, "the index is impossible")?;
+        let (header, at) = (table.header(&location)?, location.stored.start);
+        let mut chunk =
+            Chunk { header, at, payload: workshop.stored.take(), home: workshop.stored.clone() };
+        read_needed(&table.source, &mut chunk, wanted.end.saturating_sub(location.raw.start))?;
+        workshop.progress.0.stored.add(header.record_len());
+        workshop.progress.0.settled.add(header.raw_len.into());
+        chunks.push(Arc::new(chunk));
+        reached = location.raw.end;
+        if !header.continued || reached >= wanted.end {
+            break;
+        }
+    }
+    require(reached > wanted.start, "the index is impossible")?;
+    Ok(Member { start, chunks, wanted, salvaging: false })
+}
+
+/// Reads as much of a chunk's payload as its first `len` bytes need.
+fn read_needed(source: &impl ReadAt, chunk: &mut Chunk, len: u64) -> Result<()> {
+    let (Header { codec, raw_len, stored_len, .. }, at) =
+        (chunk.header, chunk.at + HEADER_LEN as u64);
+    let (payload, raw_len) = (chunk.payload.reuse(stored_len as usize)?, raw_len as usize);
+    let (mut done, mut needed) = (0, payload.len());
+    if len < raw_len as u64 {
+        done = table_len(raw_len);
+        read_exact(source, at, &mut payload[..done])?;
+        // Only the checksum of the whole payload tells a newer filter from damage.
+        if knows_filters(&payload[..done]) {
+            let last = (len as usize).saturating_sub(1) / BLOCK_SIZE;
+            needed = guess_table(payload, codec, 0..raw_len)[last].stored.end;
+        }
+    }
+    read_exact(source, at + done as u64, &mut payload[done..needed])?;
+    chunk.payload.truncate(needed);
+    Ok(())
 }

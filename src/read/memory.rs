@@ -2,6 +2,9 @@
 
 use super::allowance::Allowance;
 use super::feed::Expect;
+use super::resources::Workshop;
+use super::through::Through;
+use super::unpacker::Unpacker;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, read_table};
@@ -36,7 +39,7 @@ pub fn decompress(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn decompress_into(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<()> {
-    let decoded = decode(packed, out, ChunkDecoder::default(), Allowance::of(options));
+    let decoded = decode(packed, out, ChunkDecoder::default(), options);
     out.truncate(*decoded.as_ref().unwrap_or(&0));
     decoded.map(drop)
 }
@@ -46,11 +49,15 @@ pub fn decode(
     packed: &[u8],
     out: &mut Vec<u8>,
     mut decoder: ChunkDecoder,
-    mut allowance: Allowance,
+    options: &Options,
 ) -> Result<usize> {
     let (mut records, mut len, mut filtered) = (Records::new(packed), 0, Vec::<Block>::new());
+    let mut allowance = Allowance::of(options);
     while let Some(header) = records.next_header()? {
         Expect::Plain.check(header.archive)?;
+        if header.has_summary() {
+            return decode_spliced(packed, out, options);
+        }
         if header.kind != Kind::Chunk {
             continue;
         }
@@ -94,4 +101,21 @@ pub fn decode(
         len += raw_len;
     }
     Ok(len)
+}
+
+/// The same for a file with references, which takes the general way.
+fn decode_spliced(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<usize> {
+    let workshop = Workshop::new(&Default::default());
+    out.clear();
+    Unpacker::new(
+        Through::new(packed, Expect::Plain, &workshop),
+        &workshop,
+        &options.clone().threads(1),
+    )
+    .for_each(|_, bytes| {
+        out.try_reserve(bytes.len())
+            .map(|()| out.extend_from_slice(bytes))
+            .map_err(|error| Error::new(ErrorKind::Limit, error))
+    })?;
+    Ok(out.len())
 }

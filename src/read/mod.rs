@@ -1,17 +1,22 @@
 //! From records back to bytes.
 //!
 //! A feed yields members: [`through`] by reading a file in order, [`indexed`] by its index, and
-//! [`salvage`] by a scan. The [`unpacker`] decodes those of any feed.
+//! [`salvage`] by a scan. The [`unpacker`] decodes those of any feed. Where a stream has references,
+//! its members go into a history, and the feed says how to splice the data from that. The
+//! [`atlas`] tells the splices of any range.
 
 pub mod allowance;
+pub mod atlas;
 pub mod decoder;
 pub mod feed;
 pub mod indexed;
 mod lookahead;
 pub mod member;
 pub mod memory;
+mod plan;
 pub mod reader;
 pub mod resources;
 pub mod salvage;
+mod splicer;
 pub mod through;
 pub mod unpacker;

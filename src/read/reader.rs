@@ -5,8 +5,10 @@ use std::ops::{Range, RangeBounds};
 use std::sync::{Arc, Mutex};
 
 use super::allowance::Allowance;
+use super::atlas::Atlas;
 use super::feed::no_such_chunk;
-use super::indexed::{Indexed, read_member};
+use super::indexed::Indexed;
+use super::member::read_member;
 use super::member::{MemberDecoder, Piece};
 use super::resources::Workshop;
 use super::unpacker::Unpacker;
@@ -24,7 +26,7 @@ const DEFAULT_CACHE: u64 = 64 << 20;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Chunk {
-    /// Its part of the data.
+    /// Its part of the data, with what references splice in after its first byte.
     pub range: Range<u64>,
     /// Its record in the sarz file.
     pub stored: Range<u64>,
@@ -63,9 +65,8 @@ type Cached = (u64, u64, Arc<Mutex<Option<Open>>>);
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Reader<S: ReadAt> {
-    pub(crate) table: Table<S>,
+    pub(crate) atlas: Atlas<S>,
     pub(crate) options: Options,
-    pub(crate) workshop: Arc<Workshop>,
     /// The most recently used member is last.
     cache: Mutex<Vec<Cached>>,
     position: u64,
@@ -74,13 +75,13 @@ pub struct Reader<S: ReadAt> {
 impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
-        let (table, workshop) = (Table::open(source)?, Workshop::new(&options.progress));
-        Ok(Self { table, options: options.clone(), workshop, cache: Mutex::default(), position: 0 })
+        let atlas = Atlas::new(Table::open(source)?, &Workshop::new(&options.progress));
+        Ok(Self { atlas, options: options.clone(), cache: Mutex::default(), position: 0 })
     }
 
     /// The bytes of data. For a directory archive, that is its files' contents end to end.
     pub fn len(&self) -> u64 {
-        self.table.raw_len()
+        self.atlas.table.data_len()
     }
 
     /// Whether there is no data.
@@ -90,31 +91,34 @@ impl<S: ReadAt> Reader<S> {
 
     /// Whether the file is a directory archive, which [`crate::archive::Archive`] opens.
     pub fn is_archive(&self) -> bool {
-        self.table.streams.iter().all(|stream| stream.end.archive)
+        self.atlas.table.streams.iter().all(|stream| stream.end.archive)
     }
 
     /// The number of chunks.
     pub fn chunk_count(&self) -> u64 {
-        self.table.chunk_count()
+        self.atlas.table.chunk_count()
     }
 
     /// The chunk with this number, counted from zero.
     pub fn chunk(&self, number: u64) -> Result<Chunk> {
         let found = self.locate(number)?;
-        let member_start = found.raw.start - u64::from(found.entry.place);
-        Ok(Chunk { range: found.raw, stored: found.stored, member_start })
+        let member_start = self
+            .atlas
+            .data_of(found.raw.start - u64::from(found.entry.place)..found.raw.end)?
+            .start;
+        Ok(Chunk { range: self.atlas.data_of(found.raw)?, stored: found.stored, member_start })
     }
 
     /// The codec of the chunk with this number, from its header.
     pub fn codec(&self, number: u64) -> Result<Codec> {
-        Ok(self.table.header(&self.locate(number)?)?.codec)
+        Ok(self.atlas.table.header(&self.locate(number)?)?.codec)
     }
 
     fn locate(&self, number: u64) -> Result<crate::container::table::Location> {
         if number >= self.chunk_count() {
             return Err(no_such_chunk(number, self.chunk_count()));
         }
-        self.table.chunk(number)
+        self.atlas.table.chunk(number)
     }
 
     /// Writes `range` of the data to `out`, decoding on all cores, and returns how many bytes that
@@ -125,42 +129,42 @@ impl<S: ReadAt> Reader<S> {
         let range = start..end.min(self.len());
         Allowance::of(&self.options).spend(range.end - start)?;
         self.options.progress.0.total.add(range.end - start);
-        let feed = self.feed([range.clone()]);
-        Unpacker::new(feed, &self.workshop, &self.options)
+        let feed = Indexed::new(&self.atlas, [range.clone()]);
+        Unpacker::new(feed, &self.atlas.workshop, &self.options)
             .for_each(|_, bytes| Ok(out.write_all(bytes)?))?;
         Ok(range.end - start)
-    }
-
-    /// A feed of rising `ranges` within the data.
-    pub(crate) fn feed(&self, ranges: impl IntoIterator<Item = Range<u64>>) -> Indexed<'_, S> {
-        let ranges = ranges.into_iter().filter(|range| !range.is_empty()).collect();
-        Indexed { table: &self.table, workshop: Arc::clone(&self.workshop), ranges }
     }
 
     /// Fills `buf` from `offset` of the data, and returns how many bytes that was: fewer than
     /// asked only at the end.
     pub fn read_at(&self, buf: &mut [u8], offset: u64) -> Result<usize> {
         let len = self.len().saturating_sub(offset).min(buf.len() as u64) as usize;
-        let mut done = 0;
-        while done < len {
-            done += self.read_block(&mut buf[done..len], offset + done as u64)?;
-        }
+        self.atlas.splices(offset..offset + len as u64, |splice| {
+            let (part, mut done) =
+                (&mut buf[(splice.at - offset) as usize..][..splice.len as usize], 0);
+            while let Some(from) = splice.from.filter(|_| done < part.len()) {
+                done += self.read_block(&mut part[done..], from + done as u64)?;
+            }
+            part[done..].fill(0);
+            Ok(())
+        })?;
         Ok(len)
     }
 
-    /// Reads as far as the block that holds `offset` goes.
+    /// Reads own bytes, as far as the block that holds `offset` goes.
     fn read_block(&self, buf: &mut [u8], offset: u64) -> Result<usize> {
-        let start = self.chunk(self.table.find(offset)?)?.member_start;
+        let found = self.atlas.table.chunk(self.atlas.table.find(offset)?)?;
+        let start = found.raw.start - u64::from(found.entry.place);
         let slot = self.touch(start, None);
         let mut slot = lock(&slot);
         // The member leaves its slot while in use, so that an error leaves nothing half done there.
         let mut open = match slot.take() {
             Some(open) => open,
             None => {
-                let member = read_member(&self.table, start..u64::MAX, &self.workshop)?;
+                let member = read_member(&self.atlas.table, start..u64::MAX, &self.atlas.workshop)?;
                 member.admit(&Budget::of(&self.options))?;
                 self.touch(start, Some(member.memory()));
-                let decoder = MemberDecoder::new(member, &self.workshop)?;
+                let decoder = MemberDecoder::new(member, &self.atlas.workshop)?;
                 Open { decoder, pieces: Vec::new(), restored: None, scratch: Vec::new() }
             }
         };

@@ -6,14 +6,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::allowance::Allowance;
-use super::feed::{Batch, Expect, Item};
+use super::feed::{Batch, Expect, Item, decode_map};
 use super::member::Member;
 use super::resources::{Chunk, Workshop};
 use super::unpacker::Unpacker;
-use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET};
+use crate::container::map::{Bases, Span, Splice};
+use crate::container::record::{HEADER_LEN, Header, Kind, MAX_OFFSET, marks};
 use crate::container::scan::{self, Found};
 use crate::container::sequential::Records;
 use crate::container::source::{At, ReadAt, read_fully};
+use crate::container::summary::Summary;
 use crate::container::table::read_payload;
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::options::Options;
@@ -34,7 +36,11 @@ pub struct Losses {
 
 enum Step {
     Entries(Found, u64),
-    Member(u64, Vec<Found>),
+    /// The chunks of a member that starts at this offset, and whether it is only a source.
+    Member(u64, Vec<Found>, bool),
+    Map(Found, Bases),
+    /// The own bytes before a stream's first map.
+    Unmapped(Splice),
 }
 
 /// A feed of what a scan of the file finds.
@@ -44,6 +50,7 @@ pub struct Remains<'a, S> {
     steps: VecDeque<Step>,
     /// The bytes of data that the file is known to have had.
     pub len: u64,
+    own_len: u64,
     /// Damage seen so far; the reader adds the ranges.
     pub losses: Losses,
     /// Whether some directory entries are lost in both their copies.
@@ -70,6 +77,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             workshop,
             steps: VecDeque::new(),
             len: 0,
+            own_len: 0,
             losses,
             nameless: false,
             archive,
@@ -96,24 +104,70 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         self.nameless |= self.archive && (batches.len() as u64) < numbers;
         self.steps.extend(batches.into_values().map(|found| Step::Entries(found, base)));
 
-        let (mut reached, mut member) = (0, None);
-        for found in of_kind(&[Kind::Chunk]) {
-            let start = found.header.raw_offset - u64::from(found.header.place);
-            match self.steps.back_mut() {
-                _ if found.header.raw_offset < reached => continue,
-                Some(Step::Member(_, chunks)) if member == Some(start) => chunks.push(*found),
-                _ if start < reached => continue,
-                _ => self.steps.push_back(Step::Member(base + start, vec![*found])),
+        let (last, bases) = (
+            stream[stream.len() - 1].header,
+            Bases { data: base, own: self.own_len, floor: self.own_len },
+        );
+        let (is_linked, mut reached, mut member, mut len) = (last.has(marks::LINKED), 0, None, 0);
+        // Splices follow the members that they take from.
+        let mut splices = None;
+        for found in of_kind(&[Kind::Chunk, Kind::Map, Kind::Summary]) {
+            let (header, payload) =
+                (found.header, || read_payload(self.source, found.at, &found.header));
+            let (start, end) = (
+                header.raw_offset.saturating_sub(header.place.into()),
+                header.raw_offset + u64::from(header.raw_len),
+            );
+            match (header.kind, self.steps.back_mut()) {
+                (Kind::Map | Kind::Summary, _) if !found.intact => {}
+                (Kind::Summary, _) => len = len.max(Summary::parse(&payload()?).data_len),
+                (Kind::Map, _) => {
+                    let Some(span) = Span::parse(&payload()?).ok().filter(|span| span.start >= len)
+                    else {
+                        continue;
+                    };
+                    self.steps.extend(splices.replace(Step::Map(*found, bases)));
+                    (len, member) = (span.end(), None);
+                }
+                _ if header.raw_offset < reached => {}
+                (_, step) => {
+                    let is_unmapped =
+                        is_linked && !header.has(marks::MAPPED) && header.raw_offset >= len;
+                    match step {
+                        Some(Step::Member(_, chunks, _)) if member == Some(start) => {
+                            chunks.push(*found)
+                        }
+                        _ if start < reached => continue,
+                        _ => self.steps.push_back(Step::Member(
+                            if is_linked { bases.own } else { base } + start,
+                            vec![*found],
+                            is_linked,
+                        )),
+                    }
+                    if is_unmapped {
+                        splices = Some(Step::Unmapped(Splice {
+                            at: base,
+                            len: end,
+                            from: Some(bases.own),
+                        }));
+                    }
+                    (reached, member) = (end, Some(start));
+                    len = if header.has(marks::MAPPED) { len } else { len.max(end) };
+                }
             }
-            (reached, member) =
-                (found.header.raw_offset + u64::from(found.header.raw_len), Some(start));
         }
-        let last = stream[stream.len() - 1].header;
+        self.steps.extend(splices);
         // No record can yield more than a block for each table entry that it has room for.
         require(last.raw_offset >> 15 <= last.position, "a header claims impossible sizes")?;
-        self.len = base + reached.max(last.raw_offset);
+        self.own_len += reached.max(last.raw_offset);
+        self.len = base.saturating_add(len.max(reached).max(last.raw_offset));
         require(self.len < MAX_OFFSET, "a header claims impossible sizes")?;
-        if !matches!(last.kind, Kind::Catalog | Kind::Index | Kind::End) {
+        let lacks_length = last.has(marks::MAPPED)
+            && !of_kind(&[Kind::Summary]).any(|found| found.intact)
+            && !of_kind(&[Kind::Map]).next_back().is_some_and(|map| map.intact);
+        if lacks_length
+            || matches!(last.kind, Kind::Chunk | Kind::Entries | Kind::Map | Kind::Skippable(_))
+        {
             self.losses.cuts.push(self.len);
         }
         Ok(())
@@ -131,7 +185,17 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                 self.nameless |= batch.is_err();
                 Ok(batch.ok().map(Item::Entries))
             }
-            Step::Member(start, found) => {
+            Step::Unmapped(splice) => Ok(Some(Item::Splices(vec![splice]))),
+            Step::Map(Found { at, header, .. }, bases) => {
+                let map = decode_map(
+                    &header,
+                    &read_payload(self.source, at, &header)?,
+                    bases,
+                    &self.workshop,
+                );
+                Ok(map.ok().map(|(_, splices)| Item::Splices(splices)))
+            }
+            Step::Member(start, found, is_source) => {
                 let load = |Found { at, header, .. }| {
                     let home = self.workshop.stored.clone();
                     let mut chunk = Chunk { header, at, payload: home.take(), home };
@@ -144,12 +208,8 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                     Ok(Arc::new(chunk))
                 };
                 let chunks = found.into_iter().map(load).collect::<Result<_>>()?;
-                Ok(Some(Item::Member(Member {
-                    start,
-                    chunks,
-                    wanted: EVERYTHING,
-                    salvaging: true,
-                })))
+                let member = Member { start, chunks, wanted: EVERYTHING, salvaging: true };
+                Ok(Some(if is_source { Item::Source(member) } else { Item::Member(member) }))
             }
         }
     }
@@ -173,6 +233,7 @@ fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
     let mut records = Records::new(io::BufReader::new(At(source, 0)));
     loop {
         match records.next_header() {
+            Ok(Some(Header { kind: Kind::Map, .. })) => {}
             Ok(Some(header)) => records.input().seek_relative(header.stored_len.into())?,
             Ok(None) => return Ok(true),
             Err(error) if error.kind() == ErrorKind::Io => return Err(error),
@@ -202,16 +263,18 @@ pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> R
     // Lost data is written as zeros, so a false claim must not be believed.
     let believed =
         options.max_output.unwrap_or(source.size()?.saturating_mul(1 << 15).max(64 << 20));
-    if remains.len > believed {
-        let message = format_args!(
-            "it claims {} of data, far more than is left of it; a limit on output that allows so much overrides this",
-            crate::text::size(remains.len)
-        );
-        return Err(Error::damaged(message).remedied_by(None));
-    }
+    let mut zeros = 0;
     let (len, mut losses, mut reached) = (remains.len, remains.losses.clone(), 0);
     let mut write = |offset: u64, bytes: &[u8]| {
         if offset > reached {
+            zeros += offset - reached;
+            if zeros > believed {
+                let lost = crate::text::size(zeros);
+                let message = format_args!(
+                    "it claims {lost} of lost data, far more than is left of it; a limit on output that allows so much overrides this"
+                );
+                return Err(Error::damaged(message).remedied_by(None));
+            }
             losses.ranges.push(reached..offset);
             io::copy(&mut io::repeat(0).take(offset - reached), &mut out)?;
         }

@@ -1,16 +1,23 @@
 //! The feed that reads a file in order.
 
-use std::io::{BufReader, Read};
+use std::collections::VecDeque;
+use std::io::{self, BufReader, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::feed::{Batch, Expect, Item, no_such_chunk};
+use super::atlas::Atlas;
+use super::feed::{Batch, Expect, Item, decode_map, no_such_chunk};
+use super::indexed::Indexed;
 use super::member::Member;
 use super::resources::{Chunk, Workshop};
-use crate::container::record::Kind;
+use crate::container::map::Splice;
+use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, locate};
+use crate::container::table::Table;
 use crate::error::Result;
+use crate::history::PAGE;
 use crate::range::{EVERYTHING, check_start};
+use crate::spool::Spool;
 
 /// Reads a file through, checking every record. It stops early once past a wanted range.
 pub struct Through<R> {
@@ -25,6 +32,11 @@ pub struct Through<R> {
     pub seen: [bool; 2],
     chunks: u64,
     reached: u64,
+    /// The splices of the map whose member is being read.
+    map: Vec<Splice>,
+    queue: VecDeque<Item>,
+    /// The rest of the file, if a part of it is wanted that may refer to anything before it.
+    rest: Option<Indexed<Box<Atlas<Spool>>>>,
 }
 
 impl<R: Read> Through<R> {
@@ -40,13 +52,17 @@ impl<R: Read> Through<R> {
             seen: [false; 2],
             chunks: 0,
             reached: 0,
+            map: Vec::new(),
+            queue: VecDeque::new(),
+            rest: None,
         }
     }
 
     fn read(&mut self) -> Result<Option<Item>> {
         let mut chunks = Vec::new();
-        while self.reached < self.wanted.end.max(1) {
-            let before = self.records.position();
+        while self.queue.is_empty() && self.rest.is_none() && self.reached < self.wanted.end.max(1)
+        {
+            let (before, bases) = (self.records.position(), self.records.bases());
             let Some(header) = self.records.next_header()? else {
                 check_start(self.wanted.start, self.reached)?;
                 return self
@@ -56,54 +72,118 @@ impl<R: Read> Through<R> {
             self.expect.check(header.archive)?;
             self.seen[usize::from(header.archive)] = true;
             self.workshop.progress.0.stored.add(self.records.position() - before);
-            if header.kind == Kind::End {
-                continue;
-            }
-            let at = self.records.position() - header.record_len();
-            let mut chunk = Chunk {
-                header,
-                at,
-                payload: self.workshop.stored.take(),
-                home: self.workshop.stored.clone(),
-            };
-            let payload = self
-                .records
-                .read_payload(&header, &mut chunk.payload)
-                .map_err(|error| locate(error, at))?;
-            if header.kind != Kind::Chunk {
-                header.check_payload(payload).map_err(|error| locate(error, at))?;
-                if header.kind == Kind::Entries
-                    && self.wanted == EVERYTHING
-                    && self.wanted_chunk.is_none()
-                {
-                    let batch =
-                        Batch::decode(&header, payload, self.records.raw_base(), &self.workshop);
-                    return Ok(Some(Item::Entries(batch.map_err(|error| locate(error, at))?)));
+            let (at, is_whole) = (
+                self.records.position() - header.record_len(),
+                self.wanted == EVERYTHING && self.wanted_chunk.is_none(),
+            );
+            match header.kind {
+                _ if header.has(marks::LINKED) && !is_whole => {
+                    self.rest = Some(self.index_rest(&header, bases.data)?)
                 }
-                continue;
-            }
-            let offset = self.records.raw_base() + header.raw_offset;
-            self.reached = offset + u64::from(header.raw_len);
-            self.workshop.progress.0.settled.add(header.raw_len.into());
-            if self.wanted_chunk.take_if(|number| *number == self.chunks).is_some() {
-                self.wanted = offset..self.reached;
-            }
-            self.chunks += 1;
-            chunks.push(Arc::new(chunk));
-            if !header.continued || self.reached >= self.wanted.end {
-                let (start, chunks) =
-                    (offset - u64::from(header.place), std::mem::take(&mut chunks));
-                if self.wanted_chunk.is_none() && self.reached > self.wanted.start {
-                    return Ok(Some(Item::Member(Member {
-                        start,
-                        chunks,
-                        wanted: self.wanted.clone(),
-                        salvaging: false,
-                    })));
+                Kind::End if header.has(marks::LINKED) => self.queue.push_back(Item::Release(
+                    (bases.own / PAGE..=self.records.bases().own / PAGE).collect(),
+                )),
+                Kind::End => {}
+                Kind::Map => {
+                    let (span, splices) =
+                        decode_map(&header, &self.records.small, bases, &self.workshop)
+                            .map_err(|error| locate(error, at))?;
+                    self.workshop.progress.0.settled.add(span.len - u64::from(span.own));
+                    self.reached = bases.data + span.end();
+                    if span.own == 0 {
+                        self.queue.push_back(Item::Splices(splices))
+                    } else {
+                        self.map = splices
+                    }
+                }
+                Kind::Chunk => {
+                    chunks.push(Arc::new(self.read_payload(header, at)?));
+                    self.take_chunk(&header, &mut chunks);
+                }
+                kind => {
+                    let payload = &self.read_payload(header, at)?.payload[..];
+                    header.check_payload(payload).map_err(|error| locate(error, at))?;
+                    if kind == Kind::Entries && is_whole {
+                        let batch = Batch::decode(&header, payload, bases.data, &self.workshop)
+                            .map_err(|error| locate(error, at))?;
+                        self.queue.push_back(Item::Entries(batch));
+                    }
                 }
             }
         }
-        Ok(None)
+        self.rest
+            .as_mut()
+            .map_or_else(|| Ok(self.queue.pop_front()), |rest| rest.next().transpose())
+    }
+
+    fn read_payload(&mut self, header: Header, at: u64) -> Result<Chunk> {
+        let mut chunk = Chunk {
+            header,
+            at,
+            payload: self.workshop.stored.take(),
+            home: self.workshop.stored.clone(),
+        };
+        self.records
+            .read_payload(&header, &mut chunk.payload)
+            .map_err(|error| locate(error, at))?;
+        Ok(chunk)
+    }
+
+    /// Queues the member, if the last of its `chunks` is the last that is needed.
+    fn take_chunk(&mut self, header: &Header, chunks: &mut Vec<Arc<Chunk>>) {
+        let bases = self.records.bases();
+        let (start, len) =
+            (header.raw_offset - u64::from(header.place), u64::from(header.place + header.raw_len));
+        self.workshop.progress.0.settled.add(header.raw_len.into());
+        if !header.has(marks::MAPPED) {
+            self.reached = bases.data + start + len;
+        }
+        if self.wanted_chunk.take_if(|number| *number == self.chunks).is_some() {
+            self.wanted = bases.data + header.raw_offset..self.reached;
+        }
+        self.chunks += 1;
+        if header.continued && self.reached < self.wanted.end {
+            return;
+        }
+        let member = Member {
+            start: bases.data + start,
+            chunks: std::mem::take(chunks),
+            wanted: self.wanted.clone(),
+            salvaging: false,
+        };
+        if header.has(marks::LINKED) {
+            let unmapped = vec![Splice { at: member.start, len, from: Some(bases.own + start) }];
+            let splices =
+                if header.has(marks::MAPPED) { std::mem::take(&mut self.map) } else { unmapped };
+            self.queue.extend([
+                Item::Source(Member { start: bases.own + start, ..member }),
+                Item::Splices(splices),
+            ]);
+        } else if self.wanted_chunk.is_none() && self.reached > self.wanted.start {
+            self.queue.push_back(Item::Member(member));
+        }
+    }
+
+    /// A feed of the wanted part, from a copy of the file from the stream that starts with `first`.
+    fn index_rest(&mut self, first: &Header, base: u64) -> Result<Indexed<Box<Atlas<Spool>>>> {
+        let mut copy = Spool::default();
+        copy.write_all(&first.to_bytes())?;
+        if first.kind == Kind::Map {
+            copy.write_all(&self.records.small)?;
+        }
+        io::copy(self.records.input(), &mut copy)?;
+        let atlas = Box::new(Atlas::new(Table::open(copy)?, &self.workshop));
+        atlas.table.streams.iter().try_for_each(|stream| self.expect.check(stream.end.archive))?;
+        let (len, count) = (atlas.table.data_len(), self.chunks + atlas.table.chunk_count());
+        let range = match self.wanted_chunk {
+            Some(number) if number >= count => return Err(no_such_chunk(number, count)),
+            Some(number) => atlas.data_of(atlas.table.chunk(number - self.chunks)?.raw)?,
+            None => check_start(self.wanted.start, base + len).map(|()| {
+                self.wanted.start.saturating_sub(base)
+                    ..len.min(self.wanted.end.saturating_sub(base))
+            })?,
+        };
+        Ok(Indexed::new(atlas, [range]))
     }
 }
 

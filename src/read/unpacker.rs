@@ -15,6 +15,7 @@ use super::allowance::Allowance;
 use super::feed::{Batch, Item};
 use super::member::{Member, MemberDecoder, Piece};
 use super::resources::Workshop;
+use super::splicer::{MAX_HISTORY, Splicer};
 use crate::error::Result;
 use crate::options::Options;
 use crate::workers::{Budget, Crew, contain};
@@ -23,6 +24,8 @@ use crate::workers::{Budget, Crew, contain};
 const SMALL: usize = 1 << 20;
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
 const QUEUED: u64 = 16 << 20;
+/// Items between the members may queue up to this much memory.
+const READY: u64 = 4 << 20;
 
 /// The workers that decode, and the members that they may have at once.
 pub struct Decoders {
@@ -48,12 +51,13 @@ impl Decoders {
         })
     }
 
-    /// Whether a member that takes `memory` may start beside `count` others that hold `held`.
-    pub fn has_room(&self, memory: u64, count: usize, held: u64) -> bool {
+    /// Whether a member that takes `memory` may start beside `count` others that hold `held`,
+    /// while `kept` is put by.
+    pub fn has_room(&self, memory: u64, count: usize, held: u64, kept: u64) -> bool {
         let Budget { threads, memory: limit } = self.budget();
         // Each further member takes fresh pages, which cost about as much as decoding into them.
         let queues = count < threads + threads / 2 && held + memory <= threads as u64 * QUEUED;
-        (count < threads || queues) && held + memory <= limit
+        (count < threads || queues) && held + memory + kept <= limit
     }
 
     /// Runs `work` on a worker. It is given a check that fails once the work is given up.
@@ -90,13 +94,21 @@ pub enum Event {
     Entries(Batch),
     /// A block, and the part of the data that is wanted.
     Data(Piece, Range<u64>),
+    /// In a mere check: spliced data up to this offset would have come.
+    Passed(u64),
 }
 
 enum Slot {
-    Ready(Result<Event>),
-    /// Blocks that this thread decodes as they are asked for.
-    Here(Box<MemberDecoder>, Range<u64>),
-    There(Receiver<Result<Piece>>, Range<u64>),
+    /// An item that is no member.
+    Ready(Result<Item>),
+    /// A member's blocks, the part of them that is wanted, and whether they are kept for splices.
+    Member(Blocks, Range<u64>, bool),
+}
+
+enum Blocks {
+    /// This thread decodes them as they are asked for.
+    Here(Box<MemberDecoder>),
+    There(Receiver<Result<Piece>>),
 }
 
 /// The caller's side of a decompression.
@@ -107,7 +119,13 @@ pub struct Unpacker<F> {
     decoders: Decoders,
     allowance: Allowance,
     /// A member that has been read, and for which there is no room yet.
-    waiting: Option<Member>,
+    waiting: Option<(Member, bool)>,
+    splicer: Option<Splicer>,
+    /// The own bytes decoded for splices, which may be far more than is put out.
+    sources: Allowance,
+    /// Whether blocks are only checked, so that none need be kept for splices.
+    pub checking: bool,
+    scratch: Vec<u8>,
     /// What is under way, each with the memory it holds.
     slots: VecDeque<(Slot, u64)>,
     started: bool,
@@ -123,6 +141,10 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             decoders,
             allowance,
             waiting: None,
+            splicer: None,
+            sources: Allowance::for_sources(options),
+            checking: false,
+            scratch: Vec::new(),
             slots: VecDeque::new(),
             started: false,
         }
@@ -132,21 +154,25 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
     fn fill(&mut self) -> Result<()> {
         while !self.exhausted {
             let members =
-                self.slots.iter().filter(|(slot, _)| !matches!(slot, Slot::Ready(_))).count();
+                self.slots.iter().filter(|(slot, _)| matches!(slot, Slot::Member(..))).count();
             let held = self.slots.iter().map(|slot| slot.1).sum();
-            if members == 0 && !self.slots.is_empty() || self.slots.len() > members + 8 {
+            let ready = self
+                .slots
+                .iter()
+                .filter(|(slot, _)| matches!(slot, Slot::Ready(_)))
+                .map(|slot| slot.1)
+                .sum::<u64>();
+            if members == 0 && !self.slots.is_empty() && self.splicer.is_none() || ready > READY {
                 break;
             }
-            let Some(member) = self.waiting.take() else {
+            let Some((member, is_source)) = self.waiting.take() else {
                 match self.feed.next().transpose()? {
-                    Some(Item::Entries(batch)) => {
-                        let memory = batch.bytes.len() as u64;
-                        self.slots.push_back((Slot::Ready(Ok(Event::Entries(batch))), memory));
-                        if memory > 2 << 20 {
-                            break;
-                        }
+                    Some(Item::Member(member)) => self.waiting = Some((member, false)),
+                    Some(Item::Source(member)) => self.waiting = Some((member, true)),
+                    Some(item) => {
+                        let memory = (READY / 256).max(item.memory());
+                        self.slots.push_back((Slot::Ready(Ok(item)), memory));
                     }
-                    Some(Item::Member(member)) => self.waiting = Some(member),
                     None => self.exhausted = true,
                 }
                 continue;
@@ -156,27 +182,45 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             if !small || self.decoders.options.memory.is_some() {
                 member.admit(&self.decoders.budget())?;
             }
-            if !small && !self.decoders.has_room(memory, members, held) {
-                self.waiting = Some(member);
+            let kept = if is_source && members > 0 { self.history_memory() } else { 0 };
+            if !small && members > 0 && !self.decoders.has_room(memory, members, held, kept) {
+                self.waiting = Some((member, is_source));
                 break;
             }
-            let slot = self.start(member, small)?;
+            let slot = self.start(member, is_source, small)?;
             self.slots.push_back((slot, memory));
         }
         Ok(())
     }
 
-    fn start(&mut self, member: Member, small: bool) -> Result<Slot> {
-        let (wanted, workshop) = (member.yields(), Arc::clone(&self.decoders.workshop));
-        self.allowance.spend(wanted.end.saturating_sub(wanted.start))?;
+    fn history_memory(&self) -> u64 {
+        MAX_HISTORY.min(self.decoders.budget().memory / 4)
+    }
 
+    fn splicer(&mut self) -> &mut Splicer {
+        let memory = self.history_memory();
+        self.splicer.get_or_insert_with(|| Splicer::new(memory))
+    }
+
+    fn start(&mut self, member: Member, is_source: bool, small: bool) -> Result<Slot> {
+        let (wanted, workshop) = (member.yields(), Arc::clone(&self.decoders.workshop));
+        if is_source {
+            self.sources.spend(wanted.end.saturating_sub(member.start))?;
+        } else {
+            self.allowance.spend(wanted.end.saturating_sub(wanted.start))?;
+        }
+        let decoder = move || {
+            let mut decoder = MemberDecoder::new(member, &workshop)?;
+            decoder.counted = !is_source;
+            Ok::<_, crate::Error>(decoder)
+        };
         if small || self.decoders.budget().threads == 1 {
-            return Ok(Slot::Here(Box::new(MemberDecoder::new(member, &workshop)?), wanted));
+            return Ok(Slot::Member(Blocks::Here(Box::new(decoder()?)), wanted, is_source));
         }
         let (sender, receiver) = unbounded();
         self.decoders.spawn(move |go_on| {
             let decoded = contain(|| {
-                MemberDecoder::new(member, &workshop)?.helped().try_for_each(|piece| {
+                decoder()?.helped().try_for_each(|piece| {
                     let mut piece = piece?;
                     piece.check_in_place()?;
                     _ = sender.send(Ok(piece));
@@ -185,39 +229,76 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             });
             _ = decoded.map_err(|error| sender.send(Err(error)));
         })?;
-        Ok(Slot::There(receiver, wanted))
+        Ok(Slot::Member(Blocks::There(receiver), wanted, is_source))
     }
 
     /// The next event, or `None` at the end. Nothing follows an error.
     pub fn next_event(&mut self) -> Result<Option<Event>> {
+        self.advance().inspect_err(|_| {
+            (self.exhausted, self.splicer) = (true, None);
+            self.slots.clear();
+            self.decoders.stop();
+        })
+    }
+
+    fn advance(&mut self) -> Result<Option<Event>> {
         loop {
             if let Err(error) = self.fill() {
                 self.exhausted = true;
                 self.slots.push_back((Slot::Ready(Err(error)), 0));
             }
-            let (piece, wanted) = match self.slots.front_mut() {
-                None => return Ok(None),
-                Some((Slot::Here(decoder, wanted), _)) => {
-                    let checked = |mut piece: Piece| piece.check_in_place().map(|()| piece);
-                    (decoder.next().map(|piece| piece.and_then(checked)), wanted.clone())
-                }
-                Some((Slot::There(receiver, wanted), _)) => (receiver.recv().ok(), wanted.clone()),
-                Some(_) => (None, 0..0),
-            };
-            let event = match piece {
-                Some(piece) => piece.map(|piece| Event::Data(piece, wanted)),
-                None => match self.slots.pop_front() {
-                    Some((Slot::Ready(event), _)) => event,
-                    _ => continue,
-                },
-            };
-            if event.is_err() {
-                self.exhausted = true;
-                self.slots.clear();
-                self.decoders.stop();
+            if let Some(piece) = self.splicer.as_mut().map_or(Ok(None), Splicer::next_piece)? {
+                let range = piece.range();
+                self.decoders.workshop.progress.0.raw.add(range.end - range.start);
+                return Ok(Some(Event::Data(piece, range)));
             }
-            return event.map(Some);
+            let Some((Slot::Member(blocks, wanted, is_source), _)) = self.slots.front_mut() else {
+                let Some((Slot::Ready(item), _)) = self.slots.pop_front() else { return Ok(None) };
+                match self.take(item?)? {
+                    Some(event) => return Ok(Some(event)),
+                    None => continue,
+                }
+            };
+            let piece = match blocks {
+                Blocks::Here(decoder) => decoder.next(),
+                Blocks::There(receiver) => receiver.recv().ok(),
+            };
+            let Some(mut piece) = piece.transpose()? else {
+                self.slots.pop_front();
+                continue;
+            };
+            piece.check_in_place()?;
+            if !*is_source {
+                return Ok(Some(Event::Data(piece, wanted.clone())));
+            }
+            let (part, mut scratch) = (piece.overlap(wanted), std::mem::take(&mut self.scratch));
+            let bytes = piece.bytes(&mut scratch)?;
+            if !self.checking {
+                self.splicer().history.put(piece.offset + part.start as u64, &bytes[part])?;
+            }
+            self.scratch = scratch;
         }
+    }
+
+    /// Acts on an item that is no member.
+    fn take(&mut self, item: Item) -> Result<Option<Event>> {
+        match item {
+            Item::Entries(batch) => return Ok(Some(Event::Entries(batch))),
+            Item::Splices(splices) => {
+                let len = splices.iter().map(|splice| splice.len).sum();
+                self.allowance.spend(len)?;
+                if self.checking {
+                    self.decoders.workshop.progress.0.raw.add(len);
+                    return Ok(splices.last().map(|last| Event::Passed(last.end())));
+                }
+                self.splicer().due = splices.into();
+            }
+            Item::Release(pages) => {
+                pages.into_iter().for_each(|page| self.splicer().history.release(page))
+            }
+            Item::Member(_) | Item::Source(_) => unreachable!("members have slots of their own"),
+        }
+        Ok(None)
     }
 
     /// Gives `take` each stretch of wanted data in order, with its offset.

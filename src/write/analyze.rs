@@ -13,6 +13,12 @@ pub struct Analysis {
     pub report: Report,
     /// Each chunk, in order.
     pub chunks: Vec<ChunkAnalysis>,
+    /// The size of the output with other options.
+    #[cfg_attr(
+        not(feature = "cli"),
+        allow(dead_code, reason = "only the command shows an analysis")
+    )]
+    pub other_size: Option<u64>,
 }
 
 /// What was chosen for a chunk.

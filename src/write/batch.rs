@@ -3,12 +3,13 @@
 use crate::codec::encode::{ChunkEncoder, Job};
 use crate::codec::recipe::Recipe;
 use crate::codec::survey;
+use crate::container::map::MapWriter;
 use crate::container::record::{Header, Kind};
 use crate::error::Result;
 use crate::levels;
 use crate::workers::Shelf;
 
-/// Codes batches of directory entries, for any thread.
+/// Codes maps and batches of directory entries, for any thread.
 pub struct BatchCoder {
     recipe: Recipe,
     verify: bool,
@@ -19,6 +20,13 @@ impl BatchCoder {
     /// A coder for an archive whose data follows `data`.
     pub fn new(data: &Recipe, verify: bool) -> Self {
         Self { recipe: levels::for_entries(data), verify, encoders: Shelf::default() }
+    }
+
+    /// The record of a map.
+    pub fn code_map(&self, map: &MapWriter) -> Result<(Header, Vec<u8>)> {
+        let (Header { raw_len, .. }, coded) = self.code(map.to_bytes())?;
+        let payload = [&map.span.to_bytes()[..], &coded].concat();
+        Ok((Header { raw_len, ..Header::new(Kind::Map, &payload) }, payload))
     }
 
     /// The record of `batch`.

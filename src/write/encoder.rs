@@ -190,7 +190,7 @@ impl<W: Write> Encoder<W> {
             };
             self.packer.submit(Content::Later(len, Box::new(fill)))?;
         }
-        self.packer.flush()?;
+        self.packer.fetch_all()?;
         file.seek(SeekFrom::Start(range.end))?;
         Ok(())
     }
@@ -251,11 +251,27 @@ pub fn compress_file<W: Write>(
     encoder.finish()
 }
 
-/// Compresses `range` of a file to nowhere, and returns the account of it.
+/// Compresses `input` to nowhere, and returns the account of it. Also returns the size with `other`
+/// options, from the same pass.
 #[cfg(feature = "cli")]
-pub fn analyze(file: &File, range: Range<u64>, options: &Options) -> Result<Analysis> {
+pub fn analyze(
+    mut input: impl Read,
+    options: &Options,
+    other: Option<&Options>,
+) -> Result<Analysis> {
     let mut encoder =
         Encoder::around(Packer::new(io::sink(), options.recipe()?, options, false).analyzing());
-    encoder.take_file(file, range, options)?;
-    Ok(encoder.conclude()?.1.unwrap_or_default())
+    let (mut second, mut buffer) =
+        (other.map(|other| Encoder::new(io::sink(), other)).transpose()?, vec![0; 1 << 20]);
+    while let count @ 1.. = read_fully(&mut input, &mut buffer)? {
+        encoder.write_all(&buffer[..count])?;
+        // What stops only the comparison, such as a limit, leaves the account itself of use.
+        second =
+            second.and_then(|mut second| second.write_all(&buffer[..count]).ok().map(|()| second));
+    }
+    let other_size = second
+        .and_then(|second| second.finish().ok())
+        .and(other)
+        .map(|other| other.progress.stored());
+    Ok(Analysis { other_size, ..encoder.conclude()?.1.unwrap_or_default() })
 }

@@ -34,6 +34,13 @@ impl Framing {
         }
     }
 
+    /// Gives a sarz stream, which has no record yet, these marks.
+    pub fn mark(&mut self, marks: u8) {
+        if let Self::Sarz(writer) = self {
+            writer.marks |= marks;
+        }
+    }
+
     pub fn write(&mut self, out: &mut dyn Write, frame: &Frame, payload: &[u8]) -> io::Result<()> {
         match (self, frame) {
             (Self::Sarz(writer), Frame::Record(header)) => writer.write(out, *header, payload),

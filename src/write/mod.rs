@@ -3,5 +3,7 @@
 pub mod analyze;
 pub mod batch;
 pub mod encoder;
+pub mod far;
 mod framing;
 pub mod packer;
+mod task;

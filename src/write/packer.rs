@@ -4,22 +4,22 @@
 //! task has a channel of its own for its result, and the caller's thread empties those in order. It
 //! does so whenever too many members are under way, which bounds the memory.
 
-use std::cell::Cell;
 use std::collections::VecDeque;
 use std::io::{self, Write};
-use std::ops::Range;
 use std::sync::Arc;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::{Receiver, bounded};
 
 use super::analyze::{Analysis, ChunkAnalysis};
 use super::batch::BatchCoder;
-use super::framing::{Frame, Framing};
-use crate::codec::encode::{ChunkEncoder, Coded, Job};
-use crate::codec::payload::Label;
+use super::far::anchors::{self, Anchor};
+use super::far::finder::TABLE_MEMORY;
+use super::far::sieve::{MAX_HISTORY, Sieve, Sifted};
+use super::framing::Framing;
+pub use super::task::Content;
+use super::task::{Part, Shared};
 use crate::codec::recipe::{Coding, Recipe};
-use crate::codec::survey;
-use crate::container::record::{Header, Kind};
+use crate::container::record::marks;
 use crate::error::{Remedy, Result};
 use crate::options::Options;
 use crate::platform::append::Recycler;
@@ -27,46 +27,8 @@ use crate::platform::buffer::Buffer;
 use crate::progress::Progress;
 use crate::workers::{Alarm, Budget, Crew, STACK, Shelf};
 
-/// Fills a member on a worker, and returns the batches of directory entries that go before it.
-pub type Fill = Box<dyn FnOnce(&mut [u8]) -> Result<Vec<Vec<u8>>> + Send>;
-
-/// The bytes of a member.
-pub enum Content {
-    /// These, of which the first so many are only a preload. Only DEFLATE has one here.
-    Ready(Buffer<u8>, usize),
-    /// So many, which a worker fetches.
-    Later(usize, Fill),
-}
-
-/// A record, or a stretch of a gzip stream.
-struct Part {
-    frame: Frame,
-    coded: Coded,
-    /// The bytes of data that it stands for, and their labels.
-    raw_len: usize,
-    labels: Vec<Label>,
-}
-
-/// What all tasks share.
-struct Shared {
-    recipe: Recipe,
-    verify: bool,
-    detailed: bool,
-    progress: Progress,
-    alarm: Alarm,
-    buffers: Recycler,
-    encoders: Shelf<ChunkEncoder>,
-    batches: BatchCoder,
-}
-
-/// A filtered member, whose buffer goes back when its last chunk is done.
-struct Snapshot(Buffer<u8>, Recycler);
-
-impl Drop for Snapshot {
-    fn drop(&mut self) {
-        self.1.give(std::mem::take(&mut self.0));
-    }
-}
+/// So many stretches of input are fetched and scanned for anchors ahead of the sieve.
+const SCANS: usize = 2;
 
 /// The workers, once the first member has shown how many fit.
 struct Running {
@@ -84,6 +46,11 @@ pub struct Packer<W> {
     framing: Framing,
     buffers: Recycler,
     running: Option<Running>,
+    /// With far repeats: the input that is being scanned, and the sieve that it goes through.
+    scans: VecDeque<Receiver<(Sifted, Vec<Anchor>)>>,
+    sieve: Option<Box<Sieve>>,
+    /// Whether a member has been queued.
+    begun: bool,
     /// For each member under way, the results still to write.
     pending: VecDeque<VecDeque<Receiver<Vec<Part>>>>,
     analysis: Option<Analysis>,
@@ -94,7 +61,19 @@ impl<W: Write> Packer<W> {
     pub fn new(out: W, recipe: Recipe, options: &Options, archive: bool) -> Self {
         let framing = Framing::new(recipe.coding == Coding::Deflate, archive);
         let (options, buffers, pending) = (options.clone(), Recycler::default(), VecDeque::new());
-        Self { out, recipe, options, framing, buffers, running: None, pending, analysis: None }
+        Self {
+            out,
+            recipe,
+            options,
+            framing,
+            buffers,
+            running: None,
+            scans: VecDeque::new(),
+            sieve: None,
+            begun: false,
+            pending,
+            analysis: None,
+        }
     }
 
     /// Makes the packer keep an account of every chunk.
@@ -126,10 +105,17 @@ impl<W: Write> Packer<W> {
                 + if member <= 4 << 20 { 2 } else { 1 }
         };
         let checking = if self.options.verify { recipe.verify_memory(member) } else { 0 };
+        let history = MAX_HISTORY.min(budget.memory / 8).min(total.unwrap_or(u64::MAX));
+        let sifting = recipe
+            .far
+            .map_or(0, |_| TABLE_MEMORY + history + (SCANS as u64 + 2) * member as u64 * 9 / 8);
         let memory = |workers: usize| {
             let members = total.map_or(u64::MAX, |total| total.div_ceil(recipe.member_size as u64));
             let held = members.min(pending(workers) as u64 + 1) * member as u64;
-            (workers * (recipe.worker_memory(member) + checking + STACK)) as u64 + held + held / 2
+            (workers * (recipe.worker_memory(member) + checking + STACK)) as u64
+                + held
+                + held / 2
+                + sifting
         };
         budget
             .admit(memory(1), "one worker at this level")
@@ -137,6 +123,10 @@ impl<W: Write> Packer<W> {
         let useful = total.map_or(u64::MAX, |total| total.div_ceil(recipe.chunk_size as u64) + 1);
         let fitting = (2..=budget.threads)
             .take_while(|&workers| workers as u64 <= useful && memory(workers) <= budget.memory);
+        self.sieve = recipe
+            .far
+            .map(|reach| Sieve::new(recipe, reach, history, 0, &self.buffers).map(Box::new))
+            .transpose()?;
         let crew = Crew::start(fitting.last().unwrap_or(1))?;
         let shared = Arc::new(Shared {
             recipe,
@@ -158,14 +148,67 @@ impl<W: Write> Packer<W> {
         self.drain(self.running.as_ref().map_or(0, |running| running.max_pending - 1))
     }
 
-    /// Queues a member, after writing earlier ones until there is room for it.
+    /// Queues a member's worth of data, after writing earlier ones until there is room for it.
     pub fn submit(&mut self, content: Content) -> Result<()> {
         self.start(None)?;
-        self.make_room()?;
-        let len = match &content {
-            Content::Ready(buffer, preload) => buffer.len() - preload,
-            Content::Later(len, _) => *len,
+        let Some(Running { crew, shared, .. }) =
+            self.running.as_ref().filter(|_| self.sieve.is_some())
+        else {
+            return self.queue(content);
         };
+        let (shared, (sender, receiver)) = (Arc::clone(shared), bounded(1));
+        crew.pool.spawn_fifo(move || {
+            let scan = || {
+                content.fetch(&shared.buffers).map(|(input, _)| (anchors::find(&input.own), input))
+            };
+            if let Some((anchors, input)) = shared.alarm.guard(scan) {
+                _ = sender.send((input, anchors));
+            }
+        });
+        self.scans.push_back(receiver);
+        self.sift(SCANS, None)
+    }
+
+    /// Sifts input until no more than `keep` scans are under way. With `ends`, the member is closed;
+    /// it says whether that is the end of the stream.
+    fn sift(&mut self, keep: usize, ends: Option<bool>) -> Result<()> {
+        let Some(alarm) = self.alarm() else { return Ok(()) };
+        while let Some(sieve) = &mut self.sieve {
+            let scan = (self.scans.len() > keep).then(|| self.scans.pop_front()).flatten();
+            if let Some(scan) = &scan {
+                let (input, anchors) = scan.recv().map_err(|_| alarm.reason())?;
+                let spared = alarm
+                    .guard(|| sieve.take(&input.own, &anchors, input.batches))
+                    .ok_or_else(|| alarm.reason())?;
+                [&self.options.progress.0.raw, &self.options.progress.0.settled]
+                    .iter()
+                    .for_each(|counter| counter.add(spared));
+                self.buffers.give(input.own);
+            } else if ends.is_some() {
+                sieve.close();
+            }
+            for member in std::mem::take(&mut sieve.ready) {
+                // A lone member without references needs nothing of format 2.
+                if !self.begun && (scan.is_some() || ends != Some(true) || member.map.is_some()) {
+                    self.framing.mark(marks::LINKED);
+                }
+                self.queue(Content::Sifted(member))?;
+            }
+            if scan.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn alarm(&self) -> Option<Alarm> {
+        self.running.as_ref().map(|running| running.crew.alarm.clone())
+    }
+
+    fn queue(&mut self, content: Content) -> Result<()> {
+        self.make_room()?;
+        let len = content.size();
+        self.begun = true;
         let (senders, receivers) =
             (0..=len.div_ceil(self.recipe.chunk_size)).map(|_| bounded(1)).unzip();
         self.pending.push_back(receivers);
@@ -178,9 +221,7 @@ impl<W: Write> Packer<W> {
 
     /// Writes members until no more than `keep` are under way. After an error, so does every call.
     fn drain(&mut self, keep: usize) -> Result<()> {
-        let Some(alarm) = self.running.as_ref().map(|running| running.crew.alarm.clone()) else {
-            return Ok(());
-        };
+        let Some(alarm) = self.alarm() else { return Ok(()) };
         alarm.check()?;
         while self.pending.len() > keep {
             for result in self.pending.pop_front().into_iter().flatten() {
@@ -199,20 +240,27 @@ impl<W: Write> Packer<W> {
             &coded.payload,
         )?;
         self.options.progress.0.settled.add(raw_len as u64);
-        if let Some(analysis) = &mut self.analysis {
+        if let Some(analysis) = self.analysis.as_mut().filter(|_| raw_len > 0) {
             analysis.add(ChunkAnalysis::new(raw_len, &coded, &labels), &coded.report);
         }
         Ok(())
     }
 
+    /// Waits until all input so far has been fetched.
+    pub fn fetch_all(&mut self) -> Result<()> {
+        self.sift(0, None).and_then(|()| if self.sieve.is_some() { Ok(()) } else { self.drain(0) })
+    }
+
     /// Writes all members so far.
     pub fn flush(&mut self) -> Result<()> {
+        self.sift(0, Some(false))?;
         self.drain(0)?;
         Ok(self.out.flush()?)
     }
 
     /// Writes everything that is left, and returns the output and any analysis.
     pub fn finish(mut self) -> Result<(W, Option<Analysis>)> {
+        self.sift(0, Some(true))?;
         self.drain(0)?;
         self.framing.finish(&mut Counted(&mut self.out, &self.options.progress))?;
         self.out.flush()?;
@@ -230,86 +278,5 @@ impl<W: Write> Write for Counted<'_, W> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
-    }
-}
-
-impl Shared {
-    /// The first sender takes the member's entries, the others its chunks. A task that fails
-    /// raises the alarm before it drops its sender.
-    fn run_member(self: Arc<Self>, content: Content, senders: Vec<Sender<Vec<Part>>>) {
-        let Some((snapshot, preload, labels, batches)) = self.alarm.guard(|| {
-            let (mut buffer, preload, batches) = match content {
-                Content::Ready(buffer, preload) => (buffer, preload, Vec::new()),
-                Content::Later(len, fill) => {
-                    let mut buffer = self.buffers.take();
-                    let batches = fill(buffer.reuse(len)?)?;
-                    (buffer, 0, batches)
-                }
-            };
-            let deflate = self.recipe.coding == Coding::Deflate;
-            let labels =
-                if deflate { Vec::new() } else { survey::prepare(&mut buffer, &self.recipe) };
-            let batches: Result<_> =
-                batches.into_iter().map(|batch| self.code_batch(batch)).collect();
-            Ok((Arc::new(Snapshot(buffer, self.buffers.clone())), preload, labels, batches?))
-        }) else {
-            return;
-        };
-        let (mut labels, mut senders) = (labels.into_iter(), senders.into_iter());
-        // A send fails only if the caller has given up.
-        _ = senders.next().map(|sender| sender.send(batches));
-        for (start, sender) in (preload..).step_by(self.recipe.chunk_size).zip(senders) {
-            let (shared, snapshot) = (Arc::clone(&self), Arc::clone(&snapshot));
-            let labels = labels.next().unwrap_or_default();
-            rayon::spawn_fifo(move || {
-                let chunk = start..snapshot.0.len().min(start + shared.recipe.chunk_size);
-                let part = shared.alarm.guard(|| shared.code_chunk(&snapshot.0, chunk, labels));
-                drop(snapshot);
-                _ = part.map(|part| sender.send(vec![part]));
-            });
-        }
-    }
-
-    fn code_chunk(&self, member: &[u8], chunk: Range<usize>, labels: Vec<Label>) -> Result<Part> {
-        let (origin, raw_len, counted) =
-            (chunk.start.saturating_sub(self.recipe.dict_size), chunk.len(), Cell::new(0));
-        let go_on = |done: usize| {
-            self.progress
-                .advance(done.saturating_sub(counted.replace(done.max(counted.get()))) as u64);
-            self.alarm.check()
-        };
-        let job = Job {
-            window: &member[origin..chunk.end],
-            start: chunk.start - origin,
-            origin,
-            labels: &labels,
-            go_on: &go_on,
-        };
-        self.progress.0.begun.add(raw_len as u64);
-        let mut encoder =
-            self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, self.detailed));
-        let coded = encoder.encode_checked(job, self.verify)?;
-        self.encoders.put(encoder);
-        go_on(raw_len)?;
-        let frame = if let Some(codec) = coded.codec {
-            let header = Header::new(Kind::Chunk, &coded.payload);
-            Frame::Record(Header {
-                codec,
-                raw_len: raw_len as u32,
-                continued: chunk.end < member.len(),
-                ..header
-            })
-        } else {
-            let mut crc = crc32fast::Hasher::new();
-            crc.update(&member[chunk]);
-            Frame::Deflate(crc, raw_len)
-        };
-        Ok(Part { frame, coded, raw_len, labels })
-    }
-
-    fn code_batch(&self, batch: Vec<u8>) -> Result<Part> {
-        let (header, payload) = self.batches.code(batch)?;
-        let coded = Coded { codec: Some(header.codec), payload, report: Default::default() };
-        Ok(Part { frame: Frame::Record(header), coded, raw_len: 0, labels: Vec::new() })
     }
 }

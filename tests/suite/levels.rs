@@ -2,7 +2,7 @@
 
 use sarz::internals::codec::decode::ChunkDecoder;
 use sarz::internals::platform::cpu::Cpu;
-use sarz::internals::read::{allowance::Allowance, memory};
+use sarz::internals::read::memory;
 use sarz::{Codec, Finder, Format, Options};
 
 use crate::data::{self, Rng};
@@ -11,13 +11,7 @@ use crate::data::{self, Rng};
 pub fn decode_on_every_cpu(packed: &[u8]) -> Option<Vec<u8>> {
     let [portable, best] = [Cpu::PORTABLE, Cpu::detect()].map(|cpu| {
         let mut out = vec![0xa5; 100_000];
-        let len = memory::decode(
-            packed,
-            &mut out,
-            ChunkDecoder::new(cpu),
-            Allowance::of(&Options::new()),
-        )
-        .ok()?;
+        let len = memory::decode(packed, &mut out, ChunkDecoder::new(cpu), &Options::new()).ok()?;
         out.truncate(len);
         Some(out)
     });

@@ -83,6 +83,9 @@ pub struct Args {
     /// Smallest output, with slower codecs chosen for each chunk
     #[arg(long, overrides_with_all = LEVELS)]
     max: bool,
+    /// Find repeats at any distance; zstd's window, as in --long=31, is accepted and has no effect
+    #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true)]
+    pub long: Option<Option<u32>>,
     /// Write this format; gzip makes a .tar.gz of a directory
     #[arg(long, value_parser = groups::one_of([("sarz", Format::Sarz), ("gzip", Format::Gzip), ("gz", Format::Gzip)]))]
     pub format: Option<Format>,

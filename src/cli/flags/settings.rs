@@ -38,6 +38,7 @@ impl Args {
         options = with(options, self.safety.memory, Options::memory);
         options = with(options, self.safety.max_output, Options::max_output);
         options
+            .long(self.long.is_some())
             .mmap(!self.safety.no_mmap)
             .verify(self.safety.verify || self.out.rm)
             .progress(progress)

@@ -1,0 +1,92 @@
+//! The summary of a stream of format 2, and its guide to the maps.
+//!
+//! The summary ends where the index starts, and the guide's pages end where the summary starts. All
+//! pages but the last are full, so the place of any signpost follows from the number of maps.
+
+use super::record::{HEADER_LEN, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
+use crate::bytes::{array, load64};
+
+/// The bytes of a summary's record.
+pub const RECORD_LEN: u64 = (HEADER_LEN + SUMMARY_LEN) as u64;
+
+/// What a stream says of itself as a version. All zeros in any other stream.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Lineage {
+    /// When it was made, in seconds since 1970.
+    pub time: i64,
+    /// The entries of the tree as of this version.
+    pub entries: u64,
+    /// How many streams it builds on.
+    pub parents: u64,
+    /// The digest of their end records.
+    pub digest: [u8; 16],
+}
+
+/// A stream's summary.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Summary {
+    /// The bytes of data.
+    pub data_len: u64,
+    /// The number of maps.
+    pub maps: u64,
+    /// Where the records after the data start.
+    pub tail: u64,
+    /// Its place among versions.
+    pub lineage: Lineage,
+}
+
+impl Summary {
+    /// The summary as it is stored.
+    pub fn to_bytes(self) -> Vec<u8> {
+        let Lineage { time, entries, parents, digest } = self.lineage;
+        [
+            [self.data_len, self.maps, self.tail, time as u64, entries, parents]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+            &digest,
+        ]
+        .concat()
+    }
+
+    /// Undoes [`Self::to_bytes`].
+    pub fn parse(bytes: &[u8]) -> Self {
+        let [data_len, maps, tail, time, entries, parents] =
+            std::array::from_fn(|index| load64(bytes, 8 * index));
+        Self {
+            data_len,
+            maps,
+            tail,
+            lineage: Lineage { time: time as i64, entries, parents, digest: *array(bytes, 48) },
+        }
+    }
+
+    /// The bytes that the guide takes.
+    pub fn guide_len(&self) -> u64 {
+        self.maps
+            .saturating_mul(SIGNPOST_LEN as u64)
+            .saturating_add(self.maps.div_ceil(PAGE_ENTRIES as u64) * HEADER_LEN as u64)
+    }
+}
+
+/// Where a map lies, in its stream's terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Signpost {
+    /// Where its span starts in the data.
+    pub data: u64,
+    /// Where its member starts among the own bytes.
+    pub own: u64,
+    /// Where its record starts.
+    pub position: u64,
+}
+
+impl Signpost {
+    /// The signpost as it is stored.
+    pub fn to_bytes(self) -> [u8; SIGNPOST_LEN] {
+        bytemuck::cast([self.data, self.own, self.position].map(u64::to_le_bytes))
+    }
+
+    /// Undoes [`Self::to_bytes`].
+    pub fn parse(bytes: &[u8; SIGNPOST_LEN]) -> Self {
+        Self { data: load64(bytes, 0), own: load64(bytes, 8), position: load64(bytes, 16) }
+    }
+}

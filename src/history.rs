@@ -1,0 +1,127 @@
+//! Own bytes that references may point at: the latest in memory, the others in a temporary file.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::platform::buffer::Buffer;
+use crate::platform::file;
+use crate::range::RangeSet;
+use crate::spool;
+
+/// Bytes are kept and dropped in pages of this size.
+pub const PAGE: u64 = 256 << 10;
+/// Memory is taken for so many pages at a time.
+const SLAB: usize = 16;
+
+#[derive(Clone, Copy)]
+enum Place {
+    Memory(usize),
+    Disk(u64),
+}
+
+/// The bytes, by their offsets.
+#[derive(Default)]
+pub struct History {
+    /// The offsets that were put, whether or not they are still kept.
+    pub present: RangeSet,
+    places: HashMap<u64, Place>,
+    slabs: Vec<Buffer<u8>>,
+    /// The page in each slot of memory, and the most slots.
+    slots: Vec<u64>,
+    capacity: usize,
+    free_slots: Vec<usize>,
+    /// The slot that goes to the disk next.
+    hand: usize,
+    disk: Option<File>,
+    disk_len: u64,
+    free_disk: Vec<u64>,
+    scratch: Vec<u8>,
+}
+
+impl History {
+    /// A history that takes at most about `memory` bytes.
+    pub fn new(memory: u64) -> Self {
+        Self { capacity: (memory / PAGE).max(1) as usize, ..Self::default() }
+    }
+
+    fn slot(slabs: &mut [Buffer<u8>], slot: usize) -> &mut [u8] {
+        &mut slabs[slot / SLAB][slot % SLAB * PAGE as usize..][..PAGE as usize]
+    }
+
+    /// A slot of memory for `page`.
+    fn allot(&mut self, page: u64) -> Result<usize> {
+        let slot = match self.free_slots.pop() {
+            Some(slot) => slot,
+            None if self.slots.len() < self.capacity => {
+                if self.slots.len().is_multiple_of(SLAB) {
+                    self.slabs.push(Buffer::zeroed(
+                        SLAB.min(self.capacity - self.slots.len()) * PAGE as usize,
+                    )?);
+                }
+                self.slots.push(page);
+                self.slots.len() - 1
+            }
+            None => {
+                let (slot, at) = (self.hand, self.free_disk.pop().unwrap_or(self.disk_len));
+                spool::write_at(&mut self.disk, Self::slot(&mut self.slabs, slot), at)?;
+                self.places.insert(self.slots[slot], Place::Disk(at));
+                (self.hand, self.disk_len) =
+                    ((slot + 1) % self.capacity, self.disk_len.max(at + PAGE));
+                slot
+            }
+        };
+        self.slots[slot] = page;
+        self.places.insert(page, Place::Memory(slot));
+        Ok(slot)
+    }
+
+    /// Keeps `bytes`, which start at `offset`.
+    pub fn put(&mut self, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
+        self.present.insert(offset..offset + bytes.len() as u64);
+        while !bytes.is_empty() {
+            let (page, within) = (offset / PAGE, offset % PAGE);
+            let (part, rest) = bytes.split_at(bytes.len().min((PAGE - within) as usize));
+            let place = match self.places.get(&page) {
+                Some(&place) => place,
+                None => Place::Memory(self.allot(page)?),
+            };
+            match place {
+                Place::Memory(slot) => Self::slot(&mut self.slabs, slot)[within as usize..]
+                    [..part.len()]
+                    .copy_from_slice(part),
+                Place::Disk(at) => spool::write_at(&mut self.disk, part, at + within)?,
+            }
+            (offset, bytes) = (offset + part.len() as u64, rest);
+        }
+        Ok(())
+    }
+
+    /// The start of `range`, as far as its page goes. Nothing if that is not kept.
+    pub fn view(&mut self, range: Range<u64>) -> Result<&[u8]> {
+        let within = range.start % PAGE;
+        let len = (range.end - range.start).min(PAGE - within) as usize;
+        Ok(match (self.places.get(&(range.start / PAGE)), &self.disk) {
+            (Some(&Place::Memory(slot)), _) => {
+                &Self::slot(&mut self.slabs, slot)[within as usize..][..len]
+            }
+            (Some(&Place::Disk(at)), Some(disk)) => {
+                self.scratch.resize(PAGE as usize, 0);
+                let count = file::read_fully_at(disk, &mut self.scratch[..len], at + within)
+                    .map_err(spool::explain)?;
+                &self.scratch[..count]
+            }
+            _ => &[],
+        })
+    }
+
+    /// Drops a page.
+    pub fn release(&mut self, page: u64) {
+        match self.places.remove(&page) {
+            Some(Place::Memory(slot)) => self.free_slots.push(slot),
+            Some(Place::Disk(at)) => self.free_disk.push(at),
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Sorts the data into references and own bytes, and gathers those into members.
+
+use std::ops::Range;
+
+use super::anchors::Anchor;
+use super::finder::{Finder, Repeat};
+use crate::codec::recipe::{Reach, Recipe};
+use crate::container::map::{MAX_REFERENCES, MapWriter};
+use crate::error::Result;
+use crate::platform::append::Recycler;
+use crate::platform::buffer::Buffer;
+
+/// The most memory for the history. With the table and a few members, a writer stays under 400 MB.
+pub const MAX_HISTORY: u64 = 240 << 20;
+/// Repeats are sought in slices of so many bytes, each against all before it.
+const SLICE: usize = 512 << 10;
+/// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
+const MAX_SPAN: u64 = 64;
+/// References move the bounds of all later members, which may cost a little. So the first must make
+/// up at least this part of the data so far.
+const WORTHWHILE: u64 = 64;
+
+/// A member with what goes before it.
+#[derive(Default)]
+pub struct Sifted {
+    /// Batches of directory entries.
+    pub batches: Vec<Vec<u8>>,
+    /// Its map, if the stream has needed one so far.
+    pub map: Option<MapWriter>,
+    /// Its own bytes, of which there may be none.
+    pub own: Buffer<u8>,
+}
+
+/// The state of the sorting.
+pub struct Sieve {
+    /// Finds the repeats.
+    pub finder: Finder,
+    recipe: Recipe,
+    reach: Reach,
+    buffers: Recycler,
+    batches: Vec<Vec<u8>>,
+    map: MapWriter,
+    own: Buffer<u8>,
+    /// Where the stream's own bytes start among those in the history, and where they have got to.
+    offsets: Range<u64>,
+    mapped: bool,
+    /// The bytes that references would have covered, before there were any.
+    forgone: u64,
+    /// The members that are complete.
+    pub ready: Vec<Sifted>,
+}
+
+impl Sieve {
+    /// A sieve for a stream whose own bytes follow `base` others.
+    pub fn new(
+        recipe: Recipe,
+        reach: Reach,
+        memory: u64,
+        base: u64,
+        buffers: &Recycler,
+    ) -> Result<Self> {
+        let (finder, (batches, map, own, ready)) =
+            (Finder::new(reach, recipe.member_size, memory)?, Default::default());
+        Ok(Self {
+            finder,
+            recipe,
+            reach,
+            buffers: buffers.clone(),
+            batches,
+            map,
+            own,
+            offsets: base..base,
+            mapped: false,
+            forgone: 0,
+            ready,
+        })
+    }
+
+    /// Takes the next `bytes` of the data, and the entries that start in them. Returns how many of
+    /// the bytes need no coding.
+    pub fn take(&mut self, bytes: &[u8], anchors: &[Anchor], batches: Vec<Vec<u8>>) -> Result<u64> {
+        self.batches.extend(batches);
+        let mut spared = 0;
+        for start in (0..bytes.len()).step_by(SLICE) {
+            let (slice, recipe) = (start..bytes.len().min(start + SLICE), &self.recipe);
+            let filled = self.map.span.own as usize;
+            let seen =
+                (filled % recipe.chunk_size + recipe.dict_size).min(filled).min(self.reach.sight);
+            let mut repeats =
+                self.finder.find(bytes, slice.clone(), anchors, self.offsets.end - seen as u64)?;
+            if !self.mapped {
+                self.forgone += repeats.iter().map(|repeat| repeat.range.len() as u64).sum::<u64>();
+                let worthwhile = self.forgone > self.map.span.end().min(64 << 20) / WORTHWHILE
+                    || self.offsets.start > 0;
+                repeats.retain(|_| worthwhile);
+            }
+            let mut at = slice.start;
+            for Repeat { range, from } in repeats {
+                self.keep(bytes, at..range.start, anchors)?;
+                self.map.refer(
+                    range.len() as u64,
+                    from.map(|from| from as i64 - self.offsets.start as i64),
+                );
+                (at, self.mapped, spared) = (range.end, true, spared + range.len() as u64);
+            }
+            self.keep(bytes, at..slice.end, anchors)?;
+            if self.map.count() > MAX_REFERENCES / 2
+                || self.map.span.len >= MAX_SPAN * self.recipe.member_size as u64
+            {
+                self.close();
+            }
+        }
+        Ok(spared)
+    }
+
+    fn keep(&mut self, bytes: &[u8], range: Range<usize>, anchors: &[Anchor]) -> Result<()> {
+        self.finder.keep(bytes, range.clone(), anchors, self.offsets.end)?;
+        self.offsets.end += range.len() as u64;
+        let (mut rest, size) = (&bytes[range], self.recipe.member_size);
+        while !rest.is_empty() {
+            if self.map.span.own as usize == size {
+                self.close();
+            }
+            if self.own.is_empty() {
+                self.own = self.buffers.take();
+                self.own.reuse(size)?;
+            }
+            let count =
+                std::io::Read::read(&mut rest, &mut self.own[self.map.span.own as usize..])?;
+            self.map.own(count as u32);
+        }
+        Ok(())
+    }
+
+    /// Completes the member, unless there is nothing in it.
+    pub fn close(&mut self) {
+        let (span, mut own) = (self.map.span, std::mem::take(&mut self.own));
+        let (map, batches) = (
+            std::mem::replace(&mut self.map, MapWriter::at(span.end())),
+            std::mem::take(&mut self.batches),
+        );
+        own.truncate(span.own as usize);
+        if span.len > 0 || !batches.is_empty() {
+            self.ready.push(Sifted {
+                batches,
+                map: (self.mapped && span.len > 0).then_some(map),
+                own,
+            });
+        }
+    }
+}
