@@ -7,13 +7,13 @@ use sarz::internals::container::writer::StreamWriter;
 
 use crate::harness::Scratch;
 
-const FILE: u8 = 0;
-const DIRECTORY: u8 = 1;
-const SYMLINK: u8 = 2;
-const HARD_LINK: u8 = 2 << 3;
+pub const FILE: u8 = 0;
+pub const DIRECTORY: u8 = 1;
+pub const SYMLINK: u8 = 2;
+pub const HARD_LINK: u8 = 2 << 3;
 
 /// A record that stores `bytes` raw.
-fn stored(kind: Kind, bytes: &[u8]) -> (Header, Vec<u8>) {
+pub fn stored(kind: Kind, bytes: &[u8]) -> (Header, Vec<u8>) {
     let entry = |block: std::ops::Range<usize>| {
         Label { checksum: checksum(&bytes[block.clone()]), ..Label::default() }.entry(block.len())
     };
@@ -22,7 +22,7 @@ fn stored(kind: Kind, bytes: &[u8]) -> (Header, Vec<u8>) {
     (Header { raw_len: bytes.len() as u32, ..Header::new(kind, &payload) }, payload)
 }
 
-fn stream(archive: bool, records: &[(Header, Vec<u8>)]) -> Vec<u8> {
+pub fn stream(archive: bool, records: &[(Header, Vec<u8>)]) -> Vec<u8> {
     let (mut writer, mut out) = (StreamWriter::new(archive), Vec::new());
     records.iter().for_each(|(header, payload)| writer.write(&mut out, *header, payload).unwrap());
     writer.finish(&mut out).map(|()| out).unwrap()
@@ -30,7 +30,7 @@ fn stream(archive: bool, records: &[(Header, Vec<u8>)]) -> Vec<u8> {
 
 /// An archive of entries that are flags, a path, and a size or a link target. The data is "evil"
 /// for each file.
-fn archive(entries: &[(u8, &str, &str)]) -> Vec<u8> {
+pub fn archive(entries: &[(u8, &str, &str)]) -> Vec<u8> {
     let [mut paths, mut sizes, mut rest, mut data, mut batch] = [const { Vec::new() }; 5];
     for &(flags, path, detail) in entries {
         paths.extend([b"\0", path.as_bytes(), b"\0"].concat());

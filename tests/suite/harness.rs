@@ -17,6 +17,50 @@ pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
+/// What a test may need of the system besides tools, each with a script that tries it.
+const PRIVILEGES: [(&str, &str); 6] = [
+    ("root", "test $EUID = 0"),
+    ("mounts", "unshare -rm mount -t tmpfs none ."),
+    ("loop devices", "test $EUID = 0; unshare -m true; test -w $(losetup -f)"),
+    ("tracing", "strace -o /dev/null true"),
+    ("access lists", "setfacl -m u:1:r ."),
+    ("attributes", "setfattr -n user.a ."),
+];
+
+/// Whether a test must be skipped for lack of a tool or one of the [`PRIVILEGES`], which it then
+/// says. If `SARZ_NO_SKIP` is set, a missing tool fails the test instead.
+pub fn lacks(needs: &[&str]) -> bool {
+    let s = Scratch::new();
+    let is_missing = |need: &&&str| {
+        let privilege = PRIVILEGES.iter().find(|(name, _)| name == *need);
+        let script = privilege.map_or(format!("command -v {need}"), |found| found.1.into());
+        let status = s.shell(&script).0.status;
+        let no_tool = !status.success() && (privilege.is_none() || status.code() == Some(127));
+        assert!(
+            !no_tool || std::env::var_os("SARZ_NO_SKIP").is_none(),
+            "a tool is missing: {script}"
+        );
+        !status.success()
+    };
+    let missing: Vec<_> = needs.iter().filter(is_missing).collect();
+    if !missing.is_empty() {
+        // Written directly, since the test runner hides what a passing test prints.
+        let test = std::thread::current().name().unwrap_or("a test").to_owned();
+        _ = writeln!(std::io::stderr(), "skipped {test}: it needs {missing:?}");
+    }
+    !missing.is_empty()
+}
+
+/// Ends a test early if the system [`lacks`] any of these.
+macro_rules! needs {
+    ($($need:expr),+) => {
+        if $crate::harness::lacks(&[$($need),+]) {
+            return;
+        }
+    };
+}
+pub(crate) use needs;
+
 /// A finished command.
 pub struct Run(pub Output);
 
@@ -154,6 +198,18 @@ impl Scratch {
     /// A bash script that stops at the first failure, with sarz on its path.
     pub fn shell(&self, script: &str) -> Run {
         Run(self.program("bash").args(["-e", "-o", "pipefail", "-c", script]).output().unwrap())
+    }
+
+    /// The same as root of a namespace of its own, whose mounts end with it.
+    pub fn mounting(&self, script: &str) -> Run {
+        let args = ["-rm", "bash", "-e", "-o", "pipefail", "-c", script];
+        Run(self.program("unshare").args(args).output().unwrap())
+    }
+
+    /// The status of a command that runs on a terminal, and what it shows there.
+    pub fn on_terminal(&self, command: &str) -> (Option<i32>, String) {
+        let output = self.program("script").args(["-qec", command, "/dev/null"]).output().unwrap();
+        (output.status.code(), String::from_utf8_lossy(&output.stdout).into())
     }
 
     /// Everything about a tree that an archive keeps.

@@ -23,21 +23,17 @@ fn listings_describe_the_chunks() {
 #[test]
 fn a_terminal_gets_progress_but_no_compressed_data() {
     let (s, _) = with_file(1000);
-    let on_terminal = |command: &str| {
-        let output = s.shell(&format!("script -qec '{command}' /dev/null")).0;
-        (output.status.code(), String::from_utf8_lossy(&output.stdout).into_owned())
-    };
     for command in ["sarz -c f", "sarz -d", "sarz -t"] {
-        let (status, screen) = on_terminal(command);
+        let (status, screen) = s.on_terminal(command);
         assert!(
             status == Some(1) && screen.contains("terminal") && screen.contains("-f"),
             "{screen}"
         );
     }
-    assert_eq!(on_terminal("sarz -cf f").0, Some(0));
+    assert_eq!(s.on_terminal("sarz -cf f").0, Some(0));
     let slow = "stty cols 80 rows 24; (head -c 2M /dev/zero; sleep 2) | TERM=xterm sarz -f -o out";
-    assert!(["/s  ratio", "2 MiB -> "].iter().all(|part| on_terminal(slow).1.contains(part)));
-    assert_eq!(on_terminal(&format!("{slow} -q")).1, "");
+    assert!(["/s  ratio", "2 MiB -> "].iter().all(|part| s.on_terminal(slow).1.contains(part)));
+    assert_eq!(s.on_terminal(&format!("{slow} -q")).1, "");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The test suite, as one binary so that it links once.
 
 mod agreement;
+mod cases;
 mod crafted;
 mod damage;
 mod data;
