@@ -163,13 +163,19 @@ impl Comparison {
         std::mem::take(&mut lock(&self.differences))
     }
 
-    /// Checks that `entry`, a hard link, is a further name of `existing`.
+    /// Checks that `entry`, a hard link, is a further name of `existing`. Returns false if that was
+    /// not compared, so that the link needs contents of its own.
     pub(super) fn check_link(
         &self,
         entry: &Entry,
         existing: &[u8],
         cursor: &mut Cursor,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        let is_known = lock(&self.known).0.contains(existing);
+        if !is_known || entry.path == existing {
+            return Ok(is_known);
+        }
+        self.announce(entry)?;
         let mut identity = |path| {
             cursor.parent_of(path).and_then(|(dir, name)| dir.meta(name)).map(|meta| meta.identity)
         };
@@ -178,7 +184,7 @@ impl Comparison {
             [Err(error), _] => self.absent(entry, error)?,
             _ => {}
         }
-        Ok(())
+        Ok(true)
     }
 
     fn read(&self, path: &[u8], cursor: &mut Cursor) -> io::Result<File> {

@@ -125,7 +125,7 @@ pub fn run<C: Consumer>(
     let mut feed = feed.peekable();
     feed.next_if(Result::is_err).transpose()?;
     let consumer = Arc::new(C::new(settings, &groups.picker.tally)?);
-    let decoders = Decoders::new(&settings.options, workshop);
+    let decoders = Decoders::new(&settings.within_handles().options, workshop);
     let (sinks, unfinished) = Default::default();
     let mut dispatcher =
         Dispatcher { consumer, decoders, sinks, unfinished, results: unbounded(), busy: (0, 0) };

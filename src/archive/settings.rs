@@ -5,7 +5,11 @@ use std::path::PathBuf;
 use super::entry::Entry;
 use crate::error::Error;
 use crate::options::Options;
+use crate::platform::limits;
 use crate::platform::meta::Identity;
+
+/// The open files that work on a tree needs by itself, and for each worker.
+const HANDLES: (u64, u64) = (16, 10);
 
 /// Settings for creating and reading directory archives.
 ///
@@ -172,6 +176,14 @@ impl Settings {
         if self.no_xattrs {
             entry.drop_xattrs();
         }
+    }
+
+    /// The settings with no more workers than can have their files open.
+    pub(super) fn within_handles(&self) -> Self {
+        let most = (limits::handles().saturating_sub(HANDLES.0) / HANDLES.1).max(1);
+        let wanted = if self.options.threads == 0 { limits::cores() } else { self.options.threads };
+        let options = self.options.clone().threads(most.min(wanted as u64) as usize);
+        Self { options, ..self.clone() }
     }
 }
 

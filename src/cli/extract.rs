@@ -63,10 +63,14 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
 
 /// Reports on the entries, and removes the `source` if all of it lives on.
 pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) -> Outcome {
-    let whole = outcome.skipped.is_empty() && outcome.warnings.is_empty();
+    let (whole, exact) = (outcome.skipped.is_empty(), outcome.warnings.is_empty());
     match (report_entries(outcome, args.out.quiet), source) {
         (Status::Done, Some(_)) if !whole => {
             Err(Failure::refusal("it holds more than was extracted, and is kept"))
+        }
+        (Status::Done, Some(_)) if !exact => {
+            args.warn("the archive is kept, since the result is not just what it holds");
+            Ok(Status::Done)
         }
         (Status::Done, Some(source)) => source.remove().map(|()| Status::Done),
         (status, _) => Ok(status),

@@ -22,7 +22,16 @@ pub fn gather(args: &Args) -> Result<(Vec<PathBuf>, Status), Failure> {
     for input in &args.inputs {
         let place = if args.mode.reads() { input.clone() } else { args.located(input) };
         if !args.recursive || input == Path::new("-") || !place.is_dir() {
-            all.push(input.clone());
+            // A file that is named is tried whatever its suffix.
+            let is_known = !args.mode.reads() || names::restored(args, input).is_some();
+            let is_done = |meta: Meta| meta.file_type.is_file() && !is_due(args, &place, &meta);
+            if !(args.recursive
+                && is_known
+                && input != Path::new("-")
+                && Meta::at(&place).is_ok_and(is_done))
+            {
+                all.push(input.clone());
+            }
             continue;
         }
         let found = Sources::files(&place, &args.settings(&Progress::new())?);

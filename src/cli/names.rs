@@ -49,7 +49,7 @@ pub fn misleading(args: &Args) -> Option<String> {
     let advice = match has(&[".gz", ".tgz", ".bgz"]) {
         true => "--format gzip writes gzip",
         false if has(&[".zip", ".tar", ".xz", ".txz", ".zst", ".bz2", ".7z", ".lz4"]) => {
-            "only sarz will open it"
+            "only sarz will open it, and --format offers only gzip besides"
         }
         false => return None,
     };

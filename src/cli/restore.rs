@@ -18,7 +18,7 @@ use crate::platform::dir::{Dir, names_open_file};
 use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
-pub const TRAILER: &str = "other bytes follow the end of the gzip data, and are passed over";
+pub const TRAILER: &str = "trailing bytes follow the end of the gzip data, and are passed over";
 pub const SALVAGE_NEEDS_DIRECTORY: &str =
     "--salvage extracts a directory archive: name its destination with -C DIR";
 

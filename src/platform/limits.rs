@@ -1,4 +1,4 @@
-//! The cores and the memory that this process may use.
+//! The cores, the memory and the open files that this process may use.
 
 use std::fs::read_to_string;
 use std::path::Path;
@@ -11,6 +11,11 @@ const RESERVE: u64 = 16 << 20;
 /// The cores, after affinity masks and cgroup quotas.
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The files that may be open at once.
+pub fn handles() -> u64 {
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
 /// The bytes that workers may use: the least that the machine, the cgroup and `ulimit` allow.

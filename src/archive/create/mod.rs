@@ -72,7 +72,7 @@ impl Sources {
     }
 
     fn walk(inputs: &[PathBuf], settings: &Settings, detail: Detail) -> Result<Self> {
-        let mut outcome = Outcome::default();
+        let (settings, mut outcome) = (&settings.within_handles(), Outcome::default());
         let (bases, roots) = roots::name_inputs(inputs, settings, &mut outcome.failures)?;
         let budget = Budget::of(&settings.options);
         let nodes = contain(|| {

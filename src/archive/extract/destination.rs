@@ -15,7 +15,7 @@ use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
 use crate::pipeline::crew::lock;
 use crate::platform::cursor::{Cursor, Follow};
-use crate::platform::dir::{Dir, Named};
+use crate::platform::dir::{Dir, Named, split};
 use crate::platform::file;
 use crate::platform::meta::{Meta, path_of};
 use crate::platform::temp::Temp;
@@ -86,11 +86,8 @@ impl Consumer for Destination {
     /// The file is made for the first entry whose directory takes one.
     fn open(&self, group: &[Entry], cursor: &mut Cursor) -> Result<Option<Self::Open>> {
         for (index, entry) in group.iter().enumerate() {
-            let temp = cursor.parent_of(&entry.path).and_then(|(dir, name)| {
-                let skipped = self.existing == Existing::Skip
-                    && !self.has_made(&entry.path)
-                    && dir.meta(name).is_ok();
-                if skipped {
+            let temp = cursor.parent_of(&entry.path).and_then(|(dir, _)| {
+                if self.skips(&entry.path, &dir) {
                     Err(io::ErrorKind::AlreadyExists.into())
                 } else {
                     Temp::unnamed(&dir, entry.mode)
@@ -149,32 +146,58 @@ impl Destination {
         Self { made: Some(Mutex::default()), ..self }
     }
 
+    /// Whether the entry for `path`, which is in `dir`, is passed over for what is there.
+    fn skips(&self, path: &[u8], dir: &Dir) -> bool {
+        self.existing == Existing::Skip
+            && !self.may_replace(path)
+            && dir.meta(split(path).1).is_ok()
+    }
+
     /// Whether `path` is remembered as made.
-    pub fn has_made(&self, path: &[u8]) -> bool {
+    fn has_made(&self, path: &[u8]) -> bool {
         self.made.as_ref().is_some_and(|made| lock(made).contains(path))
     }
 
-    /// Makes `entry` a further name of `existing`, which was made before, or else a copy of it.
+    /// Makes `entry` a further name of `existing`, or else a copy of it. Returns false if it needs
+    /// contents of its own, since `existing` was not made.
     #[cfg(feature = "cli")]
-    pub fn link_to_made(&self, entry: &Entry, existing: &[u8], cursor: &mut Cursor) -> Result<()> {
+    pub fn link_to_made(
+        &self,
+        entry: &Entry,
+        existing: &[u8],
+        cursor: &mut Cursor,
+    ) -> Result<bool> {
+        if !self.has_made(existing) {
+            return Ok(cursor
+                .parent_of(&entry.path)
+                .is_ok_and(|(dir, _)| self.skips(&entry.path, &dir)));
+        }
+        self.announce(entry)?;
         let mut link = || {
             let ((other, _), (dir, _)) =
                 (cursor.parent_of(existing)?, cursor.parent_of(&entry.path)?);
             if entry.path == existing || self.link(&dir, entry, &other, existing)? {
                 return Ok(());
             }
+            // A link's own header has no attributes, and its mode may be safe only with them.
             let name = lock(&self.staging).name_of(existing).to_vec();
             let found = other.meta(&name)?;
-            let mut copy = Entry { size: found.size, rare: None, ..entry.clone() };
-            if found.file_type.is_file() {
-                return self.copy(&dir, &other.read(&name, false)?, &copy);
+            let kind = EntryKind::of(found.file_type).unwrap_or_default();
+            let mut copy = Entry { kind, mode: found.mode, rare: None, ..entry.clone() };
+            if kind == EntryKind::File {
+                let file = other.read(&name, false)?;
+                copy.size = found.size;
+                copy.rare_mut().xattrs = crate::platform::meta::xattrs_of(&file)?;
+                copy.rare_mut().extents = Some(file::extents(&file, found.size));
+                return self.copy(&dir, &file, &copy);
             }
-            (copy.kind, copy.rare_mut().device) =
-                (EntryKind::of(found.file_type).unwrap_or_default(), found.device);
+            copy.rare_mut().xattrs =
+                other.xattrs(&name, false, Default::default).unwrap_or_default();
+            copy.rare_mut().device = found.device;
             copy.rare_mut().target = other.read_link(&name).unwrap_or_default();
             self.make_special(&dir, &copy)
         };
-        self.note(&entry.path, link()).map(drop)
+        self.note(&entry.path, link()).map(|_| true)
     }
 
     /// Notes a failure, unless it is that of a taken name and those are to be skipped.
@@ -201,6 +224,13 @@ impl Destination {
         Ok(())
     }
 
+    /// Whether what is at `path` may give way to anything but a directory.
+    fn may_replace(&self, path: &[u8]) -> bool {
+        self.existing == Existing::Replace
+            || self.has_made(path)
+            || self.made.is_some() && lock(&self.directories).is_own(path)
+    }
+
     /// Whether what is at `path` may give way to a directory.
     pub(super) fn make_way(&self, path: &[u8]) -> bool {
         lock(&self.staging).cancel(path);
@@ -215,12 +245,10 @@ impl Destination {
         entry: &Entry,
         make: impl Fn(Option<&Staging>, &[u8]) -> io::Result<()>,
     ) -> Result<()> {
-        let (path, name) = (&entry.path, crate::platform::dir::split(&entry.path).1);
+        let (path, name) = (&entry.path, split(&entry.path).1);
         match make(None, name) {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error.into()),
-            Err(error) if self.existing != Existing::Replace && !self.has_made(path) => {
-                return Err(error.into());
-            }
+            Err(error) if !self.may_replace(path) => return Err(error.into()),
             Err(_) if dir.meta(name)?.file_type.is_dir() => {
                 dir.remove(name, true).map_err(|error| match error.kind() {
                     io::ErrorKind::DirectoryNotEmpty => {

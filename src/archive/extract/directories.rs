@@ -10,7 +10,7 @@ use crate::archive::tally::Tally;
 use crate::error::Result;
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, Named, below, split};
-use crate::platform::meta::{Meta, Settable};
+use crate::platform::meta::{Meta, Settable, umask};
 
 /// What to do with a directory at the end.
 enum Ending {
@@ -33,12 +33,15 @@ pub struct Directories {
     endings: Vec<Ending>,
     /// The path provided last, and the number of its directory.
     last: (Vec<u8>, usize),
+    /// Whether the umask shuts the owner out of a new directory.
+    masked: bool,
 }
 
 impl Directories {
     pub fn new(cursor: Cursor, tally: &Tally) -> Self {
         let (numbers, last) = Default::default();
-        Self { cursor, tally: tally.clone(), numbers, endings: vec![Ending::Leave], last }
+        let masked = umask() & 0o700 != 0;
+        Self { cursor, tally: tally.clone(), numbers, endings: vec![Ending::Leave], last, masked }
     }
 
     /// Makes the directories that `entry` needs, itself included if it is one.
@@ -98,7 +101,11 @@ impl Directories {
     ) -> io::Result<Ending> {
         let (parent, name) = self.cursor.parent_of(path)?;
         let make = || {
-            parent.make_dir(name, if has_entry { 0o700 } else { 0o777 }).map(|()| Ending::Implied)
+            parent.make_dir(name, if has_entry { 0o700 } else { 0o777 })?;
+            if self.masked {
+                Named(&parent, name).set_mode(parent.meta(name)?.mode | 0o700)?;
+            }
+            io::Result::Ok(Ending::Implied)
         };
         match make() {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
@@ -119,14 +126,26 @@ impl Directories {
         Ok(if opened { Ending::Mode(path.to_vec(), found.mode) } else { Ending::Leave })
     }
 
+    /// The key that `path` has among the numbers, if its parent is known.
+    fn key_of(&self, path: &[u8]) -> Option<(usize, Vec<u8>)> {
+        let (parent, name) = split(path);
+        let mut names = parent.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+        let number =
+            names.try_fold(0, |number, name| self.numbers.get(&(number, name.to_vec())).copied());
+        Some((number?, name.to_vec()))
+    }
+
+    /// Whether the directory at `path` is the archive's own.
+    pub fn is_own(&self, path: &[u8]) -> bool {
+        let number = self.key_of(path).and_then(|key| self.numbers.get(&key));
+        number.is_some_and(|&number| {
+            matches!(self.endings[number], Ending::Implied | Ending::Restore(_))
+        })
+    }
+
     /// Forgets a directory that has given way to another entry.
     pub fn forget(&mut self, path: &[u8]) {
-        let (mut number, mut key) = (Some(0), Default::default());
-        for name in path.split(|&byte| byte == b'/') {
-            key = (number.unwrap_or(usize::MAX), name.to_vec());
-            number = self.numbers.get(&key).copied();
-        }
-        if let Some(number) = self.numbers.remove(&key) {
+        if let Some(number) = self.key_of(path).and_then(|key| self.numbers.remove(&key)) {
             (self.endings[number], self.last) = (Ending::Leave, Default::default());
         }
     }

@@ -106,10 +106,11 @@ impl<R: BufRead> TarReader<R> {
         let (mut pax, mut long, mut extended) =
             (self.global.clone(), [None, None], self.global_len);
         while let Some(header) = self.header()? {
-            let (flag, size) = (
-                header.entry_type().as_byte(),
-                header.entry_size().map_err(|_| damaged("a size is malformed"))?,
-            );
+            // GNU tar leaves the size of a volume label blank.
+            let is_blank = header.as_old().size.iter().all(|byte| b"\0 ".contains(byte));
+            let size = if is_blank { Ok(0) } else { header.entry_size() };
+            let (flag, size) =
+                (header.entry_type().as_byte(), size.map_err(|_| damaged("a size is malformed"))?);
             if !b"xXgLK".contains(&flag) {
                 self.expect(if b"123456".contains(&flag) {
                     0

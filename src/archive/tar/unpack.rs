@@ -118,26 +118,12 @@ impl<'a> Tar<'a> {
 
     /// Extracts the entries.
     pub fn extract(self) -> Result<Outcome> {
-        let link = |destination: &Destination, entry: &Entry, first: &[u8], cursor: &mut Cursor| {
-            let link = || {
-                destination
-                    .announce(entry)
-                    .and_then(|()| destination.link_to_made(entry, first, cursor))
-            };
-            destination.has_made(first).then(link).transpose().map(|linked| linked.is_some())
-        };
-        self.feed(Destination::remembering, link).map(|(_, outcome)| outcome)
+        self.feed(Destination::remembering, Destination::link_to_made).map(|(_, outcome)| outcome)
     }
 
     /// Compares the entries with the disk.
     pub fn compare(self) -> Result<(Differences, Outcome)> {
-        let link = |comparison: &Comparison, entry: &Entry, first: &[u8], cursor: &mut Cursor| {
-            comparison
-                .announce(entry)
-                .and_then(|()| comparison.check_link(entry, first, cursor))
-                .map(|()| true)
-        };
-        self.feed(|comparison| comparison, link)
+        self.feed(|comparison| comparison, Comparison::check_link)
             .map(|(comparison, outcome)| (comparison.take(), outcome))
     }
 
@@ -188,6 +174,8 @@ impl<'a> Tar<'a> {
         let mut orphans = HashMap::<Vec<u8>, Vec<(usize, Entry)>>::new();
         let (mut reader, mut first_names, mut number) =
             (TarReader::new(stream), HashMap::<Vec<u8>, Vec<u8>>::new(), 0);
+        // Where it matters, the latest member with each picked path: its number, and its own path.
+        let mut holders = HashMap::<Vec<u8>, (usize, Vec<u8>)>::new();
         while let Some(entry) = reader.next_entry()? {
             picker.tally.keep(4096 * reader.failures.len() as u64)?;
             outcome.failures.append(&mut reader.failures);
@@ -207,11 +195,23 @@ impl<'a> Tar<'a> {
             else {
                 continue;
             };
-            let (Some(first), Some(named)) = (first, entry.hard_link_to()) else {
+            let named = entry.hard_link_to().map(bytes_of);
+            // Stripping can give one name to several files.
+            let is_displaced = |(named, rest): (&[u8], &[u8])| {
+                holders.get(rest).is_none_or(|holder| holder.1 != named) && named != rest
+            };
+            let rest = named.and_then(|named| picker.selection.strip(named));
+            let rest =
+                rest.filter(|_| !with_contents || !named.zip(rest).is_some_and(is_displaced));
+            if first.is_some() || picked.path != entry.path || holders.contains_key(&picked.path) {
+                picker.tally.keep(2 * entry.path.len() as u64 + 128)?;
+                holders.insert(picked.path.clone(), (number, entry.path.clone()));
+            }
+            let Some(first) = first else {
                 taker.take(picked, &mut reader)?;
                 continue;
             };
-            let named = picker.selection.strip(bytes_of(named)).or((!with_contents).then_some(&[]));
+            let named = rest.or((!with_contents).then_some(&[]));
             if !named.map_or(Ok(false), |named| taker.link(&picked, named))? {
                 picker.tally.keep(picked.footprint())?;
                 orphans.entry(first).or_default().push((number, picked));
@@ -221,10 +221,14 @@ impl<'a> Tar<'a> {
         outcome.warnings.extend(reader.has_trailer.then(|| {
             Error::new(
                 ErrorKind::Io,
-                "other bytes follow the end of the tar archive, and are passed over",
+                "trailing bytes follow the end of the tar archive, and are passed over",
             )
         }));
         outcome.warnings.extend(picker.selection.warning());
+        orphans.retain(|_, links| {
+            links.retain(|(number, link)| holders[&link.path].0 == *number);
+            !links.is_empty()
+        });
         let again = (!orphans.is_empty()).then(again).flatten();
         let why = if again.is_some() {
             "is no earlier file of the archive"
