@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 pub const SARZ: &str = env!("CARGO_BIN_EXE_sarz");
 const NOBODY: u32 = 65_534;
 
-pub fn is_root() -> bool {
+fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
@@ -21,7 +21,7 @@ pub fn is_root() -> bool {
 const PRIVILEGES: [(&str, &str); 6] = [
     ("root", "test $EUID = 0"),
     ("mounts", "unshare -rm mount -t tmpfs none ."),
-    ("loop devices", "test $EUID = 0; unshare -m true; test -w $(losetup -f)"),
+    ("loop devices", "test $EUID = 0; unshare -m true; device=$(losetup -f); test -w $device"),
     ("tracing", "strace -o /dev/null true"),
     ("access lists", "setfacl -m u:1:r ."),
     ("attributes", "setfattr -n user.a ."),

@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 
 use crate::data;
-use crate::harness::{Scratch, is_root, signal, wait_until, with_file};
+use crate::harness::{Scratch, lacks, signal, wait_until, with_file};
 
 #[test]
 fn the_output_is_never_the_input() {
@@ -124,7 +124,7 @@ fn mode_and_time_carry_over() {
     s.shell("umask 022; mkdir d; echo x > d/a; sarz d -o open; chmod 600 d/a; sarz d -o private")
         .ok();
     assert_eq!(["open", "private"].map(|name| s.meta(name).mode() & 0o777), [0o644, 0o600]);
-    if is_root() {
+    if !lacks(&["root"]) {
         s.shell("chown 12:34 f; sarz -f f").ok();
         assert_eq!((s.meta("f.sarz").uid(), s.meta("f.sarz").gid()), (12, 34));
     }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 
 use crate::data;
-use crate::harness::{Scratch, is_root};
+use crate::harness::{Scratch, lacks};
 
 const XATTRS: &str = "python3 -c 'import os,sys; print([(n, os.getxattr(p, n)) for p in sys.argv[1:] for n in sorted(os.listxattr(p))])'";
 
@@ -249,7 +249,7 @@ fn set_id_bits_owners_and_devices_are_for_root_only() {
     let s = Scratch::unprivileged();
     s.shell("mkdir d; echo x > d/f; chmod 6755 d/f; sarz d; sarz -d d.sarz -C user").ok();
     assert_eq!(s.meta("user/d/f").mode() & 0o7777, 0o755);
-    if is_root() {
+    if !lacks(&["root"]) {
         let root = Scratch::new();
         root.shell("mkdir d; echo x > d/f; chown 1234:5678 d/f; chmod 6755 d/f; mknod d/null c 1 3; mknod d/disk b 240 77; sarz d; sarz -d d.sarz -C x").ok();
         assert!(

@@ -70,6 +70,15 @@ fn a_new_name_beside_the_contents_of_a_directory_is_found() {
 }
 
 #[test]
+fn a_hard_link_in_a_tar_hides_no_change() {
+    let s = with_files("d/a");
+    s.shell("ln d/a d/b; tar -cf t d/a d/b d/a; cp -p d/a old; printf new > d/a; touch -r old d/a")
+        .ok();
+    assert_eq!(differences(&s, "sarz --diff t d/a"), ["changed d/a (contents)"]);
+    assert_eq!(differences(&s, "sarz --diff t d/b"), ["changed d/b (contents)"]);
+}
+
+#[test]
 fn attributes_are_compared() {
     needs!("attributes");
     let s = with_files("d/f");

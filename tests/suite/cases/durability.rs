@@ -79,7 +79,7 @@ fn a_block_device_that_cannot_take_the_data_is_a_failure() {
 }
 
 /// Prints the calls of a command that sync, rename or remove, with the paths of their handles.
-const TRACE: &str = "strace -fqy -o /dev/stdout -e trace=/sync,/rename,/unlink";
+const TRACE: &str = "strace -fqqy -o /dev/stdout -e trace=/sync,/rename,/unlink";
 
 #[test]
 fn replacements_are_synced_first_and_in_batches() {

@@ -99,7 +99,7 @@ fn likely_slips_give_the_same_result_with_a_warning() {
 fn only_damaged_sarz_files_get_the_hint_at_salvage() {
     let (s, _) = with_file(10_000);
     s.shell(
-        "sarz f; seq 1000 > text; gzip -c f | head -c -9 > cut.gz; tar -c f | head -c -9000 > cut.tar
+        "sarz f; seq 1000 > text; gzip -c f | head -c -9 > cut.gz; tar -cf cut.tar f; truncate -s 9000 cut.tar
         head -c -9 f.sarz > cut.sarz; (printf XXXX; tail -c +5 f.sarz) > headless",
     )
     .ok();

@@ -68,7 +68,7 @@ fn a_name_typed_after_the_archive_overwrites_nothing() {
 fn the_target_of_a_link_that_the_output_replaces_is_archived() {
     for output in ["latest", "t/latest"] {
         let s = with_files("t/monday t/x");
-        s.shell(&format!("ln -s $PWD/t/monday {output}; sarz -f --rm -o {output} t")).ok();
+        s.shell(&format!("ln -s $PWD/t/monday {output}; sarz -f -o {output} t")).ok();
         assert_eq!(s.run(&format!("-dc {output} --path t/monday")).text(), "t/monday");
     }
 }

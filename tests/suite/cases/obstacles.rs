@@ -96,6 +96,21 @@ fn hard_links_on_two_file_systems_become_copies() {
 }
 
 #[test]
+fn a_copy_in_place_of_a_hard_link_keeps_lists_and_holes() {
+    needs!("mounts", "access lists");
+    let s = with_files("d/a d/mounted/other");
+    s.shell("truncate -s 9M d/a; chmod 600 d/a; setfacl -m u:0:rw d/a; ln d/a d/mounted/b; sarz d; tar --acls --numeric-owner --sort=name -Scf d.tar d").ok();
+    for archive in ["d.sarz", "d.tar"] {
+        s.mounting(&format!(
+            "rm -rf x; mkdir -p x/d/mounted; mount -t tmpfs -o size=1M none x/d/mounted
+            sarz -qx {archive} -C x --no-same-owner; cd x/d; cmp a mounted/b
+            diff <(getfacl -cn a) <(getfacl -cn mounted/b) >&2"
+        ))
+        .ok();
+    }
+}
+
+#[test]
 fn a_deep_and_branching_tree_needs_few_handles() {
     let s = Scratch::new();
     for depth in 0..120 {
@@ -122,13 +137,12 @@ fn many_workers_fit_a_low_limit_on_handles() {
 #[test]
 fn gzip_with_trailing_bytes_is_restored_and_kept() {
     let s = with_files("f");
-    for (tail, warning) in
-        [("signature", "trailing"), ("\\37", "trailing"), ("\\0\\0\\0x", "trailing")]
-    {
+    for tail in ["signature", "\\37x", "\\0\\0\\0x"] {
         s.shell(&format!("(gzip -c f; gzip -c f; printf '{tail}') > g.gz; sarz -df --rm g.gz"))
-            .ends(0, warning);
+            .ends(0, "trailing");
         assert!(s.text("g") == "ff" && s.has("g.gz"), "{tail}");
-        s.run("-t g.gz").ends(0, warning);
+        // They may be a member whose start is damaged, so they do not pass for verified.
+        s.run("-t g.gz").ends(3, "bytes follow");
     }
     s.shell("(gzip -c f; gzip -c f | head -c 15) | sarz -d").ends(3, "");
     s.shell("(tar -cz f; echo signature) > t.tgz; sarz -x --rm t.tgz -C x").ends(0, "trailing");

@@ -56,4 +56,5 @@ fn formats_suffixes_exclusions_and_plain_files_apply() {
     s.shell("rm d/a; sarz -dr --rm d; for run in 1 2; do sarz -r -S .z d/skip; done").ok();
     assert_eq!(s.files("d"), "a b.o skip/c skip/c.z");
     s.run("-r d -o out").ends(2, "");
+    s.run("-tr f").ends(3, "not a sarz file");
 }

@@ -83,10 +83,16 @@ fn skip_old_files_leaves_what_is_there() {
 }
 
 #[test]
-fn the_f_of_xf_does_not_overwrite() {
+fn skip_old_files_has_nothing_to_say_the_second_time() {
+    let s = with_files("d/a");
+    s.shell("ln d/a d/b; tar -cf d.tar d; cat d.tar | sarz -x --skip-old-files").ok();
+}
+
+#[test]
+fn only_xf_overwrites_as_tar_does() {
     let s = with_files("d/f");
-    s.shell("tar -cf d.tar d; echo edited > d/f; sarz -xf d.tar").ends(1, "already exists");
-    assert_eq!(s.text("d/f"), "edited\n");
+    s.shell("tar -cf d.tar d; echo edited > d/f; sarz -x d.tar").ends(1, "already exists");
+    assert_eq!(s.shell("cat d/f; sarz -xf d.tar; cat d/f").text(), "edited\nd/f");
 }
 
 #[test]

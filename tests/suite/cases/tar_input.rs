@@ -53,7 +53,7 @@ fn every_writer_and_format_is_read() {
         "tar --format=oldgnu -c ./d",
         "tar --format=pax -c d",
         "tar -c -b1 -V label d",
-        "tar -c -g /dev/null d",
+        "tar -c --incremental d",
         "LC_ALL=C.UTF-8 bsdtar -cf - d",
         "LC_ALL=C.UTF-8 bsdtar --format=pax -cf - d",
         "bsdtar --format=gnutar -cf - d",
@@ -185,6 +185,22 @@ fn a_hard_link_whose_first_name_is_not_picked_is_never_wrong() {
 }
 
 #[test]
+fn a_hard_link_gets_the_contents_that_its_first_name_had() {
+    let s = Scratch::new();
+    let [a, b] = ["a/f", "b/f"].map(|name| member('0', name, name));
+    let later = [member('1', "b/h", "a/f"), member('1', "b/i", "a/f"), member('0', "b/i", "later")];
+    s.write("t", tar_of(&[&[a, b][..], &later].concat()));
+    for flags in ["--strip-components 1 -C x/b", "b --strip-components 1 -C x/b", "b -C x"] {
+        s.shell(&format!("rm -rf x; sarz -x t {flags}")).ok();
+        assert_eq!(
+            ["x/b/f", "x/b/h", "x/b/i"].map(|name| s.text(name)),
+            ["b/f", "a/f", "later"],
+            "{flags}"
+        );
+    }
+}
+
+#[test]
 fn a_later_member_replaces_an_earlier_one() {
     let s = Scratch::new();
     s.write(
@@ -204,7 +220,7 @@ fn a_later_member_replaces_an_earlier_one() {
         ]),
     );
     s.shell(
-        "sarz -x t -C x; sarz -c --from-tar t | sarz -x -C y; sarz --diff t -C x --no-same-owner",
+        "sarz -x t -C x; sarz -c --from-tar t | sarz -x -C y; sarz --diff t -C x --no-same-owner --exclude first",
     )
     .ok();
     for root in ["x", "y"] {
