@@ -16,6 +16,7 @@ const USER: u8 = 2;
 const OWNING_GROUP: u8 = 4;
 const GROUP: u8 = 8;
 const MASK: u8 = 16;
+#[cfg(feature = "cli")]
 const OTHER: u8 = 32;
 
 /// Whether an attribute holds a list.

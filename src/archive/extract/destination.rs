@@ -107,17 +107,22 @@ impl Consumer for Destination {
     fn close(&self, group: &[Entry], open: Option<&Self::Open>, cursor: &mut Cursor) -> Result<()> {
         let (group, filled) =
             open.map_or((group, None), |(first, temp)| (&group[*first..], Some(temp)));
-        let mut linkable: Option<(Dir, &[u8])> = None;
+        // A name of the current file on each file system.
+        let mut linkable = Vec::<(Dir, &[u8])>::new();
+        let device = |dir: &Dir| dir.own_meta().ok().map(|meta| meta.identity.0);
         for (index, entry) in group.iter().enumerate() {
             if entry.kind.is_device() && !self.status.is_root {
                 let skipped = Error::new(ErrorKind::Io, "device skipped: only root can make one");
                 self.log.add(|outcome| &mut outcome.skipped, &entry.path, skipped)?;
                 continue;
             }
-            let earlier = linkable.take().filter(|_| entry.relation == Relation::Link);
+            linkable.retain(|_| entry.relation == Relation::Link);
             let made = cursor.parent_of(&entry.path).map_err(Error::from).and_then(|(dir, _)| {
-                let linked = earlier
-                    .as_ref()
+                let near = linkable
+                    .iter()
+                    .find(|(other, _)| linkable.len() == 1 || device(other) == device(&dir));
+                let linked = near
+                    .or(linkable.last())
                     .map_or(Ok(false), |(other, path)| self.link(&dir, entry, other, path))?;
                 match filled {
                     _ if linked => {}
@@ -125,9 +130,12 @@ impl Consumer for Destination {
                     Some(filled) => self.copy(&dir, &filled.file, entry)?,
                     None => self.make_special(&dir, entry)?,
                 }
-                Ok((dir, &entry.path[..]))
+                Ok((!linked).then_some(dir))
             });
-            linkable = self.note(&entry.path, made)?.or(earlier);
+            if let Some(dir) = self.note(&entry.path, made)?.flatten() {
+                linkable.retain(|(other, _)| device(other) != device(&dir));
+                linkable.push((dir, &entry.path));
+            }
         }
         Ok(())
     }

@@ -84,14 +84,14 @@ fn force_replaces_an_empty_directory_and_tells_the_truth_about_a_full_one() {
 fn hard_links_on_two_file_systems_become_copies() {
     needs!("mounts");
     let s = with_files("d/a d/mounted/other");
-    s.shell("ln d/a d/mounted/b; ln d/a d/z; ln -s a d/soft; ln -P d/soft d/mounted/soft; sarz d; tar -cf d.tar d").ok();
+    s.shell("ln d/a d/mounted/b; ln d/a d/z; ln -s a d/soft; ln -P d/soft d/mounted/soft; sarz --reproducible d; tar --owner=:0 --group=:0 --sort=name -cf d.tar d").ok();
     for archive in ["d.sarz", "d.tar"] {
         let run = s.mounting(&format!(
             "rm -rf x; mkdir -p x/d/mounted; mount -t tmpfs none x/d/mounted; sarz -x {archive} -C x
             cd x/d; cat a mounted/b z; readlink mounted/soft"
         ));
         assert_eq!(run.ends(0, "a copy").0.stdout, b"d/ad/ad/aa\n");
-        assert_eq!(s.meta("x/d/a").mode(), s.meta("d/a").mode());
+        assert_eq!(s.meta("x/d/a").ino(), s.meta("x/d/z").ino());
     }
 }
 
