@@ -19,7 +19,7 @@ use crate::read::feed::Expect;
 use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
-pub const TRAILER: &str = "other bytes follow the end of the gzip data, and are passed over";
+pub const TRAILER: &str = "trailing bytes follow the end of the gzip data, and are passed over";
 pub const SALVAGE_NEEDS_DIRECTORY: &str =
     "--salvage extracts a directory archive: name its destination with -C DIR";
 
