@@ -161,20 +161,8 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
 
 /// The far repeats that pay at the level of `recipe`.
 pub fn reach(recipe: &Recipe) -> Reach {
-    let tune =
-        |name: &str, value: usize| std::env::var(name).map_or(value, |text| text.parse().unwrap());
     match recipe.finder {
-        Finder::Hash => Reach {
-            min_len: tune("A", 128),
-            min_near: tune("B", 1024),
-            min_resumed: tune("C", 64),
-            sight: tune("D", 1 << 20),
-        },
-        _ => Reach {
-            min_len: tune("A", 512),
-            min_near: tune("B", 32 << 10),
-            min_resumed: tune("C", 64),
-            sight: usize::MAX,
-        },
+        Finder::Hash => Reach { min_len: 112, min_near: K, min_resumed: 40, sight: 2 * M },
+        _ => Reach { min_len: 512, min_near: 32 * K, min_resumed: 64, sight: usize::MAX },
     }
 }

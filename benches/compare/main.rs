@@ -6,7 +6,9 @@ mod common;
 #[allow(dead_code, reason = "the tests use the other generators")]
 #[path = "../../tests/suite/data.rs"]
 mod data;
+mod duels;
 mod heats;
+mod long;
 mod probes;
 mod process;
 mod trees;
@@ -20,7 +22,8 @@ use clap::Parser;
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many
+    /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
+    /// and, for a folder with far repeats, long and long19
     #[arg(
         long,
         value_delimiter = ',',
@@ -85,6 +88,7 @@ fn main() {
     if !files.is_empty() {
         heats::run(&setup, &files, work);
         probes::run(&setup, &files, work);
+        long::run(&setup, &files, work);
     }
     trees::run(&setup, work);
 }

@@ -126,7 +126,7 @@ fn newer_files_are_told_from_damaged_ones_and_skippable_records_pass() {
     s.write("f.sarz", &packed);
     assert_eq!([s.run("-dc f.sarz").ok(), s.run("-dc f.sarz --range 0-").ok()], [b"data"; 2]);
     for (at, value, what) in
-        [(4, 2, "format version 2"), (5, 99, "record type 99"), (6, 9, "codec 9"), (7, 4, "a flag")]
+        [(4, 3, "format version 3"), (5, 99, "record type 99"), (6, 9, "codec 9"), (7, 4, "a flag")]
     {
         let mut bytes = packed.clone();
         bytes[at] = value;

@@ -17,6 +17,7 @@ mod interface;
 mod levels;
 mod library;
 mod limits;
+mod long;
 mod outputs;
 mod reference;
 mod release1;

@@ -1,11 +1,14 @@
 //! Anchors: places that the content picks, so that both copies of a repeat have them alike.
 
-/// The bytes that an anchor's hash covers.
-pub const WINDOW: usize = 64;
+use crate::bytes::{array, load32, load64};
+use crate::platform::cpu::{Cpu, equal_bytes};
+
+/// The bytes before an anchor that its hash covers.
+pub const WINDOW: usize = 48;
 /// One place in two to this power is an anchor.
 const RARITY: u32 = 7;
 /// Anchors are at least so far apart, which bounds their number in any data.
-const APART: u32 = 24;
+const APART: usize = 24;
 
 /// A place, which is the end of its window, and the hash of that.
 #[derive(Clone, Copy, Default)]
@@ -14,42 +17,55 @@ pub struct Anchor {
     pub hash: u64,
 }
 
-/// A random word for each byte, from SplitMix64.
-static GEAR: [u64; 256] = {
-    let (mut table, mut byte) = ([0; 256], 0);
-    while byte < 256 {
-        table[byte] = mix((byte as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        byte += 1;
+/// Bit `i` is set if the eight bytes from `i` on pick their end. Places four apart have adjacent words
+/// in the text, which lets vector instructions hash them.
+#[inline(always)]
+fn picks(text: &[u8; 72]) -> u64 {
+    let mut flags = [0u32; 16];
+    for phase in 0..4 {
+        for (index, flag) in flags.iter_mut().enumerate() {
+            let [first, second] = [0, 4].map(|word| load32(text, 4 * index + phase + word));
+            let hash = (first.wrapping_add(second.rotate_left(13)) ^ 0x5bd1_e995)
+                .wrapping_mul(0x9e37_79b1);
+            *flag |= u32::from(hash >> (32 - RARITY) == 0) << (8 * phase);
+        }
     }
-    table
-};
-
-const fn mix(word: u64) -> u64 {
-    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    word ^ word >> 31
+    let flags: [[u8; 16]; 4] = bytemuck::cast(flags.map(u32::to_le));
+    flags
+        .iter()
+        .rev()
+        .fold(0, |mask, quarter| mask << 16 | u64::from(equal_bytes(quarter, &[1; 16])))
 }
 
-/// The anchors of `bytes`, in order. The hash is Gear's: each byte is shifted out after 64 more.
+#[inline(always)]
+fn hash_of(window: &[u8; WINDOW]) -> u64 {
+    let fold = |hash: u64, at: usize| {
+        let product = u128::from(load64(window, at) ^ 0xa076_1d64_78bd_642f)
+            * u128::from(load64(window, at + 8) ^ hash);
+        product as u64 ^ (product >> 64) as u64 ^ hash.rotate_left(23)
+    };
+    (0..WINDOW).step_by(16).fold(0xe703_7ed1_a0b4_28db, fold)
+}
+
+/// The anchors of `bytes`, in order.
 pub fn find(bytes: &[u8]) -> Vec<Anchor> {
-    let (mut anchors, mut hash, mut last) =
-        (Vec::with_capacity(bytes.len() >> RARITY), 0u64, (0, 0));
-    let mut hits = [(0, 0); WINDOW + 1];
-    for (start, block) in (0u32..).step_by(WINDOW).zip(bytes.as_chunks::<WINDOW>().0) {
-        let mut count = 0;
-        for (at, &byte) in (start + 1..).zip(block) {
-            hash = (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
-            if hash < 1 << (64 - RARITY) {
-                hits[count] = (at, hash);
-                count += 1;
+    let (mut anchors, mut last) = (Vec::with_capacity(bytes.len() >> RARITY), (0, 0));
+    Cpu::detect().run(
+        #[inline(always)]
+        || {
+            for start in (WINDOW - 8..bytes.len().saturating_sub(71)).step_by(64) {
+                let mut mask = picks(array(bytes, start));
+                while mask != 0 {
+                    let at = start + mask.trailing_zeros() as usize + 8;
+                    mask &= mask - 1;
+                    if at >= last.0 + APART {
+                        let hash = hash_of(array(bytes, at - WINDOW));
+                        anchors.extend((hash != last.1).then_some(Anchor { at: at as u32, hash }));
+                        last = (at, hash);
+                    }
+                }
             }
-        }
-        for &(at, hash) in &hits[..count] {
-            if at >= (last.0 + APART).max(WINDOW as u32) && hash != last.1 {
-                anchors.push(Anchor { at, hash: mix(hash) });
-                last = (at, hash);
-            }
-        }
-    }
+        },
+    );
     anchors
 }

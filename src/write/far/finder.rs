@@ -97,10 +97,12 @@ impl Finder {
         offset: u64,
     ) -> Result<()> {
         let anchors = &anchors
-            [anchors.partition_point(|anchor| (anchor.at as usize) < range.start + WINDOW / 2)..];
-        for anchor in anchors.iter().take_while(|anchor| {
+            [anchors.partition_point(|anchor| (anchor.at as usize) < range.start + WINDOW)..];
+        let within = |(_, anchor): &(usize, &Anchor)| {
             anchor.at as usize <= range.end && offset >> (OFFSET_BITS - 1) == 0
-        }) {
+        };
+        for (index, anchor) in anchors.iter().enumerate().take_while(within) {
+            anchors.get(index + AHEAD).inspect(|ahead| prefetch(&self.table, slot_of(ahead.hash)));
             let (slot, tag) = (&mut self.table[slot_of(anchor.hash)], anchor.hash >> OFFSET_BITS);
             if *slot == 0 || tag <= *slot >> OFFSET_BITS {
                 *slot = tag << OFFSET_BITS | (offset + (anchor.at as usize - range.start) as u64);
@@ -235,7 +237,7 @@ impl Finder {
             let end = slot % (1 << OFFSET_BITS);
             let (lead, known, member) =
                 (self.backward(&bytes[free..at], end)?, out.len(), end / self.member_size);
-            if lead < WINDOW / 4 {
+            if lead < WINDOW / 2 {
                 continue;
             }
             let total = self.follow(bytes, at - lead, end - lead as u64, &mut out)?;

@@ -17,8 +17,8 @@ const SLICE: usize = 512 << 10;
 /// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
 const MAX_SPAN: u64 = 64;
 /// References move the bounds of all later members, which may cost a little. So the first must make
-/// up at least this part of the data so far.
-const WORTHWHILE: u64 = 64;
+/// up this part of the data so far, or most of a slice.
+const WORTHWHILE: u64 = 12;
 
 /// A member with what goes before it.
 #[derive(Default)]
@@ -89,8 +89,12 @@ impl Sieve {
             let mut repeats =
                 self.finder.find(bytes, slice.clone(), anchors, self.offsets.end - seen as u64)?;
             if !self.mapped {
-                self.forgone += repeats.iter().map(|repeat| repeat.range.len() as u64).sum::<u64>();
-                let worthwhile = self.forgone > self.map.span.end().min(64 << 20) / WORTHWHILE
+                let counts = |repeat: &&Repeat| repeat.from.is_some() || repeat.range == slice;
+                let covered: usize =
+                    repeats.iter().filter(counts).map(|repeat| repeat.range.len()).sum();
+                self.forgone += covered as u64;
+                let worthwhile = self.forgone > self.map.span.end().min(256 << 20) / WORTHWHILE
+                    || covered > slice.len() / 4 * 3
                     || self.offsets.start > 0;
                 repeats.retain(|_| worthwhile);
             }
