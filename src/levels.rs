@@ -131,6 +131,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         },
         delta: level >= 8,
         far: None,
+        halves: !gzip,
     }
 }
 
@@ -138,7 +139,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
 /// always take the fast codec, so that listing is quick.
 pub fn for_entries(data: &Recipe) -> Recipe {
     let level = if matches!(data.parser, Parser::Optimal(_)) { 7 } else { 3 };
-    Recipe { member_size: MAX_BATCH, chunk_size: MAX_BATCH, ..recipe(level, false) }
+    Recipe { member_size: MAX_BATCH, chunk_size: MAX_BATCH, halves: false, ..recipe(level, false) }
 }
 
 /// Gives the default level a wider window, for a directory archive. Neighbouring files resemble each

@@ -43,10 +43,12 @@ mod levels;
 mod options;
 mod parse;
 mod platform;
+mod pool;
 mod progress;
 mod range;
 mod read;
 mod spool;
+mod spread;
 mod suffix;
 mod text;
 mod workers;
@@ -58,6 +60,7 @@ pub use codec::recipe::Finder;
 pub use container::source::ReadAt;
 pub use error::{Error, ErrorKind, Result};
 pub use options::{Format, Options};
+pub use pool::Pool;
 pub use progress::Progress;
 pub use read::decoder::Decoder;
 pub use read::memory::{decompress, decompress_into};
@@ -94,6 +97,8 @@ pub mod internals {
     pub mod parse {
         pub use crate::parse::*;
     }
+    pub use crate::progress::{Stage, Timing};
+    pub use crate::write::packer::members_under_way;
     pub mod read {
         pub use crate::read::*;
     }

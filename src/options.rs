@@ -5,6 +5,7 @@ use crate::codec::recipe::{Coding, Finder, Parser, Recipe};
 use crate::container::record::MAX_MEMBER;
 use crate::error::{Error, Result};
 use crate::finder::{MAX_SORTED, MIN_MATCH, SlidingSuffix};
+use crate::pool::{Pool, Scratch};
 use crate::progress::Progress;
 use crate::{levels, text};
 
@@ -48,6 +49,7 @@ pub struct Options {
     min_match: Option<usize>,
     max_match: Option<usize>,
     pub(crate) threads: usize,
+    pub(crate) pool: Option<Pool>,
     pub(crate) memory: Option<u64>,
     pub(crate) no_mmap: bool,
     pub(crate) verify: bool,
@@ -133,6 +135,17 @@ impl Options {
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    /// Works on these threads, and with their scratch space, rather than start others. An operation
+    /// that must have fewer workers, for [`Self::threads`] or its memory, still starts its own.
+    #[must_use]
+    pub fn pool(self, pool: &Pool) -> Self {
+        Self { pool: Some(pool.clone()), ..self }
+    }
+
+    pub(crate) fn scratch(&self) -> Scratch {
+        self.pool.as_ref().map(|pool| pool.0.scratch.clone()).unwrap_or_default()
     }
 
     /// Uses fewer workers to stay within this much memory. The limits of the machine, the cgroup
@@ -269,7 +282,8 @@ impl Options {
         let member = member.unwrap_or(wanted.min(MAX_MEMBER) / chunk * chunk);
         // A preload much longer than its chunk multiplies the work, so it must be asked for.
         let dict = dict.unwrap_or(recipe.dict_size.min(chunk.max(SLIDING_DICTIONARY)));
-        let reach = if recipe.coding == Coding::Deflate {
+        recipe.halves &= self.chunk_size.is_none();
+        let reach = if recipe.coding == Coding::Deflate || recipe.halves {
             dict
         } else {
             member.div_ceil(chunk) * chunk - chunk

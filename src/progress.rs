@@ -25,7 +25,24 @@ pub(crate) struct Counters {
     pub total: Counter,
     #[cfg(feature = "internals")]
     hook: Option<Box<dyn Fn() + Send + Sync>>,
+    #[cfg(feature = "internals")]
+    timings: std::sync::Mutex<Vec<Timing>>,
 }
+
+/// A kind of task in a compression. Each waits for the one before it of its member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// A worker fetches and filters a member.
+    Prepare,
+    /// A worker codes one of its chunks.
+    Code,
+    /// The caller's thread writes one of its records.
+    Write,
+}
+
+/// The number of a member, a task for it, and the seconds that this took.
+#[cfg(feature = "internals")]
+pub type Timing = (usize, Stage, f64);
 
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -71,6 +88,29 @@ impl Progress {
     #[doc(hidden)]
     pub fn with_hook(hook: impl Fn() + Send + Sync + 'static) -> Self {
         Self(Arc::new(Counters { hook: Some(Box::new(hook)), ..Counters::default() }))
+    }
+
+    /// The tasks so far, so that a benchmark can replay them.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn timings(&self) -> Vec<Timing> {
+        self.0.timings.lock().map(|timings| timings.clone()).unwrap_or_default()
+    }
+
+    /// Runs a task for the member with this number.
+    #[cfg_attr(
+        not(feature = "internals"),
+        allow(unused_variables, reason = "only benchmarks time tasks")
+    )]
+    pub(crate) fn timed<T>(&self, member: usize, stage: Stage, task: impl FnOnce() -> T) -> T {
+        let (started, result) = (std::time::Instant::now(), task());
+        #[cfg(feature = "internals")]
+        self.0
+            .timings
+            .lock()
+            .iter_mut()
+            .for_each(|timings| timings.push((member, stage, started.elapsed().as_secs_f64())));
+        result
     }
 
     /// Called by a worker that has got `bytes` further.

@@ -2,17 +2,14 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::platform::limits;
+use crate::pool::{MAX_THREADS, Pool};
+pub use crate::pool::{STACK, Shelf, lock};
 use crate::text;
-
-/// More threads than this only cost memory.
-const MAX_THREADS: usize = 1024;
-/// The stack of a worker. Nothing recurses deeply.
-pub const STACK: usize = 1 << 20;
 
 /// The threads and the memory that an operation may use.
 #[derive(Clone, Copy, Debug)]
@@ -26,9 +23,15 @@ pub struct Budget {
 impl Budget {
     /// What the options and the system allow.
     pub fn of(options: &Options) -> Self {
-        let threads = if options.threads == 0 { limits::cores() } else { options.threads };
-        let memory = limits::memory().min(options.memory.unwrap_or(u64::MAX));
-        Self { threads: threads.min(MAX_THREADS), memory }
+        let threads = match (options.threads, &options.pool) {
+            (0, None) => limits::cores(),
+            (0, Some(pool)) => pool.0.threads,
+            (threads, pool) => {
+                threads.min(pool.as_ref().map_or(MAX_THREADS, |pool| pool.0.threads))
+            }
+        };
+        let allowed = options.pool.as_ref().map_or_else(limits::memory, Pool::memory);
+        Self { threads, memory: allowed.min(options.memory.unwrap_or(u64::MAX)) }
     }
 
     /// The threads for work that takes little more memory than their stacks.
@@ -94,30 +97,37 @@ pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     })
 }
 
-/// A pool of workers. Dropping it stops them at their next block, without waiting.
+/// The workers of one operation. Dropping this stops them at their next block, without waiting.
 pub struct Crew {
-    /// The threads.
-    pub pool: rayon::ThreadPool,
+    pool: Pool,
     /// What stops them.
     pub alarm: Alarm,
 }
 
 impl Crew {
-    /// Starts `threads` workers, or fewer if the system refuses so many.
-    pub fn start(mut threads: usize) -> Result<Self> {
-        loop {
-            let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK);
-            match builder.build() {
-                Ok(pool) => return Ok(Self { pool, alarm: Alarm::default() }),
-                Err(_) if threads > 1 => threads /= 2,
-                Err(error) => {
-                    return Err(Error::new(
-                        ErrorKind::Limit,
-                        format_args!("cannot start a thread: {error}"),
-                    ));
-                }
-            }
+    /// At most `threads` workers: those of the pool in `options` if it has no more, or else new
+    /// ones, of which no more start than are `useful`.
+    pub fn new(options: &Options, threads: usize, useful: usize) -> Self {
+        let shared = options.pool.clone().filter(|pool| pool.0.threads <= threads);
+        Self {
+            pool: shared.unwrap_or_else(|| Pool::new(threads.min(useful).max(1))),
+            alarm: Alarm::default(),
         }
+    }
+
+    /// Workers for work that takes little memory.
+    pub fn light(options: &Options) -> Self {
+        Self::new(options, Budget::of(options).light_threads(), usize::MAX)
+    }
+
+    /// How many workers there are.
+    pub fn count(&self) -> usize {
+        self.pool.0.threads
+    }
+
+    /// The threads, which start now if they have not yet.
+    pub fn threads(&self) -> Result<&rayon::ThreadPool> {
+        self.pool.started()
     }
 }
 
@@ -125,30 +135,4 @@ impl Drop for Crew {
     fn drop(&mut self) {
         self.alarm.raise(Error::new(ErrorKind::Internal, "the work was given up"));
     }
-}
-
-/// Scratch objects that workers borrow, so that there are no more of them than run at once.
-pub struct Shelf<T>(Mutex<Vec<T>>);
-
-impl<T> Default for Shelf<T> {
-    fn default() -> Self {
-        Self(Mutex::default())
-    }
-}
-
-impl<T> Shelf<T> {
-    /// The object returned last.
-    pub fn take(&self) -> Option<T> {
-        lock(&self.0).pop()
-    }
-
-    /// Returns an object.
-    pub fn put(&self, item: T) {
-        lock(&self.0).push(item);
-    }
-}
-
-/// Locks `mutex` even if a panic has poisoned it: that panic is reported where it happened.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,6 +3,7 @@
 mod chart;
 #[path = "../common/mod.rs"]
 mod common;
+mod cores;
 #[allow(dead_code, reason = "the tests use the other generators")]
 #[path = "../../tests/suite/data.rs"]
 mod data;
@@ -23,7 +24,7 @@ pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
     /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
-    /// and, for a folder with far repeats, long and long19
+    /// cores, replay, replay2g; and, for a folder with far repeats, long and long19
     #[arg(
         long,
         value_delimiter = ',',
@@ -89,6 +90,7 @@ fn main() {
         heats::run(&setup, &files, work);
         probes::run(&setup, &files, work);
         long::run(&setup, &files, work);
+        cores::run(&setup, &files, work);
     }
     trees::run(&setup, work);
 }

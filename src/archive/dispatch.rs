@@ -9,8 +9,6 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use crossbeam_channel::{Receiver, Sender, unbounded};
-
 use super::consumer::Consumer;
 use super::entry::{Entry, EntryKind};
 use super::groups::{Group, Groups};
@@ -20,11 +18,13 @@ use crate::codec::BLOCK_SIZE;
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::platform::cursor::Cursor;
+use crate::pool::Pool;
 use crate::read::feed::{Batch, Item};
 use crate::read::member::{Member, MemberDecoder, Piece};
 use crate::read::resources::Workshop;
-use crate::read::unpacker::{Decoders, Event, Unpacker};
-use crate::workers::{contain, lock};
+use crate::read::tasks::Tasks;
+use crate::read::unpacker::{Event, Unpacker};
+use crate::workers::{Budget, lock};
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;
@@ -106,16 +106,10 @@ pub struct Leftovers<C> {
 /// The caller's side of the work.
 struct Dispatcher<C: Consumer> {
     consumer: Arc<C>,
-    decoders: Decoders,
+    tasks: Tasks,
     sinks: VecDeque<Arc<Sink<C>>>,
     unfinished: Arc<Mutex<Vec<PathBuf>>>,
-    /// Each task sends the memory that it held, and its result.
-    results: (Sender<Finished>, Receiver<Finished>),
-    /// The number of tasks under way, and their memory.
-    busy: (usize, u64),
 }
-
-type Finished = (u64, Result<()>);
 
 /// Hands on what `feed` yields, and the groups already in `groups`. `len` is the size of the data,
 /// if the feed yields only a part of it.
@@ -130,14 +124,15 @@ pub fn run<C: Consumer>(
     let mut feed = feed.peekable();
     feed.next_if(Result::is_err).transpose()?;
     let consumer = Arc::new(C::new(settings, &groups.picker.tally)?);
-    let decoders = Decoders::new(&settings.within_handles().options, workshop);
+    // Those that put data together and those that write it share their threads.
+    let mut options = settings.within_handles().options;
+    options.pool.get_or_insert_with(|| {
+        Pool::new(Budget::of(&settings.within_handles().options).light_threads())
+    });
     let (sinks, unfinished) = Default::default();
     let mut dispatcher =
-        Dispatcher { consumer, decoders, sinks, unfinished, results: unbounded(), busy: (0, 0) };
-    let mut status = dispatcher.feed(feed, &settings.options, &mut groups, len);
-    while dispatcher.busy.0 > 0 {
-        status = status.and(dispatcher.wait());
-    }
+        Dispatcher { consumer, tasks: Tasks::new(&options, workshop), sinks, unfinished };
+    let status = dispatcher.feed(feed, &options, &mut groups, len).and(dispatcher.tasks.wait_all());
     let Dispatcher { consumer, sinks, unfinished, .. } = dispatcher;
     drop(sinks);
     status.and(consumer.finish())?;
@@ -168,9 +163,10 @@ impl<C: Consumer> Dispatcher<C> {
                 }
                 other => {
                     let rest = [Ok(other)].into_iter().chain(&mut feed);
-                    reached = reached.max(
-                        self.splice(Unpacker::new(rest, &self.decoders.workshop, options), groups)?,
-                    );
+                    reached = reached.max(self.splice(
+                        Unpacker::new(rest, &self.tasks.decoders.workshop, options),
+                        groups,
+                    )?);
                     break;
                 }
             }
@@ -181,8 +177,8 @@ impl<C: Consumer> Dispatcher<C> {
 
     fn take_entries(&mut self, batch: &Batch, groups: &mut Groups) -> Result<()> {
         // A later archive in the same file may replace what an earlier one made.
-        while batch.number == 0 && self.busy.0 > 0 {
-            self.wait()?;
+        if batch.number == 0 {
+            self.tasks.wait_all()?;
         }
         groups.push(batch)?;
         self.accept(groups)
@@ -219,29 +215,6 @@ impl<C: Consumer> Dispatcher<C> {
         }
     }
 
-    /// Waits for one task. If it failed, the others are told to stop.
-    fn wait(&mut self) -> Result<()> {
-        let (memory, result) = self.results.1.recv().expect("this object holds a sender");
-        self.busy = (self.busy.0 - 1, self.busy.1 - memory);
-        result.inspect_err(|_| self.decoders.stop())
-    }
-
-    fn spawn(
-        &mut self,
-        memory: u64,
-        work: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()> + Send + 'static,
-    ) -> Result<()> {
-        while !self.results.1.is_empty()
-            || self.busy.0 > 0 && !self.decoders.has_room(memory, self.busy.0, self.busy.1, 0)
-        {
-            self.wait()?;
-        }
-        let results = self.results.0.clone();
-        self.decoders.spawn(move |go_on| _ = results.send((memory, contain(|| work(go_on)))))?;
-        self.busy = (self.busy.0 + 1, self.busy.1 + memory);
-        Ok(())
-    }
-
     /// Takes the complete groups: announces them, and queues or starts them.
     fn accept(&mut self, groups: &mut Groups) -> Result<()> {
         let mut empty = Vec::new();
@@ -263,7 +236,7 @@ impl<C: Consumer> Dispatcher<C> {
             }
             if empty.len() == TASK || groups.ready.is_empty() && !empty.is_empty() {
                 let (empty, consumer) = (std::mem::take(&mut empty), Arc::clone(&self.consumer));
-                self.spawn(0, move |go_on| {
+                self.tasks.spawn(0, move |go_on| {
                     let cursor = &mut consumer.cursor();
                     empty.iter().try_for_each(|group| {
                         pass_empty(group, &*consumer, cursor).and_then(|()| go_on())
@@ -275,11 +248,11 @@ impl<C: Consumer> Dispatcher<C> {
     }
 
     fn decode(&mut self, mut member: Member) -> Result<()> {
-        member.admit(&self.decoders.budget())?;
+        member.admit(&self.tasks.decoders.budget())?;
         let sinks = self.sinks_in(&member.yields());
         let (Some(first), Some(last)) = (sinks.front(), sinks.back()) else { return Ok(()) };
         member.wanted = first.data.start..last.data.end;
-        let workshop = Arc::clone(&self.decoders.workshop);
+        let workshop = Arc::clone(&self.tasks.decoders.workshop);
         self.pour(sinks, member.memory(), move || {
             Ok(MemberDecoder::new(member, &workshop)?.helped())
         })
@@ -301,7 +274,7 @@ impl<C: Consumer> Dispatcher<C> {
         pieces: impl FnOnce() -> Result<P> + Send + 'static,
     ) -> Result<()> {
         let consumer = Arc::clone(&self.consumer);
-        self.spawn(memory, move |go_on| {
+        self.tasks.spawn(memory, move |go_on| {
             let (mut cursor, mut scratch) = (consumer.cursor(), Vec::new());
             for piece in pieces()? {
                 let mut piece = piece?;

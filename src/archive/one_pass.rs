@@ -44,7 +44,7 @@ fn hand_on<C: super::consumer::Consumer>(
     input: impl Read,
     settings: &Settings,
 ) -> Result<dispatch::Leftovers<C>> {
-    let workshop = Workshop::new(&settings.options.progress);
+    let workshop = Workshop::new(&settings.options);
     dispatch::run(
         Through::new(input, Expect::Archive, &workshop),
         &workshop,
@@ -119,7 +119,7 @@ pub fn check(input: impl Read, options: &Options) -> Result<bool> {
 }
 
 fn unpacker<R: Read>(input: R, expect: Expect, options: &Options) -> Unpacker<Through<R>> {
-    let workshop = Workshop::new(&options.progress);
+    let workshop = Workshop::new(options);
     Unpacker::new(Through::new(input, expect, &workshop), &workshop, options)
 }
 
@@ -152,7 +152,7 @@ pub struct Salvaged {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
-    let workshop = Workshop::new(&settings.options.progress);
+    let workshop = Workshop::new(&settings.options);
     let mut remains = Remains::scan(&source, &workshop)?;
     Expect::Archive.check(remains.archive)?;
     let left = dispatch::run::<Destination>(

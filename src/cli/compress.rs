@@ -9,6 +9,7 @@ use super::input::{Input, display_name, read_list};
 use super::meter::Meter;
 use super::names;
 use super::output::{Model, Output};
+use super::removal::{self, Source};
 use crate::Encoder;
 use crate::archive::create::Sources;
 use crate::platform::meta::Meta;
@@ -41,35 +42,29 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
             crate::text::printable(given)
         ));
     }
-    let mut meter = Meter::start(args, given, None, output.is_terminal());
+    let mut meter = Meter::start(args, given, None, output.is_terminal() || input.is_small());
     let (options, removes) =
         (args.options(&meter.progress), args.removes() && output.is_new_file());
-    // A write through a shared map moves no time stamp, so what is to go is known by its hash.
-    let mut stored = Hashing(input.stream(), blake3::Hasher::new());
-    if removes && input.size().is_some() {
+    let source = if removes && input.size().is_some() {
+        let mut stored = Hashing(input.stream(), blake3::Hasher::new());
         options.progress.0.total.add(input.meta.size);
         let mut encoder = Encoder::new(&mut output, &options)?;
+        encoder.expect(input.meta.size);
         encoder.read_from(&mut stored)?;
-        encoder.finish()?;
+        encoder.finish().map(|_| Source::of(&input, Some(stored.1.finalize())))?
     } else {
-        crate::compress_file(&input.file, input.range(args)?, &mut output, &options)?;
-    }
-    let mut changed = input.has_changed()?;
-    output.finish(Model::Input(&input), removes)?;
-    if let Some(again) = input.again().filter(|_| removes && input.size().is_some()) {
-        changed |= blake3::Hasher::new().update_reader(again)?.finalize() != stored.1.finalize();
-    }
-    if changed {
+        crate::compress_file(&input.file, input.range(args)?, &mut output, &options)
+            .map(|_| None)?
+    };
+    if input.has_changed()? {
         meter.stop();
+        output.finish(Model::Input(&input), false)?;
         return Err(Failure::refusal(
             "it changed while it was read; the output is valid, but may mix old and new contents",
         ));
     }
-    meter.finish(true);
-    if removes {
-        input.remove()?;
-    }
-    Ok(Status::Done)
+    meter.stop();
+    removal::finish(args, output, Model::Input(&input), source).inspect(|_| meter.finish(true))
 }
 
 /// Hashes what is read.

@@ -50,9 +50,12 @@ pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: 
 /// Extracts the entries that are picked into `directory`.
 pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: PathBuf) -> Outcome {
     process::clean_up_on_signals();
+    // An earlier archive may make the same names.
+    super::turns::wait();
     let meter = Meter::start(args, path, input.size(), args.out.verbose);
     let settings = args.settings(&meter.progress)?.directory(directory);
-    let whole = input.indexed().filter(|file| Archive::new(file, &settings).is_ok());
+    let whole =
+        input.indexed().filter(|file| crate::read::salvage::is_well_formed(file).unwrap_or(false));
     let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole))
     {
         (Holds::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,
@@ -74,7 +77,10 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
             args.warn("the archive is kept, since the result is not just what it holds");
             Ok(Status::Done)
         }
-        (Status::Done, Some(source)) => source.remove().map(|()| Status::Done),
+        (Status::Done, Some(source)) => super::removal::Source::of(source, None)
+            .iter()
+            .try_for_each(|source| source.remove())
+            .map(|()| Status::Done),
         (status, _) => Ok(status),
     }
 }
@@ -82,6 +88,7 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
 /// Extracts all that is intact into `directory`.
 pub fn salvage(args: &Args, path: &Path, source: &Source, directory: PathBuf) -> Outcome {
     process::clean_up_on_signals();
+    super::turns::wait();
     let mut meter = Meter::start(args, path, None, args.out.verbose);
     let settings = args.settings(&meter.progress)?.directory(directory);
     let salvaged = archive::salvage(source, &settings)?;

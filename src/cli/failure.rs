@@ -101,7 +101,9 @@ impl From<io::Error> for Failure {
 
 /// Prints to standard error. A closed one is no reason to stop.
 pub fn tell(text: &str) {
-    _ = Blocking(io::stderr()).write_all(text.as_bytes());
+    if !super::turns::hold(super::turns::Stream::Error, text.as_bytes()) {
+        _ = Blocking(io::stderr()).write_all(text.as_bytes());
+    }
 }
 
 /// Prints a message.

@@ -162,6 +162,11 @@ impl Input {
         Ok(Box::new(copy))
     }
 
+    /// Whether it is a file that takes no time to speak of.
+    pub fn is_small(&self) -> bool {
+        self.size().is_some_and(|size| (1..64 << 10).contains(&size))
+    }
+
     /// The size, if it is a regular file.
     pub fn size(&self) -> Option<u64> {
         self.meta.file_type.is_file().then_some(self.meta.size)
@@ -195,16 +200,5 @@ impl Input {
     /// Whether a regular file shows a sign of a write since it was opened.
     pub fn has_changed(&self) -> io::Result<bool> {
         Ok(self.meta.file_type.is_file() && !Meta::of(&self.file)?.is_unchanged(&self.meta))
-    }
-
-    /// Removes the input, if it is a regular file and its name still leads to what was read.
-    pub fn remove(&self) -> Result<(), Failure> {
-        let Some(path) = self.path.as_ref().filter(|_| self.meta.file_type.is_file()) else {
-            return Ok(());
-        };
-        if !Meta::at(path)?.is_unchanged(&self.meta) {
-            return Err(Failure::refusal("it has changed, and is kept"));
-        }
-        Ok(std::fs::remove_file(path)?)
     }
 }

@@ -27,6 +27,7 @@ pub struct Meter {
     pub progress: Progress,
     name: String,
     started: Instant,
+    /// Whether the work is summed up at its end.
     verbose: bool,
     /// What stops the drawing thread, which returns whether it drew.
     drawing: Option<(Sender<()>, JoinHandle<bool>)>,
@@ -44,11 +45,13 @@ impl Meter {
             && (args.out.progress || io::stderr().is_terminal());
         let drawing = shown.then(|| {
             let ((stop, stopped), progress, name) = (bounded(0), progress.clone(), name.clone());
+            let is_due = super::turns::watch();
             let draw = move || {
                 let waits = |time| stopped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-                waits(PATIENCE)
-                    .then(|| draw(&progress, &name, stored_total, started, || waits(FRAME)))
-                    .is_some()
+                (waits(PATIENCE)
+                    && std::iter::repeat(()).take_while(|()| !is_due()).all(|()| waits(FRAME)))
+                .then(|| draw(&progress, &name, stored_total, started, || waits(FRAME)))
+                .is_some()
             };
             std::thread::Builder::new().spawn(draw).ok().map(|thread| (stop, thread))
         });
@@ -63,10 +66,12 @@ impl Meter {
 
     /// Clears the bar, and returns whether there was one.
     pub fn stop(&mut self) -> bool {
-        self.drawing.take().is_some_and(|(stop, thread)| {
+        let drew = self.drawing.take().is_some_and(|(stop, thread)| {
             drop(stop);
             thread.join().unwrap_or(false)
-        })
+        });
+        self.verbose |= drew;
+        drew
     }
 
     /// Clears the bar, and sums up work that was long or that `-v` asks about.

@@ -14,15 +14,17 @@ mod list;
 mod meter;
 mod names;
 mod output;
+mod removal;
 mod restore;
+mod schedule;
 mod tar;
 mod test;
+mod turns;
 
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 
-use failure::{Failure, Outcome, Repeats, Status, say};
+use failure::{Failure, Outcome, Status, say};
 use flags::{Args, Mode, help};
 
 /// Runs the command.
@@ -60,7 +62,7 @@ fn work(args: &Args) -> Outcome {
         args.warn("--rm removes nothing here: no file of its own will hold all of the input");
     }
     names::misleading(args).filter(|_| !args.mode.reads()).inspect(|warning| args.warn(warning));
-    let action: fn(&Args, &Path) -> Outcome = match args.mode {
+    let action: schedule::Action = match args.mode {
         Mode::Archive => return compress::paths(args),
         Mode::Compress => compress::run,
         Mode::FromTar => from_tar::run,
@@ -72,12 +74,6 @@ fn work(args: &Args) -> Outcome {
         Mode::Diff => diff::run,
     };
     inputs::check_names_after_archive(args)?;
-    let ((inputs, status), mut repeats) = (inputs::gather(args)?, Repeats::default());
-    let mut report =
-        |failure: Failure| if args.recursive { repeats.report(failure) } else { failure.report() };
-    let attempt = |path: &std::path::PathBuf| {
-        action(args, path)
-            .unwrap_or_else(|failure| report(failure.about(input::display_name(path))))
-    };
-    Ok(inputs.iter().map(attempt).fold(status, Status::max))
+    let (inputs, status) = inputs::gather(args)?;
+    Ok(status.max(schedule::run(args, &inputs, action)?))
 }

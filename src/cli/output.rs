@@ -6,16 +6,19 @@ use std::path::{Path, PathBuf};
 
 use super::failure::Failure;
 use super::input::Input;
+use super::turns;
 use crate::Error;
 use crate::platform::acl;
 use crate::platform::dir::{Dir, names_open_file};
-use crate::platform::file::{Blocking, check_close};
+use crate::platform::file::{Blocking, check_close, write_at};
 use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
 use crate::platform::process;
 use crate::platform::temp::Temp;
 
 /// Writes of zeros this long become holes.
 const HOLE_FROM: usize = 64 << 10;
+/// Writes to a new file are gathered up to this size.
+const GATHERED: usize = 16 << 10;
 
 enum Target {
     InPlace(File),
@@ -31,6 +34,9 @@ pub struct Output {
     pub identities: Vec<(u64, u64)>,
     /// The bytes written.
     pub len: u64,
+    /// Small writes to a new file, which wait for more.
+    gathered: Vec<u8>,
+    is_standard: bool,
 }
 
 /// Where a new file's mode and time come from.
@@ -102,7 +108,14 @@ impl Output {
             }
             (Some(path), _) => Target::InPlace(File::options().write(true).open(path)?),
         };
-        let mut output = Self { path: name.to_owned(), target, identities: Vec::new(), len: 0 };
+        let mut output = Self {
+            path: name.to_owned(),
+            target,
+            identities: Vec::new(),
+            len: 0,
+            gathered: Vec::new(),
+            is_standard: path.is_none(),
+        };
         output.identities = existing
             .filter(|meta| !meta.linked)
             .into_iter()
@@ -125,7 +138,23 @@ impl Output {
     }
 
     pub fn is_terminal(&self) -> bool {
-        self.file().is_terminal()
+        !self.is_new_file() && self.file().is_terminal()
+    }
+
+    /// A function with which any thread writes a part of a new file of `len` bytes.
+    pub fn at_offsets(
+        &mut self,
+        len: u64,
+    ) -> io::Result<impl Fn(&[u8], u64) -> crate::Result<()> + use<>> {
+        let (file, path) = (self.file().try_clone()?, self.path.clone());
+        self.len = len;
+        Ok(move |bytes: &[u8], offset| {
+            if is_hole(bytes) {
+                Ok(())
+            } else {
+                write_at(&file, bytes, offset).map_err(|error| Error::from(error).about(&path))
+            }
+        })
     }
 
     /// Refuses a terminal, for data that would garble it.
@@ -149,7 +178,10 @@ impl Output {
                 }
                 return check_close(self.file());
             };
-            temp.file.set_len(self.len)?;
+            (&temp.file).write_all(&self.gathered)?;
+            if self.len >= HOLE_FROM as u64 {
+                temp.file.set_len(self.len)?;
+            }
             copy_status(&temp.file, model);
             check_close(&temp.file)?;
             // The old file must not be replaced by one that a crash could still empty.
@@ -212,17 +244,22 @@ fn copy_status(file: &File, model: Model) {
     }
 }
 
+fn is_hole(bytes: &[u8]) -> bool {
+    bytes.len() >= HOLE_FROM && bytes[0] == 0 && bytes[1..] == bytes[..bytes.len() - 1]
+}
+
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let mut file = self.file();
-        let is_hole = self.is_new_file()
-            && bytes.len() >= HOLE_FROM
-            && bytes[0] == 0
-            && bytes[1..] == bytes[..bytes.len() - 1];
-        let written = if is_hole {
-            file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
+        let written = if self.is_new_file() && self.gathered.len() + bytes.len() <= GATHERED {
+            self.gathered.write(bytes)
+        } else if self.is_standard && turns::hold(turns::Stream::Output, bytes) {
+            Ok(bytes.len())
         } else {
-            Blocking(file).write(bytes)
+            let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
+            file.write_all(&gathered).and_then(|()| match self.is_new_file() && is_hole(bytes) {
+                true => file.seek_relative(bytes.len() as i64).map(|()| bytes.len()),
+                false => Blocking(file).write(bytes),
+            })
         };
         let count = written.map_err(|error| Error::from(error).about(&self.path))?;
         self.len += count as u64;

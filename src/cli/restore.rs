@@ -10,12 +10,14 @@ use super::gzip::Gunzip;
 use super::input::{Holds, Input, Source, display_name, ends_as_sarz};
 use super::meter::Meter;
 use super::output::{Model, Output, ends_in_slash};
-use super::{extract, names};
+use super::{extract, names, removal};
 use crate::archive::one_pass;
 use crate::container::record::HEADER_LEN;
 use crate::container::scan;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::read::feed::Expect;
+use crate::read::placed;
+use crate::read::salvage::is_well_formed;
 use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
@@ -149,7 +151,7 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
         output = output
             .refuse_terminal(args.out.force, "redirect the tar stream, add -C DIR to extract")?;
     }
-    let meter = Meter::start(args, path, input.size(), output.is_terminal());
+    let mut meter = Meter::start(args, path, input.size(), output.is_terminal());
     let (options, name) = (args.options(&meter.progress), printable(display_name(path)));
     let warning = match holds {
         Holds::Gzip => {
@@ -168,20 +170,41 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
     let removes = args.removes() && output.is_new_file();
     let made_tar =
         !as_tar && args.out.output.is_none() && names::without(&output.path, b".tar").is_some();
-    output.finish(Model::Input(input), removes)?;
+    let source = removal::Source::of(input, None).filter(|_| removes && warning.is_none());
+    meter.stop();
+    let status = removal::finish(args, output, Model::Input(input), source)?;
     meter.finish(false);
     if made_tar && io::stderr().is_terminal() {
         args.warn(format_args!("{name}: restored as a tar file; sarz -x extracts its tree"));
     }
-    match warning {
-        Some(warning) => args.warn(format_args!(
-            "{name}: {warning}{}",
-            if removes { ", so it is kept" } else { "" }
-        )),
-        None if removes => input.remove()?,
-        None => {}
+    warning.inspect(|warning| {
+        args.warn(format_args!("{name}: {warning}{}", if removes { ", so it is kept" } else { "" }))
+    });
+    Ok(status)
+}
+
+/// Restores all of a sound file by its index, if that is quicker. Returns whether it has.
+fn decode_indexed(input: &Input, output: &mut Output, options: &Options) -> Result<bool, Failure> {
+    let placed = input.seekable().filter(|_| output.is_new_file() && !input.is_small());
+    let Some(file) =
+        input.indexed().or(placed).filter(|file| is_well_formed(file).unwrap_or(false))
+    else {
+        return Ok(false);
+    };
+    let reader = Reader::new(file.try_clone()?, options)?;
+    reader
+        .atlas
+        .table
+        .streams
+        .iter()
+        .try_for_each(|stream| Expect::Plain.check(stream.end.archive))?;
+    if output.is_new_file() && reader.atlas.is_direct() {
+        let write = output.at_offsets(reader.len())?;
+        placed::restore(reader.atlas.table, write, options)?;
+    } else {
+        reader.copy_range(.., output)?;
     }
-    Ok(Status::Done)
+    Ok(true)
 }
 
 fn decode(
@@ -190,19 +213,11 @@ fn decode(
     output: &mut Output,
     options: &Options,
 ) -> Result<(), Failure> {
-    if let Some(file) = input.indexed() {
-        // With the index it is known which bytes references will need again.
-        if let (None, None, Ok(reader)) =
-            (&args.parts.range, args.parts.chunk, Reader::new(file, options))
-        {
-            reader
-                .atlas
-                .table
-                .streams
-                .iter()
-                .try_for_each(|stream| Expect::Plain.check(stream.end.archive))?;
-            return Ok(reader.copy_range(.., output).map(drop)?);
-        }
+    if args.parts.range.is_none()
+        && args.parts.chunk.is_none()
+        && decode_indexed(input, output, options)?
+    {
+        return Ok(());
     }
     let decoder = match (input.seekable(), &args.parts.range, args.parts.chunk) {
         (_, None, None) => Decoder::new(input.stream(), options),

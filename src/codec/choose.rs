@@ -3,8 +3,10 @@
 //! Both code a sample, which shows how they handle the local statistics. What a sample cannot show
 //! is repeats far apart, from which LZ77 gains more; those are measured on the whole chunk.
 
+use super::Codec;
 use crate::error::Result;
 use crate::parse::far;
+use crate::spread::spread;
 
 const SLICE: usize = 128 << 10;
 /// One slice in this many goes into the sample.
@@ -12,23 +14,38 @@ const SPARSENESS: usize = 32;
 /// Smaller chunks are simply coded both ways.
 const MIN_SAMPLED: usize = 4 << 20;
 
-/// Evenly spaced slices of `chunk`, or `None` if it is too small to sample.
-pub fn sample(chunk: &[u8]) -> Option<Vec<u8>> {
-    let slices = chunk.chunks(SLICE).skip(SPARSENESS / 2).step_by(SPARSENESS);
-    (chunk.len() >= MIN_SAMPLED).then(|| slices.flatten().copied().collect())
+/// The codecs that are worth running on `chunk`. `trial` gives the size that one makes of a sample.
+pub fn candidates(
+    chunk: &[u8],
+    trial: impl Fn(Codec, &[u8]) -> Result<usize> + Sync,
+) -> Result<Vec<Codec>> {
+    const BOTH: [Codec; 2] = [Codec::Adaptive, Codec::Bwt];
+    if chunk.len() < MIN_SAMPLED {
+        return Ok(BOTH.into());
+    }
+    let sample: Vec<u8> =
+        chunk.chunks(SLICE).skip(SPARSENESS / 2).step_by(SPARSENESS).flatten().copied().collect();
+    let measure = |codec: Option<Codec>| {
+        codec.map_or_else(|| far_bytes(chunk), |codec| trial(codec, &sample))
+    };
+    let sizes = spread([Some(Codec::Adaptive), Some(Codec::Bwt), None], measure)
+        .into_iter()
+        .collect::<Result<Vec<_>>>()?;
+    let [adaptive, sorted, covered, len] =
+        [sizes[0], sizes[1], sizes[2], chunk.len()].map(|size| size as u64);
+    Ok(if adaptive + adaptive / 12 < sorted {
+        vec![Codec::Adaptive]
+    } else if adaptive * (len - covered) * 98 < sorted * (len - covered / 2) * 100 {
+        // Block sorting profits from far repeats too, but by about half as much.
+        BOTH.into()
+    } else {
+        vec![Codec::Bwt]
+    })
 }
 
-/// Whether the sample's sizes show that block sorting cannot catch up on the whole chunk.
-pub fn sorting_is_hopeless(adaptive: usize, sorted: usize) -> bool {
-    adaptive + adaptive / 12 < sorted
-}
-
-/// Whether the adaptive codec might win on `chunk`, given the sample's sizes.
-pub fn matching_has_a_chance(chunk: &[u8], adaptive: usize, sorted: usize) -> Result<bool> {
+/// The bytes of `chunk` that repeat from farther back than a sample can show.
+fn far_bytes(chunk: &[u8]) -> Result<usize> {
     let repeats = far::repeats(chunk, 64)?;
     let far = repeats.iter().filter(|repeat| repeat.distance as usize > SLICE);
-    let covered: u64 = far.map(|repeat| u64::from(repeat.len)).sum();
-    // Block sorting profits from those repeats too, but by about half as much.
-    let len = chunk.len() as u64;
-    Ok(adaptive as u64 * (len - covered) * 98 < sorted as u64 * (len - covered / 2) * 100)
+    Ok(far.map(|repeat| repeat.len as usize).sum())
 }

@@ -50,6 +50,7 @@ impl ChunkDecoder {
             Codec::Bwt => bwt::decode(
                 self.cpu,
                 data,
+                super::payload::segments(payload),
                 out.split(blocks[blocks.len() - 1].raw.end - raw.start).1,
             ),
             _ if data.len() == raw.len() => {

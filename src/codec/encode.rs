@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::decode::ChunkDecoder;
 use super::matcher::Matcher;
 use super::payload::{self, ENTRY_LEN, Label, blocks_of, read_table};
-use super::recipe::{Coding, Recipe};
+use super::recipe::Recipe;
 use super::report::Report;
 use super::survey::{self, Texture};
-use super::{BLOCK_SIZE, Codec, adaptive, bwt, choose, deflate, lz};
+use super::{Codec, adaptive, bwt, deflate, lz};
 use crate::error::{Error, ErrorKind, Result};
 use crate::parse::Sequence;
 use crate::platform::append::{SLACK, Tail};
@@ -26,13 +26,15 @@ pub struct Job<'a> {
     /// The label of each block.
     pub labels: &'a [Label],
     /// Told now and then how many bytes of the chunk are done; an error stops the work.
-    pub go_on: &'a dyn Fn(usize) -> Result<()>,
+    pub go_on: &'a (dyn Fn(usize) -> Result<()> + Sync),
 }
 
 /// An encoded chunk.
 pub struct Coded {
     /// The codec; `None` for DEFLATE.
     pub codec: Option<Codec>,
+    /// Whether it takes format 2.
+    pub is_novel: bool,
     /// The bytes to store.
     pub payload: Vec<u8>,
     /// Where they went.
@@ -58,52 +60,41 @@ impl ChunkEncoder {
         Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new() }
     }
 
-    /// Encodes a chunk. The result depends only on the recipe and the job.
-    pub fn encode(&mut self, job: Job) -> Result<Coded> {
+    /// Whether it is the encoder that [`Self::new`] would give.
+    pub fn is_for(&self, recipe: &Recipe, detailed: bool) -> bool {
+        (&self.recipe, self.detailed) == (recipe, detailed)
+    }
+
+    /// Encodes a chunk with `codec`, or as DEFLATE, and if it must `check`, calls [`verify`]. The
+    /// result depends only on the recipe and the job.
+    pub fn encode(&mut self, codec: Option<Codec>, job: Job, check: bool) -> Result<Coded> {
         let textures = survey::textures(job.window, job.start);
-        let plain = !textures.contains(&Texture::Ordinary);
-        match self.recipe.coding {
-            Coding::Deflate => self.deflate(job, &textures),
-            _ if plain => self.by_blocks(Codec::Fast, job, &textures),
-            Coding::Fixed(Codec::Bwt) => self.sorted(job, &textures),
-            Coding::Fixed(codec) => self.by_blocks(codec, job, &textures),
-            Coding::Smallest => self.smallest(job, &textures),
-        }
-    }
-
-    /// The same, and if it must `check`, [`verify`].
-    pub fn encode_checked(&mut self, job: Job, check: bool) -> Result<Coded> {
-        let coded = self.encode(job)?;
+        let coded = match codec {
+            None => self.deflate(job, &textures),
+            _ if !textures.contains(&Texture::Ordinary) => {
+                self.by_blocks(Codec::Fast, job, &textures)
+            }
+            Some(Codec::Bwt) => self.sorted(job, &textures),
+            Some(codec) => self.by_blocks(codec, job, &textures),
+        }?;
         if check { verify(job, &coded).map(|()| coded) } else { Ok(coded) }
-    }
-
-    fn smallest(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
-        let chunk = &job.window[job.start..];
-        let (mut sort, mut parse) = (true, true);
-        if let Some(window) = &choose::sample(chunk) {
-            let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
-            let (trial, textures) =
-                (Job { window, start: 0, labels, ..job }, survey::textures(window, 0));
-            let adaptive = self.by_blocks(Codec::Adaptive, trial, &textures)?.payload.len();
-            let sorted = self.sorted(trial, &textures)?.payload.len();
-            sort = !choose::sorting_is_hopeless(adaptive, sorted);
-            parse = !sort || choose::matching_has_a_chance(chunk, adaptive, sorted)?;
-        }
-        let sorted = sort.then(|| self.sorted(job, textures)).transpose()?;
-        let parsed = parse.then(|| self.by_blocks(Codec::Adaptive, job, textures)).transpose()?;
-        let best = parsed.into_iter().chain(sorted).min_by_key(|coded| coded.payload.len());
-        Ok(best.expect("one of the two codecs ran"))
     }
 
     fn sorted(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
         // The finder's memory and the sort's are never needed together.
         self.matcher = Matcher::new(&self.recipe);
         let mut payload: Vec<u8> = job.labels.iter().flat_map(|label| label.entry(0)).collect();
-        bwt::encode(&job.window[job.start..], job.go_on, &mut payload)?;
+        let segments = bwt::encode(&job.window[job.start..], job.go_on, &mut payload)?;
+        payload[..ENTRY_LEN].copy_from_slice(&job.labels[0].entry(segments - 1));
         if payload.len() >= payload::max_len(job.window.len() - job.start) {
             return self.by_blocks(Codec::Fast, job, &vec![Texture::Noise; textures.len()]);
         }
-        Ok(Coded { codec: Some(Codec::Bwt), payload, report: Report::default() })
+        Ok(Coded {
+            is_novel: segments > 1,
+            codec: Some(Codec::Bwt),
+            payload,
+            report: Report::default(),
+        })
     }
 
     fn by_blocks(&mut self, codec: Codec, job: Job, textures: &[Texture]) -> Result<Coded> {
@@ -154,7 +145,7 @@ impl ChunkEncoder {
             out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { codec: Some(codec), payload: out, report })
+        Ok(Coded { is_novel: false, codec: Some(codec), payload: out, report })
     }
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {
@@ -203,7 +194,7 @@ impl ChunkEncoder {
             self.deflate.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { codec: None, payload, report })
+        Ok(Coded { is_novel: false, codec: None, payload, report })
     }
 
     fn tally(&self, report: &mut Report, mut block: Report, len: usize) {

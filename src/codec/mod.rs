@@ -2,7 +2,7 @@
 
 pub mod adaptive;
 pub mod bwt;
-mod choose;
+pub mod choose;
 pub mod decode;
 pub mod deflate;
 pub mod encode;

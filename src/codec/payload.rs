@@ -10,6 +10,9 @@ use crate::error::{Error, Result, require};
 /// The bytes of a table entry.
 pub const ENTRY_LEN: usize = 8;
 
+/// The most segments in the column of a block-sorted chunk.
+pub const MAX_SEGMENTS: usize = 64;
+
 /// The checksum that the format uses throughout: the low half of XXH3-64.
 #[inline]
 pub fn checksum(bytes: &[u8]) -> u32 {
@@ -78,10 +81,16 @@ pub struct Block {
 pub fn read_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Result<Vec<Block>> {
     let table = Fields(payload).take(table_len(raw.len()))?;
     let mut end = table.len();
-    for (raw, entry) in blocks_of(raw.clone()).zip(table.as_chunks::<ENTRY_LEN>().0) {
+    for (index, (raw, entry)) in
+        blocks_of(raw.clone()).zip(table.as_chunks::<ENTRY_LEN>().0).enumerate()
+    {
         Filter::from_byte(entry[7])
             .ok_or_else(|| Error::newer(format_args!("filter {}", entry[7])))?;
-        let sizes = if codec == Codec::Bwt { 0..=0 } else { 1..=raw.len() };
+        let sizes = if codec == Codec::Bwt {
+            0..=if index == 0 { MAX_SEGMENTS - 1 } else { 0 }
+        } else {
+            1..=raw.len()
+        };
         require(sizes.contains(&stored_len(entry)), "a block has an impossible size")?;
         end += stored_len(entry);
     }
@@ -111,6 +120,11 @@ pub fn guess_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Vec<Block
         Block { label, raw, stored: start..at }
     };
     blocks_of(raw).zip(payload.as_chunks().0).map(block).collect()
+}
+
+/// The segments that the table of a block-sorted chunk announces.
+pub fn segments(payload: &[u8]) -> usize {
+    payload.first_chunk().map_or(0, stored_len).min(MAX_SEGMENTS - 1) + 1
 }
 
 fn stored_len(entry: &[u8; ENTRY_LEN]) -> usize {

@@ -1,7 +1,9 @@
 //! Everything that decides the bytes of the output.
 
-use super::Codec;
+use std::ops::Range;
+
 use super::lz::Care;
+use super::{BLOCK_SIZE, Codec};
 use crate::finder::Search;
 use crate::finder::hash::MAX_TABLES;
 use crate::parse::Rules;
@@ -51,7 +53,7 @@ pub enum Coding {
 }
 
 /// Which far repeats are worth a reference.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reach {
     /// The fewest bytes in the repeats at one distance.
     pub min_len: usize,
@@ -64,7 +66,7 @@ pub struct Reach {
 }
 
 /// A level, with the user's changes to it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Recipe {
     /// The bytes in a member.
     pub member_size: usize,
@@ -88,13 +90,47 @@ pub struct Recipe {
     pub delta: bool,
     /// How far repeats are taken out first, if they are.
     pub far: Option<Reach>,
+    /// Whether a short member is cut so that two workers finish together.
+    pub halves: bool,
 }
 
+/// A shorter member is done too soon to be worth a second preload.
+const HALVED_FROM: usize = 3 << 19;
+
 impl Recipe {
+    /// Whether chunks may be block-sorted.
+    pub fn sorts(&self) -> bool {
+        matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Bwt))
+    }
+
+    /// Where to cut a member of `len` bytes for two workers, if it is short. The second has a
+    /// preload to sort as well, so it gets less.
+    pub fn middle(&self, len: usize) -> Option<usize> {
+        let sixteenths = match self.parser {
+            Parser::Optimal(effort) if effort.arrivals == 1 && self.finder == Finder::Suffix => 10,
+            Parser::Optimal(_) => 9,
+            _ => 8,
+        };
+        let middle = (len / 16 * sixteenths + BLOCK_SIZE / 2) / BLOCK_SIZE * BLOCK_SIZE;
+        let is_short = (HALVED_FROM..self.member_size.min(2 * self.chunk_size)).contains(&len);
+        (self.halves && is_short)
+            .then_some(middle.clamp(len.saturating_sub(self.chunk_size), self.chunk_size))
+    }
+
+    /// The chunks of a member of `len` bytes. They follow from its length alone.
+    pub fn chunks(&self, len: usize) -> Vec<Range<usize>> {
+        match self.middle(len).filter(|_| !self.sorts()) {
+            Some(middle) => vec![0..middle, middle..len],
+            None => (0..len)
+                .step_by(self.chunk_size)
+                .map(|start| start..len.min(start + self.chunk_size))
+                .collect(),
+        }
+    }
+
     /// The further memory that a worker uses to verify a chunk of a member of `len` bytes.
     pub fn verify_memory(&self, len: usize) -> usize {
-        let sorting = matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Bwt));
-        (self.chunk_size + self.dict_size).min(len) * if sorting { 5 } else { 1 }
+        (self.chunk_size + self.dict_size).min(len) * if self.sorts() { 5 } else { 1 }
     }
 
     /// The most memory that a worker uses on a member of `len` bytes, the member aside.

@@ -12,9 +12,7 @@ use crate::platform::cpu::equal_bytes;
 
 /// Checksums and filters the blocks of a member, and returns their labels chunk by chunk.
 pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
-    let len = member.len();
-    let chunks =
-        (0..len).step_by(recipe.chunk_size).map(|start| start..len.min(start + recipe.chunk_size));
+    let chunks = recipe.chunks(member.len()).into_iter();
     let mut calls = CallCensus::default();
     let mut label = |block: Range<usize>| {
         let (checksum, bytes) = (checksum(&member[block.clone()]), &member[block]);

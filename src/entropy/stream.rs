@@ -13,7 +13,7 @@ const HUFFMAN: u64 = 2;
 const ANS: u64 = 3;
 
 /// What decoding time is worth: a slower coder must save this much more than a faster one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Thrift {
     /// Bytes that ANS must save over Huffman for every 1,024 symbols.
     pub ans_per_1024: usize,

@@ -90,7 +90,7 @@ impl<R: Read> Decoder<R> {
     }
 
     fn expecting(input: R, expect: Expect, options: &Options) -> Self {
-        let workshop = Workshop::new(&options.progress);
+        let workshop = Workshop::new(options);
         let unpacker = Unpacker::new(Through::new(input, expect, &workshop), &workshop, options);
         Self { unpacker, piece: None, scratch: Vec::new(), unread: 0..0, failure: None }
     }

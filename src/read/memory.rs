@@ -39,7 +39,10 @@ pub fn decompress(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn decompress_into(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<()> {
-    let decoded = decode(packed, out, ChunkDecoder::default(), options);
+    let spares = options.scratch().decoders;
+    let mut decoder = spares.take().unwrap_or_default();
+    let decoded = decode(packed, out, &mut decoder, options);
+    spares.put(decoder);
     out.truncate(*decoded.as_ref().unwrap_or(&0));
     decoded.map(drop)
 }
@@ -48,7 +51,7 @@ pub fn decompress_into(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> R
 pub fn decode(
     packed: &[u8],
     out: &mut Vec<u8>,
-    mut decoder: ChunkDecoder,
+    decoder: &mut ChunkDecoder,
     options: &Options,
 ) -> Result<usize> {
     let (mut records, mut len, mut filtered) = (Records::new(packed), 0, Vec::<Block>::new());
@@ -105,7 +108,7 @@ pub fn decode(
 
 /// The same for a file with references, which takes the general way.
 fn decode_spliced(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<usize> {
-    let workshop = Workshop::new(&Default::default());
+    let workshop = Workshop::new(&options.clone().progress(&Default::default()));
     out.clear();
     Unpacker::new(
         Through::new(packed, Expect::Plain, &workshop),

@@ -13,10 +13,13 @@ pub mod indexed;
 mod lookahead;
 pub mod member;
 pub mod memory;
+#[cfg(feature = "cli")]
+pub mod placed;
 mod plan;
 pub mod reader;
 pub mod resources;
 pub mod salvage;
 mod splicer;
+pub mod tasks;
 pub mod through;
 pub mod unpacker;

@@ -75,7 +75,7 @@ pub struct Reader<S: ReadAt> {
 impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
-        let atlas = Atlas::new(Table::open(source)?, &Workshop::new(&options.progress));
+        let atlas = Atlas::new(Table::open(source)?, &Workshop::new(options));
         Ok(Self { atlas, options: options.clone(), cache: Mutex::default(), position: 0 })
     }
 

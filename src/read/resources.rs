@@ -8,18 +8,19 @@ use crate::codec::decode::ChunkDecoder;
 use crate::codec::payload::{Block, guess_table, read_table};
 use crate::container::record::Header;
 use crate::error::Result;
+use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
+use crate::pool::Scratch;
 use crate::progress::Progress;
 use crate::workers::Shelf;
 
 /// What the decoding of one file shares.
-#[derive(Default)]
 pub struct Workshop {
     /// Buffers for payloads.
     pub stored: Recycler,
     pub(super) windows: Recycler,
-    pub(super) decoders: Shelf<ChunkDecoder>,
+    pub(super) decoders: Arc<Shelf<ChunkDecoder>>,
     /// Workers that have no member and may help with another's, less the members that wait.
     pub idle: AtomicIsize,
     /// Counts the bytes decoded.
@@ -27,9 +28,16 @@ pub struct Workshop {
 }
 
 impl Workshop {
-    /// A workshop that counts in `progress`.
-    pub fn new(progress: &Progress) -> Arc<Self> {
-        Arc::new(Self { progress: progress.clone(), ..Self::default() })
+    /// The resources for work under `options`.
+    pub fn new(options: &Options) -> Arc<Self> {
+        let Scratch { stored, windows, decoders, .. } = options.scratch();
+        Arc::new(Self {
+            stored,
+            windows,
+            decoders,
+            idle: 0.into(),
+            progress: options.progress.clone(),
+        })
     }
 }
 

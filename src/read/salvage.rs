@@ -229,7 +229,7 @@ impl<S: ReadAt> Iterator for Remains<'_, S> {
 }
 
 /// Whether the headers, the index and the end records are all there and agree.
-fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
+pub fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
     let mut records = Records::new(io::BufReader::new(At(source, 0)));
     loop {
         match records.next_header() {
@@ -256,7 +256,7 @@ fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> Result<Losses> {
-    let workshop = Workshop::new(&options.progress);
+    let workshop = Workshop::new(options);
     let remains = Remains::scan(&source, &workshop)?;
     Expect::Plain.check(remains.archive)?;
     Allowance::of(options).spend(remains.len)?;

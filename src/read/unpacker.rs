@@ -3,11 +3,9 @@
 //! Blocks are passed on as they are finished, so writing overlaps decoding even within a member.
 //! An error takes its place in that order: everything before it is delivered first.
 
-use std::cell::OnceCell;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::{Receiver, unbounded};
 
@@ -16,77 +14,15 @@ use super::feed::{Batch, Item};
 use super::member::{Member, MemberDecoder, Piece};
 use super::resources::Workshop;
 use super::splicer::{MAX_HISTORY, Splicer};
+use super::tasks::Decoders;
 use crate::error::Result;
 use crate::options::Options;
-use crate::workers::{Budget, Crew, contain};
+use crate::workers::contain;
 
 /// A first member of at most this many bytes is decoded sooner than threads start.
 const SMALL: usize = 1 << 20;
-/// Small members may queue up to this much memory a thread, so that no worker runs dry.
-const QUEUED: u64 = 16 << 20;
 /// Items between the members may queue up to this much memory.
 const READY: u64 = 4 << 20;
-
-/// The workers that decode, and the members that they may have at once.
-pub struct Decoders {
-    options: Options,
-    budget: OnceCell<Budget>,
-    /// What they share.
-    pub workshop: Arc<Workshop>,
-    crew: Option<Crew>,
-}
-
-impl Decoders {
-    /// No thread starts until [`Self::spawn`].
-    pub fn new(options: &Options, workshop: &Arc<Workshop>) -> Self {
-        let (options, workshop) = (options.clone(), Arc::clone(workshop));
-        Self { options, budget: OnceCell::new(), workshop, crew: None }
-    }
-
-    /// What the workers may use. Asking the system takes a tenth of a small read, so it is put off.
-    pub fn budget(&self) -> Budget {
-        *self.budget.get_or_init(|| {
-            let budget = Budget::of(&self.options);
-            Budget { threads: budget.light_threads(), ..budget }
-        })
-    }
-
-    /// Whether a member that takes `memory` may start beside `count` others that hold `held`,
-    /// while `kept` is put by.
-    pub fn has_room(&self, memory: u64, count: usize, held: u64, kept: u64) -> bool {
-        let Budget { threads, memory: limit } = self.budget();
-        // Each further member takes fresh pages, which cost about as much as decoding into them.
-        let queues = count < threads + threads / 2 && held + memory <= threads as u64 * QUEUED;
-        (count < threads || queues) && held + memory + kept <= limit
-    }
-
-    /// Runs `work` on a worker. It is given a check that fails once the work is given up.
-    pub fn spawn(
-        &mut self,
-        work: impl FnOnce(&dyn Fn() -> Result<()>) + Send + 'static,
-    ) -> Result<()> {
-        let crew = match &self.crew {
-            Some(crew) => crew,
-            None => {
-                let crew = Crew::start(self.budget().threads)?;
-                self.workshop.idle.store(crew.pool.current_num_threads() as isize, Relaxed);
-                self.crew.insert(crew)
-            }
-        };
-        let (workshop, alarm) = (Arc::clone(&self.workshop), crew.alarm.clone());
-        workshop.idle.fetch_sub(1, Relaxed);
-        crew.pool.spawn_fifo(move || {
-            work(&|| alarm.check());
-            workshop.idle.fetch_add(1, Relaxed);
-        });
-        Ok(())
-    }
-
-    /// Tells the workers to stop at their next block.
-    pub fn stop(&mut self) {
-        self.crew = None;
-    }
-}
 
 /// What an unpacker yields.
 pub enum Event {

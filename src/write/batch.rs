@@ -35,7 +35,7 @@ impl BatchCoder {
         let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
         let mut encoder =
             self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, false));
-        let payload = encoder.encode_checked(job, self.verify)?.payload;
+        let payload = encoder.encode(Some(crate::Codec::Fast), job, self.verify)?.payload;
         self.encoders.put(encoder);
         Ok((
             Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &payload) },

@@ -42,6 +42,8 @@ pub struct Encoder<W: Write> {
     filled: usize,
     /// The bytes of the members passed on.
     passed: u64,
+    /// The room that the first member starts with.
+    expected: usize,
     /// Why a member was lost. No stream may be completed without it.
     failure: Option<Error>,
 }
@@ -53,7 +55,15 @@ impl<W: Write> Encoder<W> {
     }
 
     pub(super) fn around(packer: Packer<W>) -> Self {
-        Self { packer, buffer: Buffer::default(), preload: 0, filled: 0, passed: 0, failure: None }
+        Self {
+            packer,
+            buffer: Buffer::default(),
+            preload: 0,
+            filled: 0,
+            passed: 0,
+            expected: usize::MAX,
+            failure: None,
+        }
     }
 
     /// Writes all that is pending and the end of the stream, and returns the output.
@@ -91,6 +101,11 @@ impl<W: Write> Encoder<W> {
         self.packer.finish()
     }
 
+    /// Says how long the input will probably be, so that a short one takes little memory.
+    pub(crate) fn expect(&mut self, len: u64) {
+        self.expected = usize::try_from(len).unwrap_or(usize::MAX).saturating_add(1);
+    }
+
     /// The unfilled part of the member, after passing on a full one.
     fn room(&mut self) -> Result<&mut [u8]> {
         self.check()?;
@@ -102,7 +117,11 @@ impl<W: Write> Encoder<W> {
             // Waiting first frees a buffer, where filling first would take one more.
             self.packer.make_room()?;
             self.buffer = self.packer.buffer();
-            self.buffer.reuse(member_size)?;
+            self.buffer
+                .reuse(member_size.min(std::mem::replace(&mut self.expected, usize::MAX)))?;
+        } else if self.filled == self.buffer.len() {
+            let small = std::mem::replace(&mut self.buffer, self.packer.buffer());
+            self.buffer.reuse(member_size)?[..small.len()].copy_from_slice(&small);
         }
         Ok(&mut self.buffer[self.filled..])
     }
@@ -159,6 +178,7 @@ impl<W: Write> Encoder<W> {
             if meta.file_type == FileType::RegularFile {
                 let left = meta.size.saturating_sub(file.stream_position()?);
                 options.progress.0.total.add(range.end.min(left).saturating_sub(range.start));
+                self.expect(left);
             }
             let skipped = io::copy(&mut Blocking(file).take(range.start), &mut io::sink())?;
             let taken = self.read_from(&mut Blocking(file).take(range.end - range.start))?;
@@ -224,6 +244,7 @@ impl<W: Write> Write for Encoder<W> {
 pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut encoder = Encoder::new(Vec::new(), options)?;
     options.progress.0.total.add(data.len() as u64);
+    encoder.expect(data.len() as u64);
     encoder.write_all(data)?;
     encoder.finish()
 }

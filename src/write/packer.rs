@@ -24,17 +24,58 @@ use crate::error::{Remedy, Result};
 use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
-use crate::progress::Progress;
-use crate::workers::{Alarm, Budget, Crew, STACK, Shelf};
+use crate::progress::{Progress, Stage};
+use crate::workers::{Alarm, Budget, Crew, STACK};
 
 /// So many stretches of input are fetched and scanned for anchors ahead of the sieve.
 const SCANS: usize = 2;
+
+/// How many members keep so many workers busy, where none has more than `member` bytes.
+pub fn members_under_way(recipe: &Recipe, workers: usize, member: usize) -> usize {
+    // Short members end out of step, so it takes a few more of them.
+    workers.div_ceil(recipe.member_size.div_ceil(recipe.chunk_size))
+        + workers / 8
+        + if member <= 4 << 20 { 2 } else { 1 }
+}
+
+/// The memory that so many workers take, on an input of `total` bytes, without any history.
+pub fn memory_for(recipe: &Recipe, verify: bool, workers: usize, total: Option<u64>) -> u64 {
+    let member = total.unwrap_or(u64::MAX).min(recipe.member_size as u64) as usize;
+    let checking = if verify { recipe.verify_memory(member) } else { 0 };
+    let members = total.map_or(u64::MAX, |total| total.div_ceil(recipe.member_size as u64));
+    let held = members.min(members_under_way(recipe, workers, member) as u64 + 1) * member as u64;
+    let sifting =
+        recipe.far.map_or(0, |_| TABLE_MEMORY + (SCANS as u64 + 2) * member as u64 * 9 / 8);
+    // A worker that waits for another's part of its chunk may start a further one.
+    let coding = workers + usize::from(recipe.sorts() && workers > 1 && members > workers as u64);
+    (coding * (recipe.worker_memory(member) + checking + STACK)) as u64 + held + held / 2 + sifting
+}
+
+/// The workers that an input of `total` bytes can keep busy.
+pub fn useful_workers(recipe: &Recipe, total: u64) -> usize {
+    let last = recipe.chunks((total % recipe.member_size as u64) as usize).len();
+    let chunks = (total / recipe.member_size as u64) as usize
+        * recipe.member_size.div_ceil(recipe.chunk_size)
+        + last;
+    chunks.max(1).saturating_mul(if recipe.sorts() && total > 1 << 20 { 8 } else { 1 })
+}
 
 /// The workers, once the first member has shown how many fit.
 struct Running {
     crew: Crew,
     shared: Arc<Shared>,
     max_pending: usize,
+}
+
+impl Running {
+    fn spawn(&self, task: impl FnOnce() + Send + 'static) -> Result<()> {
+        if self.shared.inline {
+            task()
+        } else {
+            self.crew.threads()?.spawn_fifo(task)
+        }
+        Ok(())
+    }
 }
 
 /// The caller's side of a compression.
@@ -49,8 +90,8 @@ pub struct Packer<W> {
     /// With far repeats: the input that is being scanned, and the sieve that it goes through.
     scans: VecDeque<Receiver<(Sifted, Vec<Anchor>)>>,
     sieve: Option<Box<Sieve>>,
-    /// Whether a member has been queued.
-    begun: bool,
+    /// The members queued so far.
+    queued: usize,
     /// For each member under way, the results still to write.
     pending: VecDeque<VecDeque<Receiver<Vec<Part>>>>,
     analysis: Option<Analysis>,
@@ -60,7 +101,8 @@ impl<W: Write> Packer<W> {
     /// A packer for a plain stream, or for a directory archive.
     pub fn new(out: W, recipe: Recipe, options: &Options, archive: bool) -> Self {
         let framing = Framing::new(recipe.coding == Coding::Deflate, archive);
-        let (options, buffers, pending) = (options.clone(), Recycler::default(), VecDeque::new());
+        let (options, buffers, pending) =
+            (options.clone(), options.scratch().members, VecDeque::new());
         Self {
             out,
             recipe,
@@ -70,7 +112,7 @@ impl<W: Write> Packer<W> {
             running: None,
             scans: VecDeque::new(),
             sieve: None,
-            begun: false,
+            queued: 0,
             pending,
             analysis: None,
         }
@@ -99,35 +141,22 @@ impl<W: Write> Packer<W> {
         }
         let (recipe, budget) = (self.recipe, Budget::of(&self.options));
         let member = total.unwrap_or(u64::MAX).min(recipe.member_size as u64) as usize;
-        let pending = |workers: usize| {
-            // Short members end out of step, so a few more of them keep every worker busy.
-            workers.div_ceil(recipe.member_size.div_ceil(recipe.chunk_size))
-                + if member <= 4 << 20 { 2 } else { 1 }
-        };
-        let checking = if self.options.verify { recipe.verify_memory(member) } else { 0 };
-        let history = MAX_HISTORY.min(budget.memory / 8).min(total.unwrap_or(u64::MAX));
-        let sifting = recipe
+        let history = recipe
             .far
-            .map_or(0, |_| TABLE_MEMORY + history + (SCANS as u64 + 2) * member as u64 * 9 / 8);
-        let memory = |workers: usize| {
-            let members = total.map_or(u64::MAX, |total| total.div_ceil(recipe.member_size as u64));
-            let held = members.min(pending(workers) as u64 + 1) * member as u64;
-            (workers * (recipe.worker_memory(member) + checking + STACK)) as u64
-                + held
-                + held / 2
-                + sifting
-        };
+            .map_or(0, |_| MAX_HISTORY.min(budget.memory / 8).min(total.unwrap_or(u64::MAX)));
+        let memory =
+            |workers: usize| memory_for(&recipe, self.options.verify, workers, total) + history;
         budget
             .admit(memory(1), "one worker at this level")
             .map_err(|error| error.remedied_by(Remedy::MoreMemory))?;
-        let useful = total.map_or(u64::MAX, |total| total.div_ceil(recipe.chunk_size as u64) + 1);
+        let useful = total.map_or(usize::MAX, |total| useful_workers(&recipe, total));
         let fitting = (2..=budget.threads)
-            .take_while(|&workers| workers as u64 <= useful && memory(workers) <= budget.memory);
+            .take_while(|&workers| memory(workers.min(useful)) <= budget.memory);
         self.sieve = recipe
             .far
             .map(|reach| Sieve::new(recipe, reach, history, 0, &self.buffers).map(Box::new))
             .transpose()?;
-        let crew = Crew::start(fitting.last().unwrap_or(1))?;
+        let crew = Crew::new(&self.options, fitting.last().unwrap_or(1), useful);
         let shared = Arc::new(Shared {
             recipe,
             verify: self.options.verify,
@@ -135,11 +164,15 @@ impl<W: Write> Packer<W> {
             progress: self.options.progress.clone(),
             alarm: crew.alarm.clone(),
             buffers: self.buffers.clone(),
-            encoders: Shelf::default(),
+            encoders: self.options.scratch().encoders,
+            inline: useful == 1,
             batches: BatchCoder::new(&recipe, self.options.verify),
         });
-        self.running =
-            Some(Running { max_pending: pending(crew.pool.current_num_threads()), crew, shared });
+        self.running = Some(Running {
+            max_pending: members_under_way(&recipe, crew.count(), member),
+            crew,
+            shared,
+        });
         Ok(())
     }
 
@@ -151,20 +184,20 @@ impl<W: Write> Packer<W> {
     /// Queues a member's worth of data, after writing earlier ones until there is room for it.
     pub fn submit(&mut self, content: Content) -> Result<()> {
         self.start(None)?;
-        let Some(Running { crew, shared, .. }) =
+        let Some(running @ Running { shared, .. }) =
             self.running.as_ref().filter(|_| self.sieve.is_some())
         else {
             return self.queue(content);
         };
         let (shared, (sender, receiver)) = (Arc::clone(shared), bounded(1));
-        crew.pool.spawn_fifo(move || {
+        running.spawn(move || {
             let scan = || {
                 content.fetch(&shared.buffers).map(|(input, _)| (anchors::find(&input.own), input))
             };
             if let Some((anchors, input)) = shared.alarm.guard(scan) {
                 _ = sender.send((input, anchors));
             }
-        });
+        })?;
         self.scans.push_back(receiver);
         self.sift(SCANS, None)
     }
@@ -189,7 +222,9 @@ impl<W: Write> Packer<W> {
             }
             for member in std::mem::take(&mut sieve.ready) {
                 // A lone member without references needs nothing of format 2.
-                if !self.begun && (scan.is_some() || ends != Some(true) || member.map.is_some()) {
+                if self.queued == 0
+                    && (scan.is_some() || ends != Some(true) || member.map.is_some())
+                {
                     self.framing.mark(marks::LINKED);
                 }
                 self.queue(Content::Sifted(member))?;
@@ -207,16 +242,13 @@ impl<W: Write> Packer<W> {
 
     fn queue(&mut self, content: Content) -> Result<()> {
         self.make_room()?;
-        let len = content.size();
-        self.begun = true;
         let (senders, receivers) =
-            (0..=len.div_ceil(self.recipe.chunk_size)).map(|_| bounded(1)).unzip();
+            (0..=self.recipe.chunks(content.size()).len()).map(|_| bounded(1)).unzip();
         self.pending.push_back(receivers);
-        if let Some(Running { crew, shared, .. }) = &self.running {
-            let shared = Arc::clone(shared);
-            crew.pool.spawn_fifo(move || shared.run_member(content, senders));
-        }
-        Ok(())
+        self.queued += 1;
+        let Some(running) = &self.running else { return Ok(()) };
+        let (shared, number) = (Arc::clone(&running.shared), self.queued - 1);
+        running.spawn(move || shared.run_member(number, content, senders))
     }
 
     /// Writes members until no more than `keep` are under way. After an error, so does every call.
@@ -224,9 +256,13 @@ impl<W: Write> Packer<W> {
         let Some(alarm) = self.alarm() else { return Ok(()) };
         alarm.check()?;
         while self.pending.len() > keep {
+            let (progress, number) =
+                (self.options.progress.clone(), self.queued - self.pending.len());
             for result in self.pending.pop_front().into_iter().flatten() {
                 for part in result.recv().map_err(|_| alarm.reason())? {
-                    self.write(part).inspect_err(|error| alarm.raise(error.duplicate()))?;
+                    progress
+                        .timed(number, Stage::Write, || self.write(part))
+                        .inspect_err(|error| alarm.raise(error.duplicate()))?;
                 }
             }
         }

@@ -1,8 +1,8 @@
 //! What workers do with a member.
 
-use std::cell::Cell;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crossbeam_channel::Sender;
 
@@ -12,12 +12,13 @@ use super::framing::Frame;
 use crate::codec::encode::{ChunkEncoder, Coded, Job};
 use crate::codec::payload::Label;
 use crate::codec::recipe::{Coding, Recipe};
-use crate::codec::survey;
+use crate::codec::{BLOCK_SIZE, Codec, choose, survey};
 use crate::container::record::{Header, Kind};
 use crate::error::Result;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
-use crate::progress::Progress;
+use crate::progress::{Progress, Stage};
+use crate::spread::spread;
 use crate::workers::{Alarm, Shelf};
 
 /// Fills a member on a worker, and returns the batches of directory entries that go before it.
@@ -73,7 +74,9 @@ pub struct Shared {
     pub progress: Progress,
     pub alarm: Alarm,
     pub buffers: Recycler,
-    pub encoders: Shelf<ChunkEncoder>,
+    pub encoders: Arc<Shelf<ChunkEncoder>>,
+    /// Whether the caller does the one task there is, so that no thread need start.
+    pub inline: bool,
     pub batches: BatchCoder,
 }
 
@@ -89,80 +92,163 @@ impl Drop for Snapshot {
 impl Shared {
     /// The first sender takes the member's entries and map, the others its chunks. A task that fails
     /// raises the alarm before it drops its sender.
-    pub fn run_member(self: Arc<Self>, content: Content, senders: Vec<Sender<Vec<Part>>>) {
-        let Some((snapshot, preload, labels, batches)) = self.alarm.guard(|| {
+    pub fn run_member(
+        self: Arc<Self>,
+        number: usize,
+        content: Content,
+        senders: Vec<Sender<Vec<Part>>>,
+    ) {
+        let prepare = || {
             let (Sifted { batches, map, own: mut buffer }, preload) =
                 content.fetch(&self.buffers)?;
-            let deflate = self.recipe.coding == Coding::Deflate;
-            let labels =
-                if deflate { Vec::new() } else { survey::prepare(&mut buffer, &self.recipe) };
-            let batches: Result<_> = batches
-                .into_iter()
-                .map(|batch| self.batches.code(batch))
+            let labels = if self.recipe.coding == Coding::Deflate {
+                Vec::new()
+            } else {
+                survey::prepare(&mut buffer, &self.recipe)
+            };
+            let batches = batches.into_iter().map(|batch| self.batches.code(batch));
+            let beside: Result<_> = batches
                 .chain(map.map(|map| self.batches.code_map(&map)))
                 .map(|record| record.map(Part::beside))
                 .collect();
-            Ok((Arc::new(Snapshot(buffer, self.buffers.clone())), preload, labels, batches?))
-        }) else {
+            Ok((Arc::new(Snapshot(buffer, self.buffers.clone())), preload, labels, beside?))
+        };
+        let Some((snapshot, preload, labels, beside)) =
+            self.alarm.guard(|| self.progress.timed(number, Stage::Prepare, prepare))
+        else {
             return;
         };
         let (mut labels, mut senders) = (labels.into_iter(), senders.into_iter());
         // A send fails only if the caller has given up.
-        _ = senders.next().map(|sender| sender.send(batches));
-        for (start, sender) in (preload..).step_by(self.recipe.chunk_size).zip(senders) {
-            let (shared, snapshot) = (Arc::clone(&self), Arc::clone(&snapshot));
-            let labels = labels.next().unwrap_or_default();
-            rayon::spawn_fifo(move || {
-                let chunk = start..snapshot.0.len().min(start + shared.recipe.chunk_size);
-                let part = shared.alarm.guard(|| shared.code_chunk(&snapshot.0, chunk, labels));
+        _ = senders.next().map(|sender| sender.send(beside));
+        for (chunk, sender) in
+            self.recipe.chunks(snapshot.0.len() - preload).into_iter().zip(senders)
+        {
+            let (shared, snapshot, labels) =
+                (Arc::clone(&self), Arc::clone(&snapshot), labels.next().unwrap_or_default());
+            let task = move || {
+                let code = || {
+                    shared.code_chunk(
+                        &snapshot.0,
+                        preload + chunk.start..preload + chunk.end,
+                        &labels,
+                    )
+                };
+                let parts = shared.alarm.guard(|| shared.progress.timed(number, Stage::Code, code));
                 drop(snapshot);
-                _ = part.map(|part| sender.send(vec![part]));
-            });
+                _ = parts.map(|parts| sender.send(parts));
+            };
+            if self.inline { task() } else { rayon::spawn_fifo(task) }
         }
     }
 
-    fn code_chunk(&self, member: &[u8], chunk: Range<usize>, labels: Vec<Label>) -> Result<Part> {
-        let (origin, raw_len, counted) =
-            (chunk.start.saturating_sub(self.recipe.dict_size), chunk.len(), Cell::new(0));
-        let go_on = |done: usize| {
-            self.progress
-                .advance(done.saturating_sub(counted.replace(done.max(counted.get()))) as u64);
+    fn encode(&self, codec: Option<Codec>, job: Job, check: bool) -> Result<Coded> {
+        let spare =
+            self.encoders.take().filter(|encoder| encoder.is_for(&self.recipe, self.detailed));
+        let mut encoder = spare.unwrap_or_else(|| ChunkEncoder::new(self.recipe, self.detailed));
+        encoder.encode(codec, job, check).inspect(|_| self.encoders.put(encoder))
+    }
+
+    /// The records of a chunk. There are two if it turns out to be better shared between workers.
+    fn code_chunk(
+        &self,
+        member: &[u8],
+        chunk: Range<usize>,
+        labels: &[Label],
+    ) -> Result<Vec<Part>> {
+        self.progress.0.begun.add(chunk.len() as u64);
+        // Two codecs may both run, and each byte counts once.
+        let uncounted = AtomicUsize::new(chunk.len());
+        let count = |bytes: usize| {
+            let left =
+                uncounted.fetch_update(Relaxed, Relaxed, |left| Some(left.saturating_sub(bytes)));
+            self.progress.advance(left.unwrap_or(0).min(bytes) as u64);
             self.alarm.check()
         };
-        let job = Job {
-            window: &member[origin..chunk.end],
-            start: chunk.start - origin,
-            origin,
-            labels: &labels,
-            go_on: &go_on,
+        let origin = chunk.start.saturating_sub(self.recipe.dict_size);
+        let code = |codec: Option<Codec>, part: Range<usize>| {
+            let counted = AtomicUsize::new(0);
+            let go_on = &|done: usize| count(done.saturating_sub(counted.fetch_max(done, Relaxed)));
+            let labels = labels
+                .get(
+                    (part.start - chunk.start) / BLOCK_SIZE
+                        ..(part.end - chunk.start).div_ceil(BLOCK_SIZE),
+                )
+                .unwrap_or_default();
+            let job = Job {
+                window: &member[origin..part.end],
+                start: part.start - origin,
+                origin,
+                labels,
+                go_on,
+            };
+            Ok(Part::of_chunk(self.encode(codec, job, self.verify)?, member, part, labels))
         };
-        self.progress.0.begun.add(raw_len as u64);
-        let mut encoder =
-            self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, self.detailed));
-        let coded = encoder.encode_checked(job, self.verify)?;
-        self.encoders.put(encoder);
-        go_on(raw_len)?;
-        let frame = if let Some(codec) = coded.codec {
-            let header = Header::new(Kind::Chunk, &coded.payload);
-            Frame::Record(Header {
-                codec,
-                raw_len: raw_len as u32,
-                continued: chunk.end < member.len(),
-                ..header
-            })
-        } else {
-            let mut crc = crc32fast::Hasher::new();
-            crc.update(&member[chunk]);
-            Frame::Deflate(crc, raw_len)
+        let codecs = match self.recipe.coding {
+            Coding::Deflate => vec![None],
+            Coding::Fixed(codec) => vec![Some(codec)],
+            Coding::Smallest => choose::candidates(&member[chunk.clone()], |codec, window| {
+                let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
+                let trial =
+                    Job { window, start: 0, origin: 0, labels, go_on: &|_| self.alarm.check() };
+                Ok(self.encode(Some(codec), trial, false)?.payload.len())
+            })?
+            .into_iter()
+            .map(Some)
+            .collect(),
         };
-        Ok(Part { frame, coded, raw_len, labels })
+        let attempt = |codec: Option<Codec>| -> Result<Vec<Part>> {
+            let is_lone = self.recipe.sorts()
+                && codec == Some(Codec::Adaptive)
+                && chunk.len() == member.len();
+            let bounds: Vec<_> = [
+                Some(chunk.start),
+                self.recipe.middle(chunk.len()).filter(|_| is_lone),
+                Some(chunk.end),
+            ]
+            .into_iter()
+            .flatten()
+            .collect();
+            spread(bounds.windows(2), |bounds| code(codec, bounds[0]..bounds[1]))
+                .into_iter()
+                .collect()
+        };
+        let attempts = spread(codecs, attempt).into_iter().collect::<Result<Vec<_>>>()?;
+        count(chunk.len())?;
+        Ok(attempts
+            .into_iter()
+            .min_by_key(|parts| parts.iter().map(|part| part.coded.payload.len()).sum::<usize>())
+            .unwrap_or_default())
     }
 }
 
 impl Part {
+    fn of_chunk(coded: Coded, member: &[u8], chunk: Range<usize>, labels: &[Label]) -> Self {
+        let frame = if let Some(codec) = coded.codec {
+            let (version, continued) = (1 + u8::from(coded.is_novel), chunk.end < member.len());
+            Frame::Record(Header {
+                version,
+                codec,
+                raw_len: chunk.len() as u32,
+                continued,
+                ..Header::new(Kind::Chunk, &coded.payload)
+            })
+        } else {
+            let mut crc = crc32fast::Hasher::new();
+            crc.update(&member[chunk.clone()]);
+            Frame::Deflate(crc, chunk.len())
+        };
+        Self { frame, coded, raw_len: chunk.len(), labels: labels.to_vec() }
+    }
+
     /// A record that holds no data.
     fn beside((header, payload): (Header, Vec<u8>)) -> Self {
-        let coded = Coded { codec: Some(header.codec), payload, report: Default::default() };
+        let coded = Coded {
+            is_novel: false,
+            codec: Some(header.codec),
+            payload,
+            report: Default::default(),
+        };
         Self { frame: Frame::Record(header), coded, raw_len: 0, labels: Vec::new() }
     }
 }

@@ -11,7 +11,8 @@ use crate::data::{self, Rng};
 pub fn decode_on_every_cpu(packed: &[u8]) -> Option<Vec<u8>> {
     let [portable, best] = [Cpu::PORTABLE, Cpu::detect()].map(|cpu| {
         let mut out = vec![0xa5; 100_000];
-        let len = memory::decode(packed, &mut out, ChunkDecoder::new(cpu), &Options::new()).ok()?;
+        let len =
+            memory::decode(packed, &mut out, &mut ChunkDecoder::new(cpu), &Options::new()).ok()?;
         out.truncate(len);
         Some(out)
     });

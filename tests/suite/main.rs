@@ -2,6 +2,7 @@
 
 mod agreement;
 mod cases;
+mod cores;
 mod crafted;
 mod damage;
 mod data;

@@ -32,7 +32,7 @@ use super::settings::{Outcome, Settings};
 use super::tar::TarWriter;
 use crate::error::{Error, Result};
 use crate::options::Format;
-use crate::workers::{Budget, Crew, contain, lock};
+use crate::workers::{Crew, contain, lock};
 use crate::write::encoder::Encoder;
 use crate::write::packer::{Content, Packer};
 
@@ -74,9 +74,9 @@ impl Sources {
     fn walk(inputs: &[PathBuf], settings: &Settings, detail: Detail) -> Result<Self> {
         let (settings, mut outcome) = (&settings.within_handles(), Outcome::default());
         let (bases, roots) = roots::name_inputs(inputs, settings, &mut outcome.failures)?;
-        let budget = Budget::of(&settings.options);
+
         let nodes = contain(|| {
-            Ok(Crew::start(budget.light_threads())?.pool.install(|| {
+            Ok(Crew::light(&settings.options).threads()?.install(|| {
                 let mut nodes = walk::walk(&bases, &roots, settings, detail, &mut outcome);
                 if detail == Detail::Entry {
                     order::arrange(

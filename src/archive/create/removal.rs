@@ -11,7 +11,7 @@ use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::layout::has_data_in_holes;
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::workers::{Budget, Crew, lock};
+use crate::workers::{Crew, lock};
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.
@@ -20,7 +20,7 @@ impl Sources {
             self.nodes.partition_point(|node| node.entry.kind == EntryKind::Directory);
         let groups = self.nodes[directories..]
             .par_chunk_by(|_, next| next.entry.relation != Relation::Unrelated);
-        Crew::start(Budget::of(&self.settings.options).light_threads())?.pool.install(|| {
+        Crew::light(&self.settings.options).threads()?.install(|| {
             groups.for_each_with(self.bases.clone(), |bases, group| {
                 let mut compared = false;
                 for node in group {

@@ -50,6 +50,11 @@ pub struct Args {
 
     #[arg(skip)]
     pub mode: Mode,
+    /// What several inputs share.
+    #[arg(skip)]
+    pub pool: Option<crate::Pool>,
+    #[arg(skip)]
+    pub removals: Option<std::sync::Arc<super::removal::Batch>>,
     /// Restore a file, or extract a directory archive
     #[arg(short, long, alias = "uncompress", conflicts_with_all = ["list", "analyze", "archive"])]
     decompress: bool,

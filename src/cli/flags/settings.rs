@@ -26,6 +26,7 @@ impl Args {
         } else {
             with(Options::new(), level, Options::level)
         };
+        options = with(options, self.pool.as_ref(), Options::pool);
         options = with(options, self.format, Options::format);
         options = with(options, self.tuning.codec, Options::codec);
         options = with(options, self.tuning.finder, Options::finder);

@@ -36,7 +36,7 @@ fn read_repeat(input: &mut Fields, at: usize, len: usize) -> Result<[usize; 3]> 
 }
 
 /// Decodes `payload` to all of `out`.
-pub fn decode(cpu: Cpu, payload: &[u8], out: &mut [u8]) -> Result<()> {
+pub fn decode(cpu: Cpu, payload: &[u8], segments: usize, out: &mut [u8]) -> Result<()> {
     let (mut input, len) = (Fields(payload), out.len());
     let count = input.bounded(len)?;
     let (mut repeats, mut at, mut removed) = (input, 0, 0);
@@ -45,19 +45,28 @@ pub fn decode(cpu: Cpu, payload: &[u8], out: &mut [u8]) -> Result<()> {
         (at, removed) = (at + run + repeated, removed + repeated);
     }
     // The kept text is decoded at the end of `out`, and moves forward as repeats are put back.
-    let mut text = &mut out[removed..];
+    let text = &mut out[removed..];
     let starts = input.take(4 * text.len().div_ceil(transform::stretch_len(text.len())))?;
     let starts: Vec<u32> = starts.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
     let spelling = Spelling::new(&weights::read(&mut input, MAX_LENGTH)?)?;
-    let (mut model, mut coder): (Box<Model>, _) =
-        (bytemuck::zeroed_box(), RangeDecoder::new(input.0));
-    let go_on =
-        |coder: &RangeDecoder, _| require(!coder.is_exhausted(), "a chunk's data ends early");
-    cpu.run(
-        #[inline(always)]
-        || model.code(&mut coder, &spelling, &mut text, go_on),
-    )?;
-    coder.finish()?;
+    let mut parts = Vec::new();
+    let (size, mut rest) = (text.len().div_ceil(segments), &mut *text);
+    for index in 1..=segments {
+        let column = rest.split_off_mut(..size.min(rest.len())).unwrap_or_default();
+        parts.push((if index < segments { input.counted()? } else { input.0 }, column));
+    }
+    let decode = |(coded, mut column): (&[u8], &mut [u8])| {
+        let (mut model, mut coder): (Box<Model>, _) =
+            (bytemuck::zeroed_box(), RangeDecoder::new(coded));
+        let go_on =
+            |coder: &RangeDecoder, _| require(!coder.is_exhausted(), "a chunk's data ends early");
+        cpu.run(
+            #[inline(always)]
+            || model.code(&mut coder, &spelling, &mut column, go_on),
+        )?;
+        coder.finish()
+    };
+    crate::spread::spread(parts, decode).into_iter().collect::<Result<()>>()?;
     transform::inverse(text, &starts, &mut Buffer::default())?;
 
     let (mut from, mut to) = (removed, 0);

@@ -1,8 +1,11 @@
 //! Encodes a chunk by block sorting.
 
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use super::model::{Column, MAX_LENGTH, Model, Spelling};
 use super::transform;
-use crate::bytes::put_varint;
+use crate::bytes::{put_counted, put_varint};
 use crate::entropy::prefix_code::build_lengths;
 use crate::entropy::range::RangeEncoder;
 use crate::entropy::weights;
@@ -10,9 +13,13 @@ use crate::error::Result;
 use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
+use crate::spread::spread;
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
 const MIN_REPEAT: usize = 1024;
+/// A column this long is coded in an even number of segments, each at most twice as long, so that
+/// several workers can code it. Each costs a few kilobytes, as its model starts afresh.
+const SEGMENT: usize = 4 << 20;
 
 impl Column for &[u8] {
     fn size(&self) -> usize {
@@ -26,8 +33,12 @@ impl Column for &[u8] {
     fn set(&mut self, _: std::ops::Range<usize>, _: u8) {}
 }
 
-/// Appends the coded `chunk` to `out`.
-pub fn encode(chunk: &[u8], go_on: &dyn Fn(usize) -> Result<()>, out: &mut Vec<u8>) -> Result<()> {
+/// Appends the coded `chunk` to `out`, and returns the number of segments in its column.
+pub fn encode(
+    chunk: &[u8],
+    go_on: &(dyn Fn(usize) -> Result<()> + Sync),
+    out: &mut Vec<u8>,
+) -> Result<usize> {
     let repeats = far::repeats(chunk, MIN_REPEAT)?;
     let removed: usize = repeats.iter().map(|repeat| repeat.len as usize).sum();
     let mut text = Buffer::zeroed(chunk.len() - removed)?;
@@ -44,7 +55,7 @@ pub fn encode(chunk: &[u8], go_on: &dyn Fn(usize) -> Result<()>, out: &mut Vec<u
     text[to..].copy_from_slice(&chunk[from..]);
 
     let mut work = Buffer::default();
-    let (mut column, starts) = transform::forward(&text, &mut work)?;
+    let (column, starts) = transform::forward(&text, &mut work)?;
     drop(text);
     out.extend(starts.iter().flat_map(|rank| rank.to_le_bytes()));
     // Only bytes that differ from the one before are spelled, and a code needs two symbols.
@@ -58,13 +69,22 @@ pub fn encode(chunk: &[u8], go_on: &dyn Fn(usize) -> Result<()>, out: &mut Vec<u
     }
     build_lengths(&counts, MAX_LENGTH, &mut lengths);
     weights::write(&lengths, out);
-    let (spelling, mut coder) = (Spelling::new(&lengths)?, RangeEncoder::default());
-    let mut model: Box<Model> = bytemuck::zeroed_box();
-    Cpu::detect().run(
-        #[inline(always)]
-        || model.code(&mut coder, &spelling, &mut column, |_, done| go_on(done)),
-    )?;
-    drop(work);
-    out.extend(coder.finish());
-    Ok(())
+    let count = if column.len() < SEGMENT { 1 } else { column.len().div_ceil(4 * SEGMENT) * 2 };
+    let (spelling, total) = (Spelling::new(&lengths)?, AtomicUsize::new(0));
+    let code = |mut segment: &[u8]| {
+        let (mut model, mut coder, told): (Box<Model>, _, _) =
+            (bytemuck::zeroed_box(), RangeEncoder::default(), Cell::new(0));
+        let go_on = |_: &_, done: usize| go_on(total.fetch_add(done - told.replace(done), Relaxed));
+        let coded = Cpu::detect().run(
+            #[inline(always)]
+            || model.code(&mut coder, &spelling, &mut segment, go_on),
+        );
+        coded.map(|()| coder.finish())
+    };
+    for (index, coded) in
+        spread(column.chunks(column.len().div_ceil(count)), code).into_iter().enumerate()
+    {
+        if index + 1 < count { put_counted(out, &coded?) } else { out.extend(coded?) }
+    }
+    Ok(count)
 }

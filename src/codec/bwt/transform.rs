@@ -66,16 +66,24 @@ pub fn inverse(bytes: &mut [u8], starts: &[u32], work: &mut Buffer<u32>) -> Resu
     let shift = (len.ilog2() + 1).saturating_sub(13);
     let owner = |rank: u32| (firsts.partition_point(|&first| first <= rank) - 1).min(255) as u8;
     let coarse: Vec<u8> = (0..=len as u32 >> shift).map(|slot| owner(slot << shift)).collect();
-    let (stretch, mut ranks) = (stretch_len(len), starts.to_vec());
-    for offset in 0..stretch.min(len) {
-        for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
-            let mut first = coarse[(*rank >> shift) as usize];
-            while firsts[usize::from(first) + 1] <= *rank {
-                first += 1;
+    let (stretch, next) = (stretch_len(len), &*next);
+    let together =
+        if starts.len() > MAX_CHAINS / 2 { starts.len().div_ceil(2) } else { starts.len() };
+    crate::spread::spread(
+        bytes.chunks_mut(together * stretch).zip(starts.chunks(together)),
+        |(bytes, starts)| {
+            let mut ranks = starts.to_vec();
+            for offset in 0..stretch.min(bytes.len()) {
+                for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
+                    let mut first = coarse[(*rank >> shift) as usize];
+                    while firsts[usize::from(first) + 1] <= *rank {
+                        first += 1;
+                    }
+                    (*byte, *rank) = (first, next[*rank as usize]);
+                    prefetch(next, *rank as usize);
+                }
             }
-            (*byte, *rank) = (first, next[*rank as usize]);
-            prefetch(next, *rank as usize);
-        }
-    }
+        },
+    );
     Ok(())
 }

@@ -19,7 +19,7 @@ use crate::platform::cpu::Cpu;
 const REFRESH: usize = 16 << 10;
 
 /// How much time goes into coding the sequences.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Care {
     /// A block is counted in this many pieces, at whose ends sections may be cut. With none, it
     /// is not counted at all, and is one section of the plain style.
