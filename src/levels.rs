@@ -50,6 +50,7 @@ macro_rules! table {
                 min_len: $min_len,
                 nice_len: $nice_len,
                 max_distance: usize::MAX,
+                sorted_preload: usize::MAX,
                 depth: $depth,
                 table_bits: $table_bits,
                 catch_up: $catch_up,
@@ -73,10 +74,10 @@ const SARZ: [Row; MAX as usize] = table! {
      member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
     [2 * M,   2 * M,   M,       Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            0]
     [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             0]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    16,        32,      Far,     Cover,             0]
-    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      Far,     Cover,             4]
-    [16 * M,  8 * M,   3 * M,   Suffix, 5,      32,      24,   20,        24,      All,     optimal(1, 1, -1), 4]
-    [16 * M,  8 * M,   4 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    17,        32,      All,     Cover,             0]
+    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    18,        64,      All,     Cover,             4]
+    [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      4,    20,        24,      All,     optimal(1, 1, -1), 4]
+    [28 * M,  7 * M,   4 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
     [32 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
     [64 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
     [128 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 3),  16]
@@ -103,6 +104,25 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
     let Row { sizes, finder, search, parser, pieces } =
         if gzip { GZIP } else { SARZ }[level as usize - 1];
     let Sizes { member: member_size, chunk: chunk_size, preload: dict_size } = sizes;
+    let (member_size, chunk_size, dict_size) = (
+        tune("MEM", member_size / M) * M,
+        if gzip { chunk_size } else { tune("CHUNK", chunk_size / M) * M },
+        if gzip { dict_size } else { tune("DICT", dict_size / M) * M },
+    );
+    let search = Search {
+        min_len: tune("MIN", search.min_len),
+        nice_len: tune("NICE", search.nice_len),
+        depth: tune("DEPTH", search.depth as usize) as u32,
+        table_bits: tune("BITS", search.table_bits as usize) as u32,
+        catch_up: tune("CATCH", search.catch_up),
+        sampling: [search.sampling, Sampling::Far, Sampling::All][tune("SAMP", 0)],
+        ..search
+    };
+    let parser = match tune("MARGIN", 99) {
+        99 => parser,
+        m => optimal(1, 1, m as i32 - 10),
+    };
+    let finder = [finder, Finder::Hash, Finder::Chain][tune("FINDER", 0)];
     let (coding, max_distance, rules) = if gzip {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
@@ -130,6 +150,9 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
             thrift: Thrift { ans_per_1024, ans_table, hasty: level <= 2 },
         },
         delta: level >= 8,
+        filters: true,
+        thorough: level >= 5,
+        hedges: !gzip && level == 5,
         far: None,
         halves: !gzip,
     }
@@ -139,7 +162,13 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
 /// always take the fast codec, so that listing is quick.
 pub fn for_entries(data: &Recipe) -> Recipe {
     let level = if matches!(data.parser, Parser::Optimal(_)) { 7 } else { 3 };
-    Recipe { member_size: MAX_BATCH, chunk_size: MAX_BATCH, halves: false, ..recipe(level, false) }
+    Recipe {
+        member_size: MAX_BATCH,
+        chunk_size: MAX_BATCH,
+        halves: false,
+        filters: false,
+        ..recipe(level, false)
+    }
 }
 
 /// Gives the default level a wider window, for a directory archive. Neighbouring files resemble each
@@ -150,6 +179,7 @@ pub fn widen_for_tree(recipe: &mut Recipe) {
 
 /// Puts `finder` in place of the level's own. The hash finder's depth and parser suit no other.
 pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
+    recipe.hedges &= finder == Finder::Hash;
     if std::mem::replace(&mut recipe.finder, finder) == Finder::Hash && finder != Finder::Hash {
         let Search { depth, nice_len, .. } = recipe.search;
         recipe.search.depth = 1 << depth;
@@ -163,7 +193,22 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
 /// The far repeats that pay at the level of `recipe`.
 pub fn reach(recipe: &Recipe) -> Reach {
     match recipe.finder {
-        Finder::Hash => Reach { min_len: 112, min_near: K, min_resumed: 40, sight: 2 * M },
-        _ => Reach { min_len: 512, min_near: 32 * K, min_resumed: 64, sight: usize::MAX },
+        Finder::Hash => Reach {
+            min_len: tune("A", 112),
+            min_near: tune("B", 4 * K),
+            min_resumed: tune("C", 40),
+            sight: tune("D", 2 * M),
+        },
+        _ => Reach {
+            min_len: tune("A", 512),
+            min_near: tune("B", 32 * K),
+            min_resumed: tune("C", 64),
+            sight: usize::MAX,
+        },
     }
+}
+
+/// tune
+pub fn tune(name: &str, value: usize) -> usize {
+    std::env::var(name).map_or(value, |text| text.parse().unwrap())
 }

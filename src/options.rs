@@ -290,6 +290,13 @@ impl Options {
         };
         (recipe.member_size, recipe.chunk_size, recipe.dict_size) =
             (member, chunk, dict.min(reach));
+        if recipe.finder == Finder::Suffix
+            && recipe.coding != Coding::Deflate
+            && self.dict_size.is_none()
+            && crate::levels::tune("FAR", 1) == 1
+        {
+            recipe.search.sorted_preload = recipe.dict_size;
+        }
         Ok(())
     }
 }

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::decode::ChunkDecoder;
+use super::filter::Filter;
 use super::matcher::Matcher;
 use super::payload::{self, ENTRY_LEN, Label, blocks_of, read_table};
-use super::recipe::Recipe;
+use super::recipe::{Parser, Recipe};
 use super::report::Report;
 use super::survey::{self, Texture};
 use super::{Codec, adaptive, bwt, deflate, lz};
@@ -13,6 +14,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::parse::Sequence;
 use crate::platform::append::{SLACK, Tail};
 use crate::platform::buffer::Buffer;
+
+/// The bytes on which two parsers are tried.
+const TRIAL: usize = 96 << 10;
 
 /// A chunk to encode.
 #[derive(Clone, Copy)]
@@ -50,6 +54,8 @@ pub struct ChunkEncoder {
     fast: lz::BlockEncoder,
     deflate: deflate::BlockEncoder,
     sequences: Vec<Sequence>,
+    /// The matcher of the cover parser, where the recipe hedges.
+    rival: Option<Matcher>,
 }
 
 impl ChunkEncoder {
@@ -57,7 +63,9 @@ impl ChunkEncoder {
     pub fn new(recipe: Recipe, detailed: bool) -> Self {
         let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.care));
         let deflate = deflate::BlockEncoder::new(recipe.care.pieces);
-        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new() }
+        let rival =
+            recipe.hedges.then(|| Matcher::new(&Recipe { parser: Parser::Cover, ..recipe }));
+        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new(), rival }
     }
 
     /// Whether it is the encoder that [`Self::new`] would give.
@@ -68,16 +76,48 @@ impl ChunkEncoder {
     /// Encodes a chunk with `codec`, or as DEFLATE, and if it must `check`, calls [`verify`]. The
     /// result depends only on the recipe and the job.
     pub fn encode(&mut self, codec: Option<Codec>, job: Job, check: bool) -> Result<Coded> {
-        let textures = survey::textures(job.window, job.start);
+        let textures = survey::textures(job.window, job.start, job.labels);
         let coded = match codec {
             None => self.deflate(job, &textures),
             _ if !textures.contains(&Texture::Ordinary) => {
                 self.by_blocks(Codec::Fast, job, &textures)
             }
             Some(Codec::Bwt) => self.sorted(job, &textures),
+            Some(Codec::Fast)
+                if self.rival.is_some() && job.window.len() - job.start > 8 * TRIAL =>
+            {
+                self.hedged(job, &textures)
+            }
             Some(codec) => self.by_blocks(codec, job, &textures),
         }?;
+        let coded = Coded {
+            is_novel: coded.is_novel || job.labels.iter().any(|label| label.filter.is_novel()),
+            ..coded
+        };
         if check { verify(job, &coded).map(|()| coded) } else { Ok(coded) }
+    }
+
+    /// Codes with the cover parser, unless the optimal one does clearly better on a sample.
+    fn hedged(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        let chunk = &job.window[job.start..];
+        let window =
+            &[1, 3].map(|quarter| &chunk[chunk.len() / 4 * quarter..][..TRIAL / 2]).concat();
+        let trial =
+            Job { window, start: 0, labels: &[Label::default()], go_on: &|_| Ok(()), ..job };
+        let optimal = self.by_blocks(Codec::Fast, trial, &[Texture::Ordinary])?.payload.len();
+        let covered = self.by_rival(trial, &[Texture::Ordinary])?.payload.len();
+        if optimal * 100 < covered * crate::levels::tune("H", 94) {
+            self.by_blocks(Codec::Fast, job, textures)
+        } else {
+            self.by_rival(job, textures)
+        }
+    }
+
+    fn by_rival(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        self.rival.iter_mut().for_each(|rival| std::mem::swap(rival, &mut self.matcher));
+        let coded = self.by_blocks(Codec::Fast, job, textures);
+        self.rival.iter_mut().for_each(|rival| std::mem::swap(rival, &mut self.matcher));
+        coded
     }
 
     fn sorted(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
@@ -125,9 +165,15 @@ impl ChunkEncoder {
                 ),
                 (texture, ..) => {
                     self.parse_fast(window, block.clone(), texture);
+                    let planes = if let Filter::Planes(width, _) = labels[index].filter {
+                        width.into()
+                    } else {
+                        1
+                    };
                     self.fast.write(
                         window,
                         block.clone(),
+                        planes,
                         &self.sequences,
                         &mut out,
                         &mut spent,
@@ -150,6 +196,7 @@ impl ChunkEncoder {
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {
         match self.matcher.optimal() {
+            _ if texture == Texture::Dense => {}
             _ if texture == Texture::Constant => self.parse_constant(block.len()),
             Some((parser, source)) => {
                 self.fast.parse_optimally(parser, source, window, block, &mut self.sequences)

@@ -58,7 +58,7 @@ pub struct Matcher {
 
 fn engine(Recipe { finder, search, rules, .. }: Recipe) -> Box<dyn Engine> {
     match finder {
-        Kind::Hash => Box::new(finder::Hash::new(search)),
+        Kind::Hash => Box::new(finder::Hash::new(search).with_nearest()),
         Kind::Chain => Box::new(finder::Chain::<true>::new(search)),
         Kind::ChainLcp => Box::new(finder::ChainLcp::new(search)),
         Kind::TwoLevel => Box::new(finder::TwoLevel::new(search)),

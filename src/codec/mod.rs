@@ -12,6 +12,7 @@ pub mod matcher;
 pub mod payload;
 pub mod recipe;
 pub mod report;
+mod seen;
 mod split;
 pub mod survey;
 

@@ -42,6 +42,8 @@ pub struct Label {
     pub checksum: u32,
     /// The filter applied to them.
     pub filter: Filter,
+    /// For the encoder: whether no search for matches can pay in them.
+    pub is_dense: bool,
 }
 
 impl Label {
@@ -53,9 +55,18 @@ impl Label {
 
     /// Undoes the filter on a block at `position` of its member, and checks the result.
     pub fn restore(self, block: &mut [u8], position: usize) -> Result<()> {
+        if self.filter == Filter::None {
+            return self.check(block);
+        }
+        let filtered = block.to_vec();
+        self.restore_from(&filtered, block, position)
+    }
+
+    /// The same, from `filtered` into `block`.
+    pub fn restore_from(self, filtered: &[u8], block: &mut [u8], position: usize) -> Result<()> {
         crate::platform::cpu::Cpu::detect().run(
             #[inline(always)]
-            || self.filter.undo(block, position),
+            || self.filter.undo(filtered, block, position),
         );
         self.check(block)
     }
@@ -109,6 +120,7 @@ pub fn guess_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Vec<Block
     let mut at = payload.len().min(table_len(raw.len()));
     let block = |(raw, entry): (Range<usize>, &[u8; ENTRY_LEN])| {
         let label = Label {
+            is_dense: false,
             checksum: load32(entry, 0),
             filter: Filter::from_byte(entry[7]).unwrap_or_default(),
         };

@@ -88,16 +88,28 @@ pub struct Recipe {
     pub care: Care,
     /// Whether the delta filter is tried.
     pub delta: bool,
+    /// Whether the filters of format 2 are, and whether that may take some time.
+    pub filters: bool,
+    /// See [`Self::filters`].
+    pub thorough: bool,
     /// How far repeats are taken out first, if they are.
     pub far: Option<Reach>,
     /// Whether a short member is cut so that two workers finish together.
     pub halves: bool,
+    /// Whether a chunk goes to the cover parser where a sample shows that the optimal one gains little.
+    pub hedges: bool,
 }
 
 /// A shorter member is done too soon to be worth a second preload.
 const HALVED_FROM: usize = 3 << 19;
 
 impl Recipe {
+    /// How far before a chunk its matches may start.
+    pub fn reach(&self) -> usize {
+        self.dict_size
+            + if self.search.sorted_preload == usize::MAX { 0 } else { crate::finder::DISTANT }
+    }
+
     /// Whether chunks may be block-sorted.
     pub fn sorts(&self) -> bool {
         matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Bwt))
@@ -114,7 +126,7 @@ impl Recipe {
         let middle = (len / 16 * sixteenths + BLOCK_SIZE / 2) / BLOCK_SIZE * BLOCK_SIZE;
         let is_short = (HALVED_FROM..self.member_size.min(2 * self.chunk_size)).contains(&len);
         (self.halves && is_short)
-            .then_some(middle.clamp(len.saturating_sub(self.chunk_size), self.chunk_size))
+            .then(|| middle.clamp(len.saturating_sub(self.chunk_size), self.chunk_size))
     }
 
     /// The chunks of a member of `len` bytes. They follow from its length alone.
@@ -130,7 +142,7 @@ impl Recipe {
 
     /// The further memory that a worker uses to verify a chunk of a member of `len` bytes.
     pub fn verify_memory(&self, len: usize) -> usize {
-        (self.chunk_size + self.dict_size).min(len) * if self.sorts() { 5 } else { 1 }
+        (self.chunk_size + self.reach()).min(len) * if self.sorts() { 5 } else { 1 }
     }
 
     /// The most memory that a worker uses on a member of `len` bytes, the member aside.
@@ -141,7 +153,10 @@ impl Recipe {
         let (table, ring) =
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {
-            Finder::Hash => self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table,
+            Finder::Hash => {
+                (self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table)
+                    << u32::from(self.hedges)
+            }
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
             // Nodes, leaves, and the tables of the sort's recursion.
             Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,

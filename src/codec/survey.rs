@@ -2,131 +2,103 @@
 
 use std::ops::Range;
 
-use super::filter::{Filter, calls_from, is_near};
+use super::filter::{Filter, arm64, numbers, x86};
 use super::payload::{Label, blocks_of, checksum};
 use super::recipe::Recipe;
-use crate::bytes::{array, load32, load64, load64_padded};
+use super::seen::Seen;
+use crate::bytes::{array, load64};
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
-use crate::platform::cpu::equal_bytes;
+use crate::platform::cpu::{Cpu, equal_bytes};
+use crate::spread::spread;
+
+/// Idle workers take blocks in groups of so many.
+const GROUP: usize = 16;
+
+/// Has `work` look at, or change, each block with its position and its label.
+fn for_blocks<R: Send>(
+    blocks: &mut [(usize, &mut [u8], Label)],
+    work: impl Fn(usize, &mut [u8], &mut Label) -> R + Sync,
+) -> Vec<R> {
+    let each = |group: &mut [(usize, &mut [u8], Label)]| {
+        group.iter_mut().map(|(at, bytes, label)| work(*at, bytes, label)).collect::<Vec<_>>()
+    };
+    spread(blocks.chunks_mut(GROUP), each).into_iter().flatten().collect()
+}
 
 /// Checksums and filters the blocks of a member, and returns their labels chunk by chunk.
 pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
-    let chunks = recipe.chunks(member.len()).into_iter();
-    let mut calls = CallCensus::default();
-    let mut label = |block: Range<usize>| {
-        let (checksum, bytes) = (checksum(&member[block.clone()]), &member[block]);
-        let filter = match calls.looks_like_code(bytes) {
-            true => Filter::X86,
-            false if recipe.delta => best_delta(bytes),
-            false => Filter::None,
-        };
-        Label { checksum, filter }
+    let (chunks, len, mut rest) = (recipe.chunks(member.len()), member.len(), member);
+    let cut = |block: Range<usize>| {
+        (block.start, rest.split_off_mut(..block.len()).unwrap_or_default(), Label::default())
     };
-    let mut labels: Vec<Vec<_>> =
-        chunks.clone().map(|chunk| blocks_of(chunk).map(&mut label).collect()).collect();
-    for (block, label) in chunks.flat_map(blocks_of).zip(labels.iter_mut().flatten()) {
-        if label.filter == Filter::X86 && calls.has_copies() {
-            label.filter = Filter::None;
+    let mut blocks: Vec<_> = chunks.iter().cloned().flat_map(blocks_of).map(cut).collect();
+    let sightings = for_blocks(&mut blocks, |at, bytes, label| {
+        label.checksum = checksum(bytes);
+        let sighting = recipe.filters.then(|| arm64::sight(bytes, at)).flatten();
+        if let Some((filter, searched)) = (recipe.filters && sighting.is_none())
+            .then(|| numbers::best_planes(bytes, recipe.thorough))
+            .flatten()
+        {
+            (label.filter, label.is_dense) = (filter, !searched);
         }
-        label.filter.apply(&mut member[block.clone()], block.start);
-    }
-    labels
-}
-
-/// A table that tells whether a key was seen before, and may forget.
-#[derive(Default)]
-struct Seen(Vec<u32>);
-
-impl Seen {
-    fn new(keys: usize) -> Self {
-        Self(vec![0; keys.next_power_of_two()])
-    }
-
-    #[inline(always)]
-    fn again(&mut self, key: u64) -> bool {
-        let hash = (key ^ key >> 29).wrapping_mul(0x9e37_79b1_85eb_ca87);
-        let (slot, tag) = ((hash >> 40) as usize & (self.0.len() - 1), (hash >> 12) as u32 | 1);
-        std::mem::replace(&mut self.0[slot], tag) == tag
-    }
-}
-
-/// Counts x86 calls in the blocks of a member.
-#[derive(Default)]
-struct CallCensus {
-    sites: Seen,
-    calls: usize,
-    /// Calls whose operand and surroundings occurred before: signs of a second copy of the code.
-    copied: usize,
-}
-
-impl CallCensus {
-    /// Whether near calls are frequent, and go to the same targets more often than by the same
-    /// distances.
-    fn looks_like_code(&mut self, block: &[u8]) -> bool {
-        let operands = |at: usize| {
-            let mut mask = calls_from(block, at);
-            let next = move || {
-                let offset = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
-                mask &= mask - 1;
-                Some(at + offset + 1)
-            };
-            std::iter::from_fn(next).filter(|&at| is_near(load32(block, at)))
-        };
-        let sampled: usize = (0..block.len()).step_by(1024).map(|at| operands(at).count()).sum();
-        if sampled <= block.len() >> 14 {
-            return false;
+        sighting
+    });
+    label_arm64(&mut blocks, &sightings);
+    let mut calls = x86::Census::default();
+    let unlabelled = blocks.iter_mut().filter(|(.., label)| label.filter == Filter::None);
+    let code: Vec<_> = unlabelled
+        .filter_map(|(_, bytes, label)| calls.looks_like_code(bytes).then_some(label))
+        .collect();
+    code.into_iter()
+        .for_each(|label| label.filter = calls.filter(recipe.filters && recipe.thorough));
+    for_blocks(&mut blocks, |at, bytes, label| {
+        if recipe.delta && label.filter == Filter::None {
+            label.filter = numbers::best_delta(bytes);
         }
-        if self.calls == 0 {
-            self.sites = Seen::new(1 << 14);
-        }
-        let (mut targets, mut distances, mut gain) = (Seen::new(1024), Seen::new(1024), 0isize);
-        for at in (0..block.len()).step_by(64).flat_map(operands) {
-            let operand = load32(block, at);
-            gain += isize::from(targets.again(operand.wrapping_add(at as u32).into()));
-            gain -= isize::from(distances.again(operand.into()));
-            if operand % 61 == 1 {
-                self.calls += 1;
-                self.copied += usize::from(self.sites.again(load64_padded(block, at)));
-            }
-        }
-        gain > (block.len() >> 12) as isize
+        Cpu::detect().run(
+            #[inline(always)]
+            || label.filter.apply(bytes, at),
+        );
+    });
+    // A second copy of an array is worth a search after all, and so is its first.
+    let mut seen = None;
+    let mut dense: Vec<_> = blocks.iter_mut().filter(|(.., label)| label.is_dense).collect();
+    let repeated = dense
+        .iter()
+        .filter(|(_, bytes, _)| {
+            count_repeats(bytes, 8, seen.get_or_insert_with(|| Seen::new(len / 1024 + 1)))
+                > bytes.len() >> 14
+        })
+        .count();
+    if repeated * 16 > dense.len() {
+        dense.iter_mut().for_each(|(.., label)| label.is_dense = false);
     }
-
-    /// The filter would make two copies of a program differ at every call.
-    fn has_copies(&self) -> bool {
-        self.copied > self.calls / 6
-    }
+    let mut labels = blocks.iter().map(|(.., label)| *label);
+    chunks
+        .into_iter()
+        .map(|chunk| labels.by_ref().take(blocks_of(chunk).count()).collect())
+        .collect()
 }
 
-/// About how many bits `sample` takes: little for bytes that a recent context predicts, and their
-/// order-0 entropy for the others.
-fn rough_bits(sample: &[u8]) -> u64 {
-    let (mut seen, mut counts, mut hits) = (Seen::new(sample.len()), [0; 256], [0; 2]);
-    for window in sample.windows(4) {
-        let hit = seen.again(load32(window, 0).into());
-        hits[usize::from(hit)] += 1;
-        counts[usize::from(window[3])] += u32::from(!hit);
+/// The filter would make two copies of a program differ at every call, so those go without.
+fn label_arm64(blocks: &mut [(usize, &mut [u8], Label)], sightings: &[Option<arm64::Sighting>]) {
+    let sites: Vec<_> = sightings.iter().flatten().flat_map(|sighting| &sighting.sites).collect();
+    let mut seen = Seen::new(4 * sites.len() + 1);
+    if sites.iter().filter(|site| seen.again(***site)).count() > sites.len() / 6 {
+        return;
     }
-    entropy_bits(&counts) + entropy_bits(&hits) + u64::from(hits[1])
-}
-
-/// The delta filter that clearly shrinks `block`, if there is one.
-fn best_delta(block: &[u8]) -> Filter {
-    let filtered = |filter: Filter, len: usize| {
-        let mut sample =
-            block[block.len().saturating_sub(len) / 2..][..len.min(block.len())].to_vec();
-        filter.apply(&mut sample, 0);
-        sample
-    };
-    let strides = [1, 2, 3, 4, 6, 8, 12, 16, 24, Filter::MAX_STRIDE].map(Filter::Delta);
-    let entropy = |filter: &Filter| entropy_bits(&histogram(&filtered(*filter, 8 << 10)));
-    let best = [Filter::None].into_iter().chain(strides).min_by_key(entropy).unwrap_or_default();
-    let bits = |filter| rough_bits(&filtered(filter, 64 << 10));
-    if best != Filter::None && bits(best) < bits(Filter::None) * 9 / 10 {
-        best
-    } else {
-        Filter::None
+    let (first_of, mut blocks) = (
+        |sighting: &Option<arm64::Sighting>| sighting.as_ref().map(|sighting| sighting.first),
+        blocks.iter_mut(),
+    );
+    for run in sightings.chunk_by(|a, b| first_of(a) == first_of(b)) {
+        let filter = first_of(&run[0])
+            .map(|first| Filter::Arm64(4 * arm64::page_phase(run.iter().flatten()) + first));
+        blocks
+            .by_ref()
+            .take(run.len())
+            .for_each(|(.., label)| label.filter = filter.unwrap_or(label.filter));
     }
 }
 
@@ -139,14 +111,19 @@ pub enum Texture {
     Constant,
     /// Neither skewed nor repeated: to be stored raw.
     Noise,
+    /// Planes of numbers, in which no search can pay.
+    Dense,
 }
 
 /// The texture of each block of the chunk that follows the preload in `window`.
-pub fn textures(window: &[u8], start: usize) -> Vec<Texture> {
+pub fn textures(window: &[u8], start: usize, labels: &[Label]) -> Vec<Texture> {
     let mut seen: Option<Seen> = None;
     let texture = |block: Range<usize>| {
         let bytes = &window[block.clone()];
-        if bytes.len() >= 64 && bytes[1..] == bytes[..bytes.len() - 1] {
+        if labels.get((block.start - start) / super::BLOCK_SIZE).is_some_and(|label| label.is_dense)
+        {
+            return Texture::Dense;
+        } else if bytes.len() >= 64 && bytes[1..] == bytes[..bytes.len() - 1] {
             return Texture::Constant;
         }
         if !is_flat(bytes) {
@@ -155,10 +132,10 @@ pub fn textures(window: &[u8], start: usize) -> Vec<Texture> {
         let seen = seen.get_or_insert_with(|| {
             let mut seen = Seen::new(window.len() / 128 + 1);
             let earlier = blocks_of(0..block.start).map(|earlier| &window[earlier]);
-            earlier.for_each(|earlier| _ = count_repeats(earlier, &mut seen));
+            earlier.for_each(|earlier| _ = count_repeats(earlier, 1, &mut seen));
             seen
         });
-        if count_repeats(bytes, seen) > bytes.len() >> 16 {
+        if count_repeats(bytes, 1, seen) > bytes.len() >> 16 {
             Texture::Ordinary
         } else {
             Texture::Noise
@@ -175,15 +152,15 @@ fn is_flat(block: &[u8]) -> bool {
     block.len() >= 8192 && is_even(&block[..1024], 64) && is_even(block, 8)
 }
 
-/// How many of the six-byte strings that follow one particular byte value occurred before. Both
-/// copies of a repeat have those in the same places.
-fn count_repeats(block: &[u8], seen: &mut Seen) -> usize {
+/// How many of the strings that follow one particular byte value occurred before, of about one in
+/// `rarity` of them. Both copies of a repeat have those in the same places.
+fn count_repeats(block: &[u8], rarity: u64, seen: &mut Seen) -> usize {
     let mut repeats = 0;
     for at in (0..block.len().saturating_sub(24)).step_by(16) {
         let mut mask = equal_bytes(array(block, at), &[0x5a; 16]);
         while mask != 0 {
-            repeats +=
-                usize::from(seen.again(load64(block, at + mask.trailing_zeros() as usize) << 8));
+            let string = load64(block, at + mask.trailing_zeros() as usize) << 8;
+            repeats += usize::from(string >> 16 & (rarity - 1) == 0 && seen.again(string));
             mask &= mask - 1;
         }
     }

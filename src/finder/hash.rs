@@ -102,6 +102,8 @@ pub struct Hash {
     /// Each old entry less the new one; zero for a position that is not looked up.
     found: [u32; BATCH],
     hints: Hints,
+    /// The hints of the first table alone, for a parser that weighs several matches.
+    nearest: Option<Box<[u32; BATCH]>>,
     /// The first position that is not recorded.
     next: usize,
 }
@@ -174,7 +176,21 @@ impl Hash {
     /// A finder without tables.
     pub fn new(search: Search) -> Self {
         let (hints, hashes) = (Hints { first: 0, distances: [0; _] }, [[0; _]; _]);
-        Self { search, tables: vec![], hashes, keys: [hashes; _], found: [0; _], hints, next: 0 }
+        Self {
+            search,
+            tables: vec![],
+            hashes,
+            keys: [hashes; _],
+            found: [0; _],
+            hints,
+            nearest: None,
+            next: 0,
+        }
+    }
+
+    /// Makes [`Finder::search`] list the first table's match as well.
+    pub fn with_nearest(self) -> Self {
+        Self { nearest: Some(Box::new([0; _])), ..self }
     }
 
     /// How many tables give hints for the loaded window.
@@ -196,7 +212,7 @@ impl Hash {
 
     #[inline(always)]
     fn record(&mut self, window: &[u8], first: usize) {
-        let Self { tables, hashes, keys, found, hints, .. } = self;
+        let Self { tables, hashes, keys, found, hints, nearest, .. } = self;
         let mut padded: Text;
         let text = if first + size_of::<Text>() <= window.len() {
             array(window, first)
@@ -224,6 +240,9 @@ impl Hash {
                 Sampling::All => exchange::<0b1111, 0b1111>(slots, batch, keys, found),
             }
             hints.take(found, number == 0, reach);
+            if let Some(nearest) = nearest.as_mut().filter(|_| number == 0) {
+                **nearest = hints.distances;
+            }
         }
         self.next = first + BATCH;
     }
@@ -255,12 +274,29 @@ impl Finder for Hash {
     #[inline(always)]
     fn search(&mut self, window: &[u8], at: usize, limit: usize, found: &mut Found) -> usize {
         let hints = self.hints(window, at);
-        let source = at - hints.distances[(at - hints.first) % BATCH] as usize;
-        found[0] = Match::new(
-            if source < at { common_prefix(window, source, at, limit) } else { 0 },
-            at,
-            source,
+        let index = (at - hints.first) % BATCH;
+        let longest = hints.distances[index];
+        let nearest = self.nearest.as_ref().map_or(0, |nearest| nearest[index]);
+        let measure = |distance: u32| Match {
+            len: common_prefix(window, at - distance as usize, at, limit) as u32,
+            distance,
+        };
+        let least = self.search.min_len as u32;
+        crate::platform::cpu::prefetch(
+            window,
+            (at + 16).wrapping_sub(self.hints.distances[(index + 16) % BATCH] as usize),
         );
-        usize::from(found[0].len as usize >= self.search.min_len)
+        if longest == 0 {
+            return 0;
+        }
+        found[0] = measure(longest);
+        if nearest.wrapping_sub(1) < longest - 1 {
+            found[1] = measure(nearest);
+            let outdone = found[1].len >= found[0].len;
+            found[0] = select_unpredictable(outdone, found[1], found[0]);
+            return usize::from(found[0].len >= least)
+                + usize::from(!outdone & (found[1].len >= least));
+        }
+        usize::from(found[0].len >= least)
     }
 }

@@ -2,6 +2,7 @@
 
 mod chain;
 mod chain_lcp;
+mod distant;
 pub mod hash;
 mod intervals;
 mod sliding;
@@ -10,6 +11,7 @@ mod two_level;
 
 pub use chain::Chain;
 pub use chain_lcp::ChainLcp;
+pub use distant::DISTANT;
 pub use hash::Hash;
 pub use sliding::SlidingSuffix;
 pub use suffix::Suffix;
@@ -53,6 +55,8 @@ pub struct Search {
     pub nice_len: usize,
     /// The farthest match to report.
     pub max_distance: usize,
+    /// How much of the preload the suffix finder sorts. In the rest it finds only long matches.
+    pub sorted_preload: usize,
     /// How many candidates to examine; for the hash finder, how many tables to keep.
     pub depth: u32,
     /// The binary logarithm of the hash table's size in entries.
@@ -73,6 +77,7 @@ impl Search {
             nice_len,
             max_distance,
             depth,
+            sorted_preload: usize::MAX,
             table_bits: 15,
             catch_up,
             sampling: hash::Sampling::All,

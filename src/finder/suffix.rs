@@ -7,11 +7,12 @@
 //! Paths do not depend on what the nodes hold. So those of the coming positions are fetched into
 //! the cache beforehand, breadth first, which lets their misses overlap.
 
+use super::distant::{self, Repeat};
 use super::intervals::Tree;
 use super::{Finder, Found, MIN_MATCH, Match, Search, has_few_letters};
 use crate::bytes::common_prefix;
 use crate::error::Result;
-use crate::platform::cpu::prefetch;
+use crate::platform::cpu::{Cpu, prefetch};
 
 /// How many paths are fetched together.
 const GROUP: usize = 64;
@@ -23,6 +24,10 @@ const FETCHED: usize = 6;
 /// Within a short reach, the bound is lower.
 const FEW_LETTERS_MIN: usize = 12;
 
+const NONE: Repeat = Repeat { start: 0, end: 0, distance: 0 };
+/// A distant match costs so many bits that a shorter rest of it is of no use.
+const MIN_DISTANT: usize = 8;
+
 /// The finder.
 pub struct Suffix {
     search: Search,
@@ -30,12 +35,24 @@ pub struct Suffix {
     start: usize,
     next: usize,
     fetched_to: usize,
+    /// Where the sorted part of the window starts. The positions above count from there.
+    base: usize,
+    /// The repeats of what lies before that: the latest that has started, and those to come, last first.
+    distant: (Repeat, Vec<Repeat>),
 }
 
 impl Suffix {
     /// A finder without a tree.
     pub fn new(search: Search) -> Self {
-        Self { search, tree: Tree::default(), start: 0, next: 0, fetched_to: 0 }
+        Self {
+            search,
+            tree: Tree::default(),
+            start: 0,
+            next: 0,
+            fetched_to: 0,
+            base: 0,
+            distant: (NONE, Vec::new()),
+        }
     }
 
     /// The deepest node of `at`, with the paths from there on in the cache.
@@ -67,6 +84,19 @@ impl Suffix {
 
 impl Finder for Suffix {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
+        (self.base, self.distant.0) = (start.saturating_sub(self.search.sorted_preload), NONE);
+        self.distant.1.clear();
+        if self.base > 0 {
+            // The tree's memory is free until the sort.
+            let table =
+                bytemuck::cast_slice_mut(self.tree.nodes.reuse(window.len() - self.base + 4)?);
+            Cpu::detect().run(
+                #[inline(always)]
+                || distant::find(window, self.base, start, table, &mut self.distant.1),
+            );
+            self.distant.1.reverse();
+        }
+        let (window, start) = (&window[self.base..], start - self.base);
         (self.start, self.next, self.fetched_to) = (start, start, start);
         let Search { min_len, nice_len, depth, max_distance, .. } = self.search;
         let prunes = depth < u32::MAX && has_few_letters(window);
@@ -77,6 +107,26 @@ impl Finder for Suffix {
 
     #[inline(always)]
     fn search(&mut self, window: &[u8], at: usize, limit: usize, found: &mut Found) -> usize {
+        let count = self.search_tree(&window[self.base..], at - self.base, limit, found);
+        while let Some(repeat) = self.distant.1.pop_if(|repeat| repeat.start as usize <= at) {
+            self.distant.0 = repeat;
+        }
+        let Repeat { end, distance, .. } = self.distant.0;
+        let len = (end as usize).saturating_sub(at).min(limit);
+        if len >= MIN_DISTANT.max(self.search.min_len)
+            && (count == 0 || len > found[0].len as usize)
+        {
+            found.copy_within(..8, 1);
+            found[0] = Match { len: len as u32, distance };
+            return count.min(8) + 1;
+        }
+        count
+    }
+}
+
+impl Suffix {
+    #[inline(always)]
+    fn search_tree(&mut self, window: &[u8], at: usize, limit: usize, found: &mut Found) -> usize {
         for passed in self.search.behind(self.next, at) {
             let (mut id, nodes) = (self.leaf(passed), &mut *self.tree.nodes);
             while id != 0 {

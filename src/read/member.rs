@@ -109,9 +109,10 @@ impl Piece {
     /// restored in `scratch`.
     pub fn bytes<'a>(&'a self, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         let Some((label, position)) = self.unchecked else { return Ok(&self.window) };
-        scratch.clear();
-        scratch.extend_from_slice(&self.window);
-        label.restore(scratch, position).map_err(|error| locate(error, self.record_at))?;
+        scratch.resize(self.window.len(), 0);
+        label
+            .restore_from(&self.window, scratch, position)
+            .map_err(|error| locate(error, self.record_at))?;
         Ok(scratch)
     }
 }

@@ -39,7 +39,7 @@ impl ChunkAnalysis {
     pub(super) fn new(size: usize, coded: &Coded, labels: &[Label]) -> Self {
         let mut filters: Vec<_> = labels.iter().map(|label| label.filter).collect();
         filters.sort_by_key(|filter| filter.to_byte());
-        filters.dedup();
+        filters.dedup_by_key(|filter| filter.to_string());
         Self { size: size as u64, stored: coded.payload.len() as u64, codec: coded.codec, filters }
     }
 }

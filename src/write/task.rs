@@ -10,7 +10,7 @@ use super::batch::BatchCoder;
 use super::far::sieve::Sifted;
 use super::framing::Frame;
 use crate::codec::encode::{ChunkEncoder, Coded, Job};
-use crate::codec::payload::Label;
+use crate::codec::payload::{Label, blocks_of};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec, choose, survey};
 use crate::container::record::{Header, Kind};
@@ -118,6 +118,7 @@ impl Shared {
         else {
             return;
         };
+        let stretches = dense_stretches(&self.recipe, snapshot.0.len(), &labels);
         let (mut labels, mut senders) = (labels.into_iter(), senders.into_iter());
         // A send fails only if the caller has given up.
         _ = senders.next().map(|sender| sender.send(beside));
@@ -126,12 +127,14 @@ impl Shared {
         {
             let (shared, snapshot, labels) =
                 (Arc::clone(&self), Arc::clone(&snapshot), labels.next().unwrap_or_default());
+            let stretches = stretches.clone();
             let task = move || {
                 let code = || {
-                    shared.code_chunk(
+                    shared.code_around(
                         &snapshot.0,
                         preload + chunk.start..preload + chunk.end,
                         &labels,
+                        &stretches,
                     )
                 };
                 let parts = shared.alarm.guard(|| shared.progress.timed(number, Stage::Code, code));
@@ -149,10 +152,42 @@ impl Shared {
         encoder.encode(codec, job, check).inspect(|_| self.encoders.put(encoder))
     }
 
-    /// The records of a chunk. There are two if it turns out to be better shared between workers.
+    /// The records of a chunk, in which each of the `dense` stretches is one by itself. So they are
+    /// not sorted along with the others, nor as their preload.
+    fn code_around(
+        &self,
+        member: &[u8],
+        chunk: Range<usize>,
+        labels: &[Label],
+        dense: &[Range<usize>],
+    ) -> Result<Vec<Part>> {
+        let inner = dense
+            .iter()
+            .flat_map(|stretch| [stretch.start, stretch.end])
+            .filter(|bound| chunk.start < *bound && *bound < chunk.end);
+        let mut bounds: Vec<_> =
+            [chunk.start].into_iter().chain(inner).chain([chunk.end]).collect();
+        bounds.dedup();
+        let parts = spread(bounds.windows(2), |bounds| {
+            let floor = dense
+                .iter()
+                .rfind(|stretch| stretch.start <= bounds[0])
+                .map_or(0, |stretch| stretch.end.min(bounds[0]));
+            self.code_chunk(
+                member,
+                floor,
+                bounds[0]..bounds[1],
+                labels.get((bounds[0] - chunk.start) / BLOCK_SIZE..).unwrap_or_default(),
+            )
+        });
+        Ok(parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    /// The records of a chunk that refers to nothing before `floor`. There are two if it turns out to be better shared between workers.
     fn code_chunk(
         &self,
         member: &[u8],
+        floor: usize,
         chunk: Range<usize>,
         labels: &[Label],
     ) -> Result<Vec<Part>> {
@@ -165,7 +200,7 @@ impl Shared {
             self.progress.advance(left.unwrap_or(0).min(bytes) as u64);
             self.alarm.check()
         };
-        let origin = chunk.start.saturating_sub(self.recipe.dict_size);
+        let origin = chunk.start.saturating_sub(self.recipe.reach()).max(floor);
         let code = |codec: Option<Codec>, part: Range<usize>| {
             let counted = AtomicUsize::new(0);
             let go_on = &|done: usize| count(done.saturating_sub(counted.fetch_max(done, Relaxed)));
@@ -187,6 +222,14 @@ impl Shared {
         let codecs = match self.recipe.coding {
             Coding::Deflate => vec![None],
             Coding::Fixed(codec) => vec![Some(codec)],
+            Coding::Smallest
+                if labels
+                    .iter()
+                    .take(chunk.len().div_ceil(BLOCK_SIZE))
+                    .all(|label| label.is_dense) =>
+            {
+                vec![Some(Codec::Fast)]
+            }
             Coding::Smallest => choose::candidates(&member[chunk.clone()], |codec, window| {
                 let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
                 let trial =
@@ -251,4 +294,18 @@ impl Part {
         };
         Self { frame: Frame::Record(header), coded, raw_len: 0, labels: Vec::new() }
     }
+}
+
+/// The long runs of blocks that need no search, where the recipe is free to cut chunks and would sort.
+fn dense_stretches(recipe: &Recipe, len: usize, labels: &[Vec<Label>]) -> Vec<Range<usize>> {
+    let blocks = recipe.chunks(len).into_iter().flat_map(blocks_of).zip(labels.iter().flatten());
+    let dense = blocks.filter(|(_, label)| label.is_dense && recipe.halves && recipe.thorough);
+    let mut runs: Vec<_> = dense.map(|(block, _)| block).collect();
+    runs.dedup_by(|next, kept| {
+        (next.start == kept.end && kept.len() < 16 * BLOCK_SIZE)
+            .then(|| kept.end = next.end)
+            .is_some()
+    });
+    runs.retain(|run| run.len() >= 4 * BLOCK_SIZE || run.end == len);
+    runs
 }

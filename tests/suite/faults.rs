@@ -129,7 +129,9 @@ fn verification_notices_a_wrong_chunk() {
             (sarz::internals::levels::recipe(3, gzip), data::text(20_000, 1));
         let labels = &survey::prepare(&mut window, &recipe)[0];
         let job = Job { window: &window, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
-        let mut coded = ChunkEncoder::new(recipe, false).encode(job).unwrap();
+        let mut coded = ChunkEncoder::new(recipe, false)
+            .encode((!gzip).then_some(sarz::Codec::Fast), job, false)
+            .unwrap();
         verify(job, &coded).unwrap();
         coded.payload[1000] ^= 4;
         assert_eq!(verify(job, &coded).unwrap_err().kind(), ErrorKind::Internal);

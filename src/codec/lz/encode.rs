@@ -90,16 +90,23 @@ impl BlockEncoder {
         }
     }
 
-    /// Appends the sections of `block` to `out`.
+    /// Appends the sections of `block` to `out`. If it is in several `planes`, each gets one.
     pub fn write(
         &mut self,
         window: &[u8],
         block: Range<usize>,
+        planes: usize,
         sequences: &[Sequence],
         out: &mut Vec<u8>,
         report: &mut Report,
     ) -> Result<()> {
-        let sections = if self.care.pieces == 0 {
+        let (mut owned, mut thrift) = (Vec::new(), self.care.thrift);
+        let sections = if planes > 1 {
+            // A plane of exponents is so skewed that whole bits waste much of it.
+            thrift.ans_per_1024 = thrift.ans_per_1024.min(12);
+            owned.extend_from_slice(sequences);
+            by_planes(block, planes, &mut owned)
+        } else if self.care.pieces == 0 {
             vec![Section { range: block, sequences, style: Style::default() }]
         } else {
             let section = |part: &Part<Counts>| {
@@ -112,7 +119,7 @@ impl BlockEncoder {
         };
         let mut recent = Recent::default();
         sections.iter().try_for_each(|section| {
-            self.writer.write(window, section, &mut recent, self.care.thrift, out, report)
+            self.writer.write(window, section, &mut recent, thrift, out, report)
         })
     }
 
@@ -135,4 +142,34 @@ impl BlockEncoder {
         let style = Part::join(&pieces).counts.best_style();
         split::best_parts(&pieces, |counts| counts.bits(style) + self.care.section_toll)
     }
+}
+
+/// A section for each plane. A run of literals is cut where a plane ends, and a match is not.
+fn by_planes(
+    block: Range<usize>,
+    planes: usize,
+    mut sequences: &mut [Sequence],
+) -> Vec<Section<'_>> {
+    let (mut sections, mut at) = (Vec::new(), block.start);
+    for plane in 1..=planes {
+        let (start, end) = (
+            at,
+            if plane == planes { block.end } else { block.start + block.len() / planes * plane },
+        );
+        let starts_within = |sequence: &&Sequence| {
+            (at + (sequence.literals as usize) < end).then(|| at += sequence.span()).is_some()
+        };
+        let count = sequences.iter().take_while(starts_within).count();
+        let own = sequences.split_off_mut(..count).unwrap_or_default();
+        if at < end {
+            sequences.first_mut().into_iter().for_each(|next| next.literals -= (end - at) as u32);
+            at = end;
+        }
+        sections.extend((at > start).then_some(Section {
+            range: start..at,
+            sequences: own,
+            style: Style::default(),
+        }));
+    }
+    sections
 }

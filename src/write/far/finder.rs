@@ -46,6 +46,9 @@ pub struct Finder {
     pub history: History,
     /// Where the last repeat would go on, if it reached the end of its slice.
     running: Option<u64>,
+    /// How often lately a hit was one that the codec will find too, out of 65,536.
+    crowding: usize,
+    crowd: usize,
     /// The members drawn on lately, the latest first.
     at_hand: [u64; AT_HAND],
 }
@@ -83,6 +86,8 @@ impl Finder {
             table,
             history,
             running: None,
+            crowding: 0,
+            crowd: crate::levels::tune("E", 8),
             at_hand: [u64::MAX; AT_HAND],
         })
     }
@@ -109,6 +114,11 @@ impl Finder {
             }
         }
         self.history.put(offset, &bytes[range])
+    }
+
+    /// A least length, raised where much repeats nearby: the codec would spend little on such bytes.
+    fn dearer(&self, len: usize) -> usize {
+        len + len * self.crowding * self.crowd / 65536
     }
 
     /// How many of `bytes` the history repeats from `from` on.
@@ -160,7 +170,7 @@ impl Finder {
     /// Where `bytes` soon agree with the history from `from` on again, for long enough.
     fn resume(&mut self, bytes: &[u8], from: u64) -> Result<Option<usize>> {
         let Some(present) = self.history.present.around(from) else { return Ok(None) };
-        let wanted = self.reach.min_resumed;
+        let wanted = self.dearer(self.reach.min_resumed);
         let old = self
             .history
             .view(from..present.end.min(from + bytes.len().min(PERSISTENCE + wanted) as u64))?;
@@ -231,6 +241,7 @@ impl Finder {
             index += 1;
             anchors.get(index + AHEAD).inspect(|ahead| prefetch(&self.table, slot_of(ahead.hash)));
             let slot = self.table[slot_of(anchor.hash)];
+            self.crowding -= self.crowding / 256;
             if slot == 0 || (slot ^ anchor.hash) >> OFFSET_BITS != 0 {
                 continue;
             }
@@ -246,10 +257,13 @@ impl Finder {
             let least = if end > near {
                 self.reach.min_near
             } else {
-                self.reach.min_len << u32::from(held.is_none())
+                self.dearer(self.reach.min_len << u32::from(held.is_none()))
             };
-            if total < least + (out.len() - known) * self.reach.min_resumed / 2 {
-                tried = if end > near { end_of(&out) } else { tried };
+            if total < least + (out.len() - known) * self.dearer(self.reach.min_resumed) / 2 {
+                if end > near {
+                    tried = end_of(&out);
+                    self.crowding = (self.crowding + 2 * total.max(128)).min(65536);
+                }
                 out.truncate(known);
             } else {
                 self.at_hand[..=held.unwrap_or(AT_HAND - 1)].rotate_right(1);

@@ -1,0 +1,111 @@
+//! Reversible changes that make a block more repetitive.
+
+pub mod arm64;
+pub mod numbers;
+pub mod x86;
+
+/// A filter. It applies to one block, and matches refer to filtered bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Filter {
+    /// The bytes as they are.
+    #[default]
+    None,
+    /// Targets of x86 calls made absolute, so that calls of one function look alike.
+    X86,
+    /// Each byte minus the one this many before it, from 1 to 32: for tables, sound and images.
+    Delta(u8),
+    /// The same as `X86`, and operands that are relative to the instruction; jumps too, if it says so.
+    X86Wide(bool),
+    /// Targets of ARM64's BL and ADRP made absolute. Its low two bits say where instructions start,
+    /// and its other five where pages do.
+    Arm64(u8),
+    /// The bytes of numbers of this width (2, 4 or 8) in planes; each minus the one before, if it says so.
+    Planes(u8, bool),
+}
+
+impl Filter {
+    pub(crate) const MAX_STRIDE: u8 = 32;
+
+    pub(crate) fn to_byte(self) -> u8 {
+        match self {
+            Self::None => 0,
+            Self::X86 => 1,
+            Self::X86Wide(jumps) => 2 + u8::from(jumps),
+            Self::Planes(width, delta) => 2 + 2 * width.ilog2() as u8 + u8::from(delta),
+            Self::Delta(stride) => 31 + stride,
+            Self::Arm64(phases) => 128 + phases,
+        }
+    }
+
+    pub(crate) fn from_byte(byte: u8) -> Option<Self> {
+        match byte {
+            0 => Some(Self::None),
+            1 => Some(Self::X86),
+            2 | 3 => Some(Self::X86Wide(byte == 3)),
+            4..10 => Some(Self::Planes(1 << (byte / 2 - 1), byte % 2 == 1)),
+            32..64 => Some(Self::Delta(byte - 31)),
+            128.. => Some(Self::Arm64(byte - 128)),
+            _ => None,
+        }
+    }
+
+    /// Whether it takes format 2.
+    pub(crate) fn is_novel(self) -> bool {
+        !matches!(self, Self::None | Self::X86 | Self::Delta(_))
+    }
+
+    /// Filters a block that starts at `position` of its member.
+    #[inline(always)]
+    pub(crate) fn apply(self, block: &mut [u8], position: usize) {
+        match self {
+            Self::None => {}
+            Self::X86 => x86::convert_calls::<true>(block, position),
+            Self::X86Wide(jumps) => x86::convert_all::<true>(block, position, jumps),
+            Self::Arm64(phases) => arm64::convert::<true>(block, position, phases),
+            Self::Planes(width, delta) => {
+                let numbers = block.to_vec();
+                numbers::split(&numbers, block, width.into(), delta);
+            }
+            Self::Delta(stride) => {
+                for at in (usize::from(stride)..block.len()).rev() {
+                    block[at] = block[at].wrapping_sub(block[at - usize::from(stride)]);
+                }
+            }
+        }
+    }
+
+    /// Undoes [`Self::apply`], from `filtered` into `block`.
+    #[inline(always)]
+    pub(crate) fn undo(self, filtered: &[u8], block: &mut [u8], position: usize) {
+        if !matches!(self, Self::Planes(..)) {
+            block.copy_from_slice(filtered);
+        }
+        match self {
+            Self::None => {}
+            Self::X86 => x86::convert_calls::<false>(block, position),
+            Self::X86Wide(jumps) => x86::convert_all::<false>(block, position, jumps),
+            Self::Arm64(phases) => arm64::convert::<false>(block, position, phases),
+            Self::Planes(width, delta) => numbers::join(filtered, block, width.into(), delta),
+            Self::Delta(stride) => {
+                for at in usize::from(stride)..block.len() {
+                    block[at] = block[at].wrapping_add(block[at - usize::from(stride)]);
+                }
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Filter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::None => f.write_str("none"),
+            Self::X86 | Self::X86Wide(_) => f.write_str("x86"),
+            Self::Arm64(_) => f.write_str("arm64"),
+            Self::Planes(width, delta) => {
+                write!(f, "planes{width}{}", if *delta { "-delta" } else { "" })
+            }
+            Self::Delta(stride) => write!(f, "delta{stride}"),
+        }
+    }
+}
