@@ -53,6 +53,7 @@ struct Inner {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Remedy {
     Salvage,
+    Base,
     Overwrite,
     MoreMemory,
     FollowLinks,

@@ -74,10 +74,10 @@ const SARZ: [Row; MAX as usize] = table! {
      member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
     [2 * M,   2 * M,   M,       Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            0]
     [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             0]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    17,        32,      All,     Cover,             0]
-    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    18,        64,      All,     Cover,             4]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    16,        32,      All,     Cover,             0]
+    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      All,     Cover,             4]
     [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      4,    20,        24,      All,     optimal(1, 1, -1), 4]
-    [28 * M,  7 * M,   4 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
+    [32 * M,  8 * M,   3 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
     [32 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
     [64 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
     [128 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 3),  16]
@@ -194,12 +194,14 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
 pub fn reach(recipe: &Recipe) -> Reach {
     match recipe.finder {
         Finder::Hash => Reach {
+            rarity: 7,
             min_len: tune("A", 112),
             min_near: tune("B", 4 * K),
             min_resumed: tune("C", 40),
             sight: tune("D", 2 * M),
         },
         _ => Reach {
+            rarity: 7,
             min_len: tune("A", 512),
             min_near: tune("B", 32 * K),
             min_resumed: tune("C", 64),
@@ -211,4 +213,10 @@ pub fn reach(recipe: &Recipe) -> Reach {
 /// tune
 pub fn tune(name: &str, value: usize) -> usize {
     std::env::var(name).map_or(value, |text| text.parse().unwrap())
+}
+
+/// The repeats that pay in a version that builds on others. What it changes lies scattered, and the
+/// codec sees nothing of what was there before.
+pub fn reach_for_changes(recipe: &Recipe) -> Reach {
+    Reach { min_len: 36, min_resumed: 24, rarity: 4, ..reach(recipe) }
 }

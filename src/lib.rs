@@ -29,6 +29,7 @@ macro_rules! opaque_debug {
 }
 
 pub mod archive;
+mod base;
 mod bytes;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -57,7 +58,7 @@ mod write;
 pub use archive::one_pass::verify;
 pub use codec::Codec;
 pub use codec::recipe::Finder;
-pub use container::source::ReadAt;
+pub use container::source::{Joined, ReadAt};
 pub use error::{Error, ErrorKind, Result};
 pub use options::{Format, Options};
 pub use pool::Pool;
@@ -66,6 +67,7 @@ pub use read::decoder::Decoder;
 pub use read::memory::{decompress, decompress_into};
 pub use read::reader::{Chunk, Reader};
 pub use read::salvage::{Losses, salvage};
+pub use read::versions::Version;
 pub use write::encoder::{Encoder, compress, compress_file};
 
 #[cfg(doctest)]

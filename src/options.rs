@@ -53,6 +53,7 @@ pub struct Options {
     pub(crate) memory: Option<u64>,
     pub(crate) no_mmap: bool,
     pub(crate) verify: bool,
+    pub(crate) version: Option<i64>,
     pub(crate) max_output: Option<u64>,
     pub(crate) cache_size: Option<u64>,
     pub(crate) progress: Progress,
@@ -176,6 +177,13 @@ impl Options {
         Self { max_output: Some(bytes), ..self }
     }
 
+    /// Reads this version, counted from 1, or back from -1 for the latest. Without this, the latest
+    /// is read, and a file that ends in an unfinished version is refused as damaged.
+    #[must_use]
+    pub fn version(self, number: i64) -> Self {
+        Self { version: Some(number), ..self }
+    }
+
     /// The bytes that a [`crate::Reader`] keeps decoded, 64 MiB by default. It keeps at least the
     /// member read last.
     #[must_use]
@@ -293,7 +301,6 @@ impl Options {
         if recipe.finder == Finder::Suffix
             && recipe.coding != Coding::Deflate
             && self.dict_size.is_none()
-            && crate::levels::tune("FAR", 1) == 1
         {
             recipe.search.sorted_preload = recipe.dict_size;
         }

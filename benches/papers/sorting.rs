@@ -116,7 +116,9 @@ fn nearest_against_any(text: &[u8]) {
             ];
             for (parse, out) in parses.iter().zip(&mut outputs) {
                 for (block, sequences) in blocks_of(0..window.len()).zip(parse) {
-                    encoder.write(window, block, sequences, out, &mut Default::default()).unwrap();
+                    encoder
+                        .write(window, block, 1, sequences, out, &mut Default::default())
+                        .unwrap();
                 }
             }
         }

@@ -150,7 +150,7 @@ pub fn continues(batch: &Batch) -> Result<bool> {
 
 /// Whether a path in `batch` is `wanted`. This reads only the paths, and does not check their
 /// names.
-pub fn has_path(batch: &Batch, wanted: impl Fn(&[u8]) -> bool) -> Result<bool> {
+pub fn has_path(batch: &Batch, mut wanted: impl FnMut(&[u8]) -> bool) -> Result<bool> {
     let Columns { count, mut paths, .. } = Columns::of(batch)?;
     let (mut path, mut path_bytes) = (Vec::new(), 0);
     for _ in 0..count {
@@ -167,14 +167,38 @@ pub fn has_path(batch: &Batch, wanted: impl Fn(&[u8]) -> bool) -> Result<bool> {
 pub struct Parser {
     entry: Entry,
     previous_path: Vec<u8>,
+    shown_path: Vec<u8>,
     /// The stream and the number of the batch that would follow the last one.
     expected: Option<(u64, u32)>,
+    /// Where some are replaced: how the next relates to the last one shown, and that one's first name.
+    shown: (Relation, Option<Arc<[u8]>>),
 }
 
 impl Parser {
     /// Where the data of the entries so far ends.
     pub fn reached(&self) -> u64 {
         self.entry.data().end
+    }
+
+    /// Shows the entry as if those that a later version replaces had never been there.
+    fn show(&mut self, is_shown: bool, mut visit: impl FnMut(&Entry) -> Result<()>) -> Result<()> {
+        let (entry, (bond, first)) = (&mut self.entry, &mut self.shown);
+        *bond = entry.relation.min(*bond);
+        if !is_shown {
+            return Ok(());
+        }
+        let relation = std::mem::replace(bond, Relation::Link);
+        if relation == entry.relation && relation != Relation::Link {
+            *first = None;
+            self.shown_path.clone_from(&entry.path);
+            return visit(entry);
+        }
+        let mut entry = Entry { relation, ..entry.clone() };
+        *first = (relation == Relation::Link)
+            .then(|| first.take().unwrap_or_else(|| self.shown_path[..].into()));
+        entry.rare_mut().first_name.clone_from(first);
+        self.shown_path.clone_from(&entry.path);
+        visit(&entry)
     }
 
     /// Shows each entry of `batch` to `visit`.
@@ -208,7 +232,10 @@ impl Parser {
                 self.entry.relation = Relation::Unrelated;
             }
             relate(&mut self.entry, &previous, &self.previous_path)?;
-            visit(&self.entry)?;
+            match &batch.shown {
+                None => visit(&self.entry)?,
+                Some(is_shown) => self.show(is_shown(&self.entry.path), &mut visit)?,
+            }
         }
         require(
             [paths, sizes, rest].iter().all(|column| column.0.is_empty()),
@@ -337,6 +364,33 @@ fn relate(entry: &mut Entry, previous: &Entry, previous_path: &[u8]) -> Result<(
     if entry.relation == Relation::Link {
         let first = previous.rare.as_ref().and_then(|rare| rare.first_name.clone());
         entry.rare_mut().first_name = Some(first.unwrap_or_else(|| previous_path.into()));
+    }
+    Ok(())
+}
+
+/// Writes `paths`, which are in order, as batches of removals.
+pub fn write_paths<'a>(paths: impl Iterator<Item = &'a [u8]>) -> Vec<Vec<u8>> {
+    let (mut batches, mut previous, mut bytes) = (Vec::<Vec<u8>>::new(), &[][..], MAX_PATH_BYTES);
+    for path in paths {
+        if bytes + path.len() + 8 > MAX_PATH_BYTES {
+            batches.push(Vec::new());
+            (previous, bytes) = (&[], 0);
+        }
+        let (shared, last) =
+            (path.iter().zip(previous).take_while(|(a, b)| a == b).count(), batches.len() - 1);
+        put_varint(&mut batches[last], shared as u64);
+        batches[last].extend(path[shared..].iter().chain(&[0]));
+        (previous, bytes) = (path, bytes + path.len() + 8);
+    }
+    batches
+}
+
+/// Shows `visit` the paths in a batch of removals.
+pub fn read_paths(batch: &Batch, mut visit: impl FnMut(&[u8])) -> Result<()> {
+    let (mut input, mut path, mut bytes) = (Fields(&batch.bytes), Vec::new(), 0);
+    while !input.0.is_empty() {
+        next_path(&mut input, &mut path, &mut bytes)?;
+        visit(&path);
     }
     Ok(())
 }

@@ -13,21 +13,13 @@ use super::layout::has_data_in_holes;
 use super::pattern::Exclusions;
 use super::settings::Settings;
 use super::tally::Tally;
+pub use super::versions::changes::Difference;
 use crate::error::{Error, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, join};
 use crate::platform::file;
 use crate::platform::meta::{Meta, path_of};
 use crate::workers::lock;
-
-/// How a path on the disk differs from the archive.
-#[derive(Debug)]
-pub enum Difference {
-    /// In these respects.
-    Changed(Vec<&'static str>),
-    Missing,
-    New,
-}
 
 type Name = Vec<u8>;
 /// What differs, by path.

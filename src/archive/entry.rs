@@ -107,6 +107,8 @@ pub struct Entry {
     pub(super) kind: EntryKind,
     pub(super) relation: Relation,
     pub(super) mode: u32,
+    /// What tells whether the file is still as it was stored; zero if that is not known.
+    pub(super) stamp: u32,
     pub(super) time: Time,
     pub(super) owner: Option<Arc<Owner>>,
     pub(super) size: u64,
@@ -251,7 +253,6 @@ impl Entry {
     }
 
     /// Whether anyone may read it.
-    #[cfg(feature = "cli")]
     pub(super) fn is_public(&self) -> bool {
         let needed = if self.kind == EntryKind::Directory { 0o055 } else { 0o044 };
         self.narrow_mode() & needed == needed

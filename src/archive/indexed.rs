@@ -2,6 +2,8 @@
 
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::catalog::{self, Parser};
 use super::dispatch;
@@ -12,12 +14,14 @@ use super::groups::{Groups, Picker};
 use super::layout::Layout;
 use super::pattern::no_entry;
 use super::settings::{Outcome, Settings};
-use crate::container::sequential::locate;
+use super::tally::Tally;
+use super::tar::TarWriter;
+use super::versions::overlay;
+use crate::container::record::Kind;
 use crate::container::source::{ReadAt, seek_target};
-use crate::container::table::read_payload;
 use crate::error::{Error, Result, require};
 use crate::read::atlas::Atlas;
-use crate::read::feed::{Batch, Expect};
+use crate::read::feed::{Batch, Expect, Shown};
 use crate::read::indexed::Indexed;
 use crate::read::reader::Reader;
 use crate::read::unpacker::Unpacker;
@@ -36,8 +40,10 @@ use crate::read::unpacker::Unpacker;
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub struct Archive<S: ReadAt> {
-    reader: Reader<S>,
+    pub(super) reader: Reader<S>,
     settings: Settings,
+    /// For each stream, which of its paths no later version replaces; empty if none does.
+    shown: Vec<Shown>,
 }
 
 impl<S: ReadAt> Archive<S> {
@@ -45,7 +51,47 @@ impl<S: ReadAt> Archive<S> {
     pub fn new(source: S, settings: &Settings) -> Result<Self> {
         let reader = Reader::new(source, &settings.options)?;
         Expect::Archive.check(reader.is_archive())?;
-        Ok(Self { reader, settings: settings.clone() })
+        let shown = overlay::of_archive(&reader, &Tally::new(&settings.options))?;
+        Ok(Self { reader, settings: settings.clone(), shown })
+    }
+
+    /// The versions up to the one that is being read.
+    pub fn versions(&self) -> Result<Vec<crate::Version>> {
+        self.reader.versions()
+    }
+
+    /// Every entry of the streams from `first` on, in the order of their data and with its stamp.
+    pub(super) fn stamped_entries(&self, first: usize) -> Result<Vec<Entry>> {
+        let (mut all, mut parser, tally) =
+            (Vec::new(), Parser::default(), Tally::new(&self.settings.options));
+        for (number, stream) in self.reader.atlas.table.streams.iter().enumerate().skip(first) {
+            let stamps = self
+                .reader
+                .batches(stream, Kind::Stamps)?
+                .map(|batch| Ok(batch?.bytes))
+                .collect::<Result<Vec<_>>>()?
+                .concat();
+            // The test sees every entry, also those that it hides.
+            let (seen, is_shown) = (Arc::new(AtomicUsize::new(0)), self.shown.get(number).cloned());
+            let counter = Arc::clone(&seen);
+            let test: Shown = Arc::new(move |path| {
+                (counter.fetch_add(1, Relaxed), is_shown.as_ref().is_none_or(|test| test(path))).1
+            });
+            for batch in self.reader.batches(stream, Kind::Catalog)? {
+                parser.read(&Batch { shown: Some(Arc::clone(&test)), ..batch? }, |entry| {
+                    let stamp = stamps
+                        .as_chunks()
+                        .0
+                        .get(seen.load(Relaxed) - 1)
+                        .map_or(0, |stamp| u32::from_le_bytes(*stamp));
+                    tally
+                        .keep(entry.footprint())
+                        .map(|()| all.push(Entry { stamp, ..entry.clone() }))
+                })?;
+            }
+        }
+        require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
+            .map(|()| all)
     }
 
     /// Gives `take` the batches that have a `wanted` path, and those that they may depend on.
@@ -54,28 +100,16 @@ impl<S: ReadAt> Archive<S> {
         wanted: impl Fn(&[u8]) -> bool,
         mut take: impl FnMut(&Batch) -> Result<()>,
     ) -> Result<()> {
-        let (table, mut passed_over) = (&self.reader.atlas.table, None);
-        for stream in &table.streams {
-            for (number, record) in (0..).zip(table.catalog(stream)?) {
-                let (at, header) = record?;
-                require(header.place == number, "the catalog is incomplete")?;
-                let payload = read_payload(&table.source, at, &header)?;
-                let mut offer = |batch: Batch| {
-                    let (continues, before) = (catalog::continues(&batch)?, passed_over.take());
-                    if continues || catalog::has_path(&batch, &wanted)? {
-                        before.filter(|_| continues).iter().chain([&batch]).try_for_each(&mut take)
-                    } else {
-                        passed_over = Some(batch);
-                        Ok(())
-                    }
-                };
-                let batch = Batch::decode(
-                    &header,
-                    &payload,
-                    stream.bases.data,
-                    &self.reader.atlas.workshop,
-                );
-                batch.and_then(&mut offer).map_err(|error| locate(error, at))?;
+        let mut passed_over = None;
+        for (number, stream) in self.reader.atlas.table.streams.iter().enumerate() {
+            for batch in self.reader.batches(stream, Kind::Catalog)? {
+                let batch = Batch { shown: self.shown.get(number).cloned(), ..batch? };
+                let (continues, before) = (catalog::continues(&batch)?, passed_over.take());
+                if continues || catalog::has_path(&batch, &wanted)? {
+                    before.filter(|_| continues).iter().chain([&batch]).try_for_each(&mut take)?;
+                } else {
+                    passed_over = Some(batch);
+                }
             }
         }
         Ok(())
@@ -207,6 +241,16 @@ impl<S: ReadAt> View<'_, S> {
         self.archive
             .for_each_batch(groups.picker.selection.filter(), |batch| groups.push(batch))?;
         groups.finish(reader.len())?;
+        if !self.archive.shown.is_empty() {
+            // A directory must be known before what is in it, even if a later version has changed it.
+            let directory = |group: &super::groups::Group| {
+                (group[0].kind == EntryKind::Directory).then_some(())
+            };
+            groups.ready.make_contiguous().sort_by(|a, b| match (directory(a), directory(b)) {
+                (Some(()), Some(())) => path_order(&a[0].path, &b[0].path),
+                (a, b) => b.cmp(&a),
+            });
+        }
         let feed = Indexed::new(&reader.atlas, groups.ready.iter().map(|group| group[0].data()));
         self.settings
             .options
@@ -231,6 +275,23 @@ impl<S: ReadAt> View<'_, S> {
     #[cfg(feature = "cli")]
     pub(crate) fn compare(&self) -> Result<(super::diff::Differences, Outcome)> {
         self.hand_on::<super::diff::Comparison>().map(|left| (left.consumer.take(), left.outcome))
+    }
+
+    /// Writes the entries as a tar stream, and returns any warning.
+    pub(crate) fn write_tar(&self, out: impl Write) -> Result<Option<Error>> {
+        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
+        let mut tar = TarWriter::new(
+            BufWriter::with_capacity(super::OUTPUT_BUFFER, out),
+            &groups.picker.tally,
+        );
+        let warning = export::run(
+            &mut Unpacker::new(feed, &reader.atlas.workshop, &self.settings.options),
+            groups,
+            Some(reader.len()),
+            &mut tar,
+        )?;
+        tar.finish()?.flush()?;
+        Ok(warning)
     }
 
     /// As [`Archive::write_contents`].

@@ -34,12 +34,17 @@ mod pattern;
 mod settings;
 mod tally;
 pub(crate) mod tar;
+pub(crate) mod versions;
 
 pub use builder::Builder;
 pub use entry::{Entry, EntryKind, Owner};
 pub use indexed::{Archive, EntryReader, View};
 pub use one_pass::{Salvaged, create, extract, salvage, write_tar};
 pub use settings::{Outcome, Settings};
+pub use versions::append::update;
+pub use versions::changes::Difference;
+pub use versions::increment::create_with_base;
+pub use versions::repack::repack;
 
 /// Gathers the small writes of a stream of many files.
 const OUTPUT_BUFFER: usize = 128 << 10;

@@ -1,14 +1,16 @@
 //! The operations on a whole archive that need no index.
 
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::PathBuf;
 
 use super::create::Sources;
 use super::extract::Destination;
 use super::groups::Groups;
+use super::indexed::Archive;
 use super::settings::{Outcome, Settings};
 use super::tar::TarWriter;
 use super::{dispatch, export};
+use crate::container::record::{HEADER_LEN, Header, marks};
 use crate::container::source::ReadAt;
 use crate::error::Result;
 use crate::options::Options;
@@ -17,6 +19,7 @@ use crate::read::resources::Workshop;
 use crate::read::salvage::Remains;
 use crate::read::through::Through;
 use crate::read::unpacker::Unpacker;
+use crate::spool::Spool;
 
 /// Writes an archive of `inputs` and all below them to `out`, which must not be a file among them.
 ///
@@ -37,7 +40,31 @@ pub fn create(
 /// Nothing outside the destination is touched, and a file gets its name only when it is whole.
 /// Owners, set-id bits and devices are restored only for root.
 pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
-    Ok(hand_on::<Destination>(input, settings)?.outcome)
+    match open(input, settings)? {
+        Opened::Stream(input) => Ok(hand_on::<Destination>(input, settings)?.outcome),
+        Opened::Versions(archive) => archive.extract(),
+    }
+}
+
+/// An archive that has come in a stream.
+enum Opened<R> {
+    Stream(R),
+    /// Its latest version lies at its end, so all of it has been put by.
+    Versions(Box<Archive<Spool>>),
+}
+
+fn open<R: Read>(mut input: R, settings: &Settings) -> Result<Opened<impl Read + use<R>>> {
+    let mut head = Vec::new();
+    input.by_ref().take(HEADER_LEN as u64).read_to_end(&mut head)?;
+    let has_notice = head
+        .first_chunk()
+        .is_some_and(|bytes| Header::parse(bytes).is_ok_and(|header| header.has(marks::VERSIONED)));
+    let (mut input, mut copy) = (io::Cursor::new(head).chain(input), Spool::default());
+    if !has_notice && settings.options.version.is_none() {
+        return Ok(Opened::Stream(input));
+    }
+    io::copy(&mut input, &mut copy)?;
+    Ok(Opened::Versions(Box::new(Archive::new(copy, settings)?)))
 }
 
 fn hand_on<C: super::consumer::Consumer>(
@@ -83,6 +110,10 @@ pub fn to_tar(
     out: impl Write,
     settings: &Settings,
 ) -> Result<Option<crate::Error>> {
+    let input = match open(input, settings)? {
+        Opened::Stream(input) => input,
+        Opened::Versions(archive) => return archive.select(settings).write_tar(out),
+    };
     let groups = Groups::new(settings);
     let mut tar =
         TarWriter::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out), &groups.picker.tally);
@@ -113,7 +144,7 @@ pub fn verify(input: impl Read, options: &Options) -> Result<()> {
 /// The same, and returns whether the file joins plain data and directory archives.
 pub fn check(input: impl Read, options: &Options) -> Result<bool> {
     let mut unpacker = unpacker(input, Expect::Either, options);
-    unpacker.checking = true;
+    (unpacker.checking, unpacker.feed.all_versions) = (true, true);
     export::run(&mut unpacker, Groups::new(&Settings::new(options)), None, &mut export::Discard)?;
     Ok(unpacker.feed.seen == [true; 2])
 }
@@ -155,6 +186,10 @@ pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
     let workshop = Workshop::new(&settings.options);
     let mut remains = Remains::scan(&source, &workshop)?;
     Expect::Archive.check(remains.archive)?;
+    remains.shown = super::versions::overlay::of_remains(
+        &remains,
+        &super::tally::Tally::new(&settings.options),
+    )?;
     let left = dispatch::run::<Destination>(
         &mut remains,
         &workshop,

@@ -32,8 +32,8 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
     check_start(
         range.start,
         match input.seekable() {
-            Some(mut file) if range.start > 0 => {
-                file.seek(SeekFrom::Start(range.start)).and_then(|_| ReadAt::size(file))?
+            Some(source) if range.start > 0 => {
+                (&*input.file).seek(SeekFrom::Start(range.start)).and_then(|_| source.size())?
             }
             _ => io::copy(&mut stream.by_ref().take(range.start), &mut io::sink())?,
         },

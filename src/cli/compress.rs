@@ -7,11 +7,12 @@ use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
 use super::input::{Input, display_name, read_list};
 use super::meter::Meter;
-use super::names;
 use super::output::{Model, Output};
 use super::removal::{self, Source};
+use super::{names, versions};
 use crate::Encoder;
 use crate::archive::create::Sources;
+use crate::archive::versions::increment::Increment;
 use crate::platform::meta::Meta;
 
 /// The output for an input that is called `name`, or is standard input.
@@ -35,7 +36,9 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     }
     let input =
         Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
-    let mut output = open_output(args, input.path.as_deref(), false, &[input.meta])?;
+    let bases = versions::bases(args, None)?;
+    let read = [&[input.meta][..], &base_files(args)].concat();
+    let mut output = open_output(args, input.path.as_deref(), false, &read)?;
     if names::without(&path, b".sarz").is_some() {
         args.warn(format_args!(
             "{}: it ends in .sarz already, and is compressed again; -d restores it",
@@ -45,17 +48,20 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     let mut meter = Meter::start(args, given, None, output.is_terminal() || input.is_small());
     let (options, removes) =
         (args.options(&meter.progress), args.removes() && output.is_new_file());
+    let mut encoder = match (&bases, args.versions.base.last()) {
+        (Some(bases), Some(base)) => Encoder::with_base(&mut output, bases, &options)
+            .map_err(|error| Failure::from(error).about(base))?,
+        _ => Encoder::new(&mut output, &options)?,
+    };
     let source = if removes && input.size().is_some() {
         let mut stored = Hashing(input.stream(), blake3::Hasher::new());
         options.progress.0.total.add(input.meta.size);
-        let mut encoder = Encoder::new(&mut output, &options)?;
         encoder.expect(input.meta.size);
-        encoder.read_from(&mut stored)?;
-        encoder.finish().map(|_| Source::of(&input, Some(stored.1.finalize())))?
+        encoder.read_from(&mut stored).map(|_| Source::of(&input, Some(stored.1.finalize())))?
     } else {
-        crate::compress_file(&input.file, input.range(args)?, &mut output, &options)
-            .map(|_| None)?
+        encoder.take_file(&input.file, input.range(args)?, &options).map(|()| None)?
     };
+    encoder.finish()?;
     if input.has_changed()? {
         meter.stop();
         output.finish(Model::Input(&input), false)?;
@@ -97,12 +103,17 @@ fn directory(args: &Args, path: &Path) -> Outcome {
         Some(_) => &plain,
         None => real.file_name().map_or(Path::new("root"), Path::new),
     };
-    let output = open_output(args, Some(output_name), true, &[])?;
+    let output = open_output(args, Some(output_name), true, &base_files(args))?;
     archive(args, &[name.to_owned()], Some(real.parent().unwrap_or(&real)), output)
 }
 
-/// Puts all the paths into one archive.
-pub fn paths(args: &Args) -> Outcome {
+/// The bases, which the output must not replace.
+fn base_files(args: &Args) -> Vec<Meta> {
+    args.versions.base.iter().filter_map(|base| Meta::at(base).ok()).collect()
+}
+
+/// The paths on the command line, and those of `--files-from`.
+pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
     let mut inputs = args.inputs.clone();
     if let Some(path) = &args.trees.files_from {
         inputs.extend(read_list(path, args.trees.null)?);
@@ -113,9 +124,19 @@ pub fn paths(args: &Args) -> Outcome {
             ));
         }
     }
+    Ok(inputs)
+}
+
+/// Puts all the paths into one archive.
+pub fn paths(args: &Args) -> Outcome {
+    let inputs = all_paths(args)?;
     // A list made by a search may well name the old output, which is then left out.
-    let named: Vec<_> =
-        args.inputs.iter().filter_map(|input| Meta::at(&args.located(input)).ok()).collect();
+    let named: Vec<_> = args
+        .inputs
+        .iter()
+        .filter_map(|input| Meta::at(&args.located(input)).ok())
+        .chain(base_files(args))
+        .collect();
     archive(args, &inputs, None, open_output(args, None, true, &named)?)
 }
 
@@ -127,8 +148,22 @@ fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Out
         settings.typed_in = Some(args.trees.directory.clone().unwrap_or_default());
         settings = settings.directory(base);
     }
-    let sources = Sources::find(inputs, &settings)?;
-    let outcome = sources.write(&mut output)?;
+    let (sources, outcome) = match versions::bases(args, None)?.zip(args.versions.base.last()) {
+        Some((bases, name)) => {
+            let is_base = |failure: Failure| {
+                if failure.status == Status::Damaged { failure.about(name) } else { failure }
+            };
+            let increment = Increment::find(inputs, Some(bases), &settings)
+                .map_err(|error| is_base(error.into()))?;
+            (
+                std::sync::Arc::clone(&increment.sources),
+                increment.write(&mut output).map_err(|error| is_base(error.into()))?,
+            )
+        }
+        None => Sources::find(inputs, &settings).and_then(|sources| {
+            Ok((std::sync::Arc::clone(&sources), sources.write(&mut output)?))
+        })?,
+    };
     let removes = args.removes() && output.is_new_file();
     output.finish(Model::Fresh { public: sources.is_public() }, removes)?;
     meter.finish(true);

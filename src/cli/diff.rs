@@ -11,22 +11,35 @@ use super::output::Output;
 use super::tar;
 use crate::archive::diff::Difference;
 use crate::archive::{Archive, one_pass};
-use crate::platform::meta::path_of;
+use crate::platform::meta::{bytes_of, path_of};
 use crate::text::printable;
 
 /// Compares one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let mut meter = Meter::start(args, path, input.size(), false);
     let mut settings = args.settings(&meter.progress)?;
     settings.own_files.push(input.meta.identity);
     let (differences, outcome) =
-        match (holds, input.seekable().filter(|_| !args.parts.path.is_empty())) {
+        match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(input.indexed()))
+        {
+            (Holds::Archive, Some(source)) if args.versions.at.len() == 2 => {
+                let mut newer = settings.clone();
+                newer.options.version = args.versions.at.last().copied();
+                let found =
+                    Archive::new(source, &settings)?.differences(&Archive::new(source, &newer)?)?;
+                (
+                    found
+                        .into_iter()
+                        .map(|(path, difference)| (bytes_of(&path).to_vec(), difference))
+                        .collect(),
+                    Default::default(),
+                )
+            }
             (Holds::Archive, Some(file)) => {
                 Archive::new(file, &settings)?.select(&settings).compare()?
             }
             (Holds::Archive, None) => one_pass::compare(input.stream(), &settings)?,
-            _ => tar::with(&input, holds, &settings, "--diff", |tar| tar.compare())?,
+            _ => tar::with(input, holds, &settings, "--diff", |tar| tar.compare())?,
         };
     meter.stop();
     let mut out = BufWriter::new(Output::standard()?);

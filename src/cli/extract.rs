@@ -13,13 +13,12 @@ use crate::platform::process;
 use crate::text::printable;
 
 /// Extracts one input, which may be a tar.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let directory = args.trees.directory.clone().or(args.out.output.clone()).unwrap_or_default();
     if args.out.stdout || directory == Path::new("-") {
-        return print(args, path, &input, holds, Output::open(None, false, &[input.meta])?);
+        return print(args, path, input, holds, Output::open(None, false, &[input.meta])?);
     } else if !args.safety.salvage {
-        return tree(args, path, &input, holds, directory);
+        return tree(args, path, input, holds, directory);
     }
     salvage(args, path, &input.spooled()?, directory)
 }
@@ -54,8 +53,7 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
     super::turns::wait();
     let meter = Meter::start(args, path, input.size(), args.out.verbose);
     let settings = args.settings(&meter.progress)?.directory(directory);
-    let whole =
-        input.indexed().filter(|file| crate::read::salvage::is_well_formed(file).unwrap_or(false));
+    let whole = input.indexed();
     let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole))
     {
         (Holds::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,

@@ -13,7 +13,7 @@ use crate::platform::meta::path_of;
 
 /// Converts one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(&args.located(path), args.out.force)?;
+    let (input, holds) = Input::open_compressed(&args.located(path), args)?;
     if holds == Holds::Archive {
         return Err(Failure::refusal("it is a directory archive already"));
     }

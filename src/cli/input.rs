@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::failure::Failure;
 use super::flags::values::{Span, parse_list};
@@ -21,7 +22,7 @@ use crate::{Error, ErrorKind};
 const HEAD_LEN: usize = 512;
 
 /// An input that can be read at any offset.
-pub type Source<'a> = Box<dyn ReadAt + 'a>;
+pub type Source = Arc<dyn ReadAt + Send + Sync>;
 
 /// The paths listed in a file.
 pub fn read_list(path: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
@@ -43,12 +44,15 @@ pub fn ends_as_sarz(tail: &[u8]) -> bool {
 pub struct Input {
     /// `None` for standard input.
     pub path: Option<PathBuf>,
-    pub file: File,
+    pub file: Arc<File>,
     /// Its status when it was opened.
     pub meta: Meta,
     /// The bytes taken to tell what the input is.
     head: Vec<u8>,
-    seekable: bool,
+    /// The input at any offset, where that can be had.
+    source: Option<Source>,
+    /// Whether that is not simply the file, and is to be read by its index.
+    is_assembled: bool,
 }
 
 /// What a compressed input holds.
@@ -77,19 +81,45 @@ impl Input {
         let meta = Meta::of(&file)?;
         let seekable = matches!(meta.file_type, FileType::RegularFile | FileType::BlockDevice)
             && file.stream_position().is_ok_and(|at| at == 0);
-        Ok(Self { path, file, meta, head: Vec::new(), seekable })
+        let file = Arc::new(file);
+        Ok(Self {
+            path,
+            source: seekable.then(|| Arc::clone(&file) as Source),
+            file,
+            meta,
+            head: Vec::new(),
+            is_assembled: false,
+        })
+    }
+
+    /// Puts `source` in the place of the file.
+    pub fn assemble(&mut self, source: Source) {
+        (self.source, self.is_assembled) = (Some(source), true);
+    }
+
+    /// Whether what is read is the file itself, and all of it.
+    pub fn is_plain_file(&self) -> bool {
+        !self.is_assembled && self.meta.file_type.is_file()
+    }
+
+    /// The first header, if it starts with one.
+    pub fn header(&self) -> Option<Header> {
+        Header::parse(self.head.first_chunk()?).ok()
     }
 
     /// Opens compressed data, and tells what it holds.
-    pub fn open_compressed(path: &Path, force: bool) -> Result<(Self, Holds), Failure> {
+    pub fn open_compressed(
+        path: &Path,
+        args: &super::flags::Args,
+    ) -> Result<(Self, Holds), Failure> {
         let mut input = Self::open(path)?;
-        if io::IsTerminal::is_terminal(&input.file) && !force {
+        if io::IsTerminal::is_terminal(&*input.file) && !args.out.force {
             return Err(Failure::refusal(
                 "refusing to read compressed data from a terminal; name a file, or use -f",
             ));
         }
         let mut head = [0; HEAD_LEN];
-        let count = read_fully(&mut Blocking(&input.file), &mut head)?;
+        let count = read_fully(&mut Blocking(&*input.file), &mut head)?;
         input.head = head[..count].to_vec();
         let holds = match Header::parse(crate::bytes::array(&head, 0)) {
             Ok(header) if header.archive => Holds::Archive,
@@ -109,7 +139,7 @@ impl Input {
     /// Whether its name or its end is that of a sarz file.
     pub fn seems_sarz(&self) -> bool {
         let mut tail = [0; HEADER_LEN];
-        let ends_so = |file: &File| {
+        let ends_so = |file: &Source| {
             file.read_at(&mut tail, file.size().ok()?.checked_sub(HEADER_LEN as u64)?)
                 .ok()
                 .map(|_| ends_as_sarz(&tail))
@@ -132,34 +162,39 @@ impl Input {
     }
 
     /// The whole input, in order.
-    pub fn stream(&self) -> impl Read {
-        self.head.as_slice().chain(Blocking(&self.file))
+    pub fn stream(&self) -> Box<dyn Read + '_> {
+        match self.again().filter(|_| self.is_assembled) {
+            Some(stream) => Box::new(stream),
+            None => Box::new(self.head.as_slice().chain(Blocking(&*self.file))),
+        }
     }
 
     /// The whole input once more, if it is no pipe.
     pub fn again(&self) -> Option<impl Read> {
-        self.seekable().map(|file| At(file, 0))
+        self.seekable().map(|source| At(source, 0))
     }
 
-    /// The file itself, if it can be read at any offset.
-    pub fn seekable(&self) -> Option<&File> {
-        self.seekable.then_some(&self.file)
+    /// The input at any offset, if it is no pipe.
+    pub fn seekable(&self) -> Option<&Source> {
+        self.source.as_ref()
     }
 
-    /// The file itself, if it is best read by its index: it can be, and it may have references.
-    pub fn indexed(&self) -> Option<&File> {
-        let header = self.head.first_chunk().and_then(|bytes| Header::parse(bytes).ok());
-        self.seekable().filter(|_| header.is_some_and(|header| header.marks != 0))
+    /// The same, if it is best read by its index: it has versions, or may have references and is sound.
+    pub fn indexed(&self) -> Option<&Source> {
+        let is_linked = self.header().is_some_and(|header| header.marks != 0);
+        self.seekable().filter(|source| {
+            self.is_assembled
+                || is_linked && crate::read::salvage::is_well_formed(source).unwrap_or(false)
+        })
     }
 
-    /// The input, to be read at any offset. A pipe is copied to a spool.
-    pub fn spooled(&self) -> io::Result<Source<'_>> {
-        if let Some(file) = self.seekable() {
-            return Ok(Box::new(file));
-        }
+    /// The input at any offset. A pipe is copied to a spool.
+    pub fn spooled(&self) -> io::Result<Source> {
         let mut copy = Spool::default();
-        io::copy(&mut self.stream(), &mut copy)?;
-        Ok(Box::new(copy))
+        self.source.clone().map_or_else(
+            || io::copy(&mut self.stream(), &mut copy).map(|_| Arc::new(copy) as Source),
+            Ok,
+        )
     }
 
     /// Whether it is a file that takes no time to speak of.

@@ -80,7 +80,7 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
         (path != Path::new("-")
             && !Meta::at(path)
                 .is_ok_and(|meta| !meta.file_type.is_file() && !meta.file_type.is_dir()))
-        .then(|| Input::open_compressed(path, true))
+        .then(|| Input::open_compressed(path, args))
     };
     let is_archive = |path: &PathBuf| {
         look(path).map_or(args.trees.directory.is_some(), |opened| {
@@ -91,7 +91,7 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
     let (path, settings) = (&args.inputs[first], args.settings(&Progress::new())?);
     let archive = look(path)
         .and_then(Result::ok)
-        .and_then(|(input, _)| Archive::new(input.file, &settings).ok());
+        .and_then(|(input, _)| Archive::new(input.spooled().ok()?, &settings).ok());
     for name in &args.inputs[first + 1..] {
         let plain: PathBuf =
             name.components().filter(|part| *part != std::path::Component::CurDir).collect();

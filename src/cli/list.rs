@@ -18,14 +18,16 @@ use crate::text::{printable, size};
 use crate::{Progress, ReadAt, Reader};
 
 /// Lists one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+    if args.versions.listed {
+        return super::versions::list(args, path, input);
+    }
     let (settings, out) = (
         args.settings(&Progress::new())?,
         &mut BufWriter::with_capacity(64 << 10, Output::standard()?),
     );
     if holds != Holds::Archive && (args.extract || holds == Holds::Gzip) {
-        let listed = super::tar::with(&input, holds, &settings, "-lx", |tar| tar.entries());
+        let listed = super::tar::with(input, holds, &settings, "-lx", |tar| tar.entries());
         let is_plain =
             |failure: &Failure| failure.error.kind() == crate::ErrorKind::Foreign && !args.extract;
         let (entries, outcome) =

@@ -20,12 +20,15 @@ mod schedule;
 mod tar;
 mod test;
 mod turns;
+mod versions;
 
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
 use failure::{Failure, Outcome, Status, say};
 use flags::{Args, Mode, help};
+use input::{Holds, Input};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
@@ -67,13 +70,32 @@ fn work(args: &Args) -> Outcome {
         Mode::Compress => compress::run,
         Mode::FromTar => from_tar::run,
         Mode::Analyze => analyze::run,
-        Mode::Restore => restore::run,
-        Mode::Extract => extract::run,
-        Mode::Test => test::run,
-        Mode::List => list::run,
-        Mode::Diff => diff::run,
+        Mode::Update => return versions::update(args),
+        Mode::Repack => |args, path| reading(args, path, versions::repack),
+        Mode::Restore => |args, path| reading(args, path, restore::run),
+        Mode::Extract => |args, path| reading(args, path, extract::run),
+        Mode::Test => |args, path| reading(args, path, test::run),
+        Mode::List => |args, path| reading(args, path, list::run),
+        Mode::Diff => |args, path| reading(args, path, diff::run),
     };
     inputs::check_names_after_archive(args)?;
     let (inputs, status) = inputs::gather(args)?;
     Ok(status.max(schedule::run(args, &inputs, action)?))
+}
+
+/// Opens a compressed input for `action`.
+fn reading(
+    args: &Args,
+    path: &Path,
+    action: fn(&Args, &Path, &Input, Holds) -> Outcome,
+) -> Outcome {
+    let (mut input, holds) = Input::open_compressed(path, args)?;
+    let least = versions::assemble(args, &mut input, holds)?;
+    if args.removes() && input.size().is_some() && !input.is_plain_file() {
+        args.warn(format_args!(
+            "{}: it may hold more than the one version that is read, and is kept",
+            crate::text::printable(path)
+        ));
+    }
+    action(args, path, &input, holds).map(|status| status.max(least))
 }

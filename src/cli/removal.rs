@@ -25,9 +25,9 @@ pub struct Source {
 }
 
 impl Source {
-    /// `None` if `input` is not a regular file with a name.
+    /// `None` if `input` is not a regular file with a name, or has versions that were not read.
     pub fn of(input: &Input, hash: Option<blake3::Hash>) -> Option<Self> {
-        input.path.clone().filter(|_| input.meta.file_type.is_file()).map(|path| Self {
+        input.path.clone().filter(|_| input.is_plain_file()).map(|path| Self {
             path,
             meta: input.meta,
             hash,

@@ -26,8 +26,7 @@ pub const SALVAGE_NEEDS_DIRECTORY: &str =
     "--salvage extracts a directory archive: name its destination with -C DIR";
 
 /// Restores one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let is_part = args.parts.range.is_some() || args.parts.chunk.is_some();
     if holds == Holds::Gzip && (is_part || args.safety.salvage) {
         let flag = if !is_part {
@@ -39,18 +38,18 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
         };
         return Err(no_index(flag));
     } else if args.safety.salvage {
-        return salvage(args, path, &input);
+        return salvage(args, path, input);
     }
     let has_entries =
         holds == Holds::Archive && !is_part || holds == Holds::Gzip && !args.parts.path.is_empty();
-    let outcome = match (holds, destination(args, &input).filter(|_| has_entries)) {
-        (Holds::Tar | Holds::Foreign, _) => pass_through(args, &input),
-        (_, Some(directory)) => extract::tree(args, path, &input, holds, directory),
+    let outcome = match (holds, destination(args, input).filter(|_| has_entries)) {
+        (Holds::Tar | Holds::Foreign, _) => pass_through(args, input),
+        (_, Some(directory)) => extract::tree(args, path, input, holds, directory),
         _ if has_entries && !args.parts.path.is_empty() => {
-            extract::print(args, path, &input, holds, open_output(args, &input)?)
+            extract::print(args, path, input, holds, open_output(args, input)?)
         }
         _ if holds != Holds::Archive && args.picks_entries() => Err(no_entries()),
-        _ => to_one_output(args, path, &input, holds, has_entries),
+        _ => to_one_output(args, path, input, holds, has_entries),
     };
     let has_no_tar = |failure: &Failure| {
         holds == Holds::Gzip && failure.error.kind() == crate::ErrorKind::Foreign
@@ -161,6 +160,13 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
             })?;
             data.has_trailer.then(|| TRAILER.to_owned())
         }
+        _ if as_tar && input.indexed().is_some() => {
+            let settings = args.settings(&meter.progress)?;
+            crate::archive::Archive::new(input.spooled()?, &settings)?
+                .select(&settings)
+                .write_tar(&mut output)?
+                .map(|warning| warning.to_string())
+        }
         _ if as_tar => {
             one_pass::to_tar(input.stream(), &mut output, &args.settings(&meter.progress)?)?
                 .map(|warning| warning.to_string())
@@ -186,12 +192,12 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
 /// Restores all of a sound file by its index, if that is quicker. Returns whether it has.
 fn decode_indexed(input: &Input, output: &mut Output, options: &Options) -> Result<bool, Failure> {
     let placed = input.seekable().filter(|_| output.is_new_file() && !input.is_small());
-    let Some(file) =
-        input.indexed().or(placed).filter(|file| is_well_formed(file).unwrap_or(false))
+    let Some(source) =
+        input.indexed().or(placed.filter(|source| is_well_formed(source).unwrap_or(false)))
     else {
         return Ok(false);
     };
-    let reader = Reader::new(file.try_clone()?, options)?;
+    let reader = Reader::new(source.clone(), options)?;
     reader
         .atlas
         .table

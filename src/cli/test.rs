@@ -11,8 +11,7 @@ use super::meter::Meter;
 use crate::archive::one_pass;
 
 /// Verifies one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(path, args.out.force)?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let mut meter = Meter::start(args, path, input.size(), false);
     let options = args.options(&meter.progress);
     match holds {

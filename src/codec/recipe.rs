@@ -63,6 +63,8 @@ pub struct Reach {
     pub min_resumed: usize,
     /// How far back in its window the codec finds repeats reliably.
     pub sight: usize,
+    /// One place in two to this power is an anchor.
+    pub rarity: u32,
 }
 
 /// A level, with the user's changes to it.

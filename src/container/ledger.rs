@@ -31,7 +31,7 @@ pub struct Ledger {
     open_member: u32,
     chunks: u64,
     /// The records so far of each numbered kind.
-    counts: [u32; 6],
+    counts: [u32; 7],
     index_len: u64,
     guide_len: u64,
     /// The guide that the maps call for, and the one that was stored.
@@ -49,17 +49,33 @@ fn digest(hasher: &Hasher) -> u32 {
 
 /// Which count numbers the records of a kind.
 fn counter(kind: Kind) -> Option<usize> {
-    [Kind::Entries, Kind::Catalog, Kind::Index, Kind::Map, Kind::Guide, Kind::Changes]
-        .iter()
-        .position(|other| *other == kind)
+    [
+        Kind::Entries,
+        Kind::Catalog,
+        Kind::Index,
+        Kind::Map,
+        Kind::Guide,
+        Kind::Removals,
+        Kind::Stamps,
+    ]
+    .iter()
+    .position(|other| *other == kind)
 }
 
 /// Kinds come in the order of their ranks.
 fn rank(kind: Kind) -> usize {
-    [Kind::Catalog, Kind::Changes, Kind::Guide, Kind::Summary, Kind::Index, Kind::End]
-        .iter()
-        .position(|other| *other == kind)
-        .map_or(0, |at| at + 1)
+    [
+        Kind::Catalog,
+        Kind::Removals,
+        Kind::Stamps,
+        Kind::Guide,
+        Kind::Summary,
+        Kind::Index,
+        Kind::End,
+    ]
+    .iter()
+    .position(|other| *other == kind)
+    .map_or(0, |at| at + 1)
 }
 
 impl Ledger {
@@ -116,7 +132,7 @@ impl Ledger {
                     || header.raw_len <= self.owed
                         && header.continued == (header.raw_len < self.owed)
             }
-            Kind::Entries | Kind::Map | Kind::Changes => closed,
+            Kind::Entries | Kind::Map | Kind::Removals | Kind::Stamps => closed,
             Kind::Catalog => closed && catalogs < entries,
             Kind::Guide => {
                 closed && self.guide_len.is_multiple_of((PAGE_ENTRIES * SIGNPOST_LEN) as u64)
@@ -211,7 +227,7 @@ impl Ledger {
                     && (stated.lineage.parents > 0) == header.has(marks::DEPENDENT);
                 require(agrees, "the summary does not match the stream")?;
             }
-            Kind::End | Kind::Changes | Kind::Skippable(_) => {}
+            Kind::End | Kind::Removals | Kind::Stamps | Kind::Skippable(_) => {}
         }
         Ok(())
     }

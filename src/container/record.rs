@@ -65,14 +65,16 @@ pub enum Kind {
     Guide,
     /// What the end record has no room for.
     Summary,
-    /// What a version knows of a tree beside its entries.
-    Changes,
+    /// Paths that a version no longer has.
+    Removals,
+    /// What tells the next version which files are unchanged.
+    Stamps,
     /// Something that readers pass over, with its number.
     Skippable(u8),
 }
 
 /// The kinds from number 1 on. Format 1 has the first five.
-const KINDS: [Kind; 9] = [
+const KINDS: [Kind; 10] = [
     Kind::Chunk,
     Kind::Entries,
     Kind::Catalog,
@@ -81,7 +83,8 @@ const KINDS: [Kind; 9] = [
     Kind::Map,
     Kind::Guide,
     Kind::Summary,
-    Kind::Changes,
+    Kind::Removals,
+    Kind::Stamps,
 ];
 
 /// A record's header.
@@ -266,7 +269,7 @@ impl Header {
                         && stored.is_multiple_of(SIGNPOST_LEN)
                 }
                 Kind::Summary => plain && raw == 0 && stored == SUMMARY_LEN && self.has_summary(),
-                Kind::Changes => {
+                Kind::Removals | Kind::Stamps => {
                     plain
                         && self.archive
                         && self.has(marks::VERSIONED)

@@ -7,6 +7,7 @@ use super::ledger::Ledger;
 use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
 use super::source::read_fully;
+use super::summary::{Summary, no_base};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::platform::buffer::Buffer;
 
@@ -17,10 +18,14 @@ pub struct Records<R> {
     position: u64,
     /// Where the current stream lies.
     bases: Bases,
+    /// The end records so far.
+    ends: Vec<Header>,
     /// The payload of the latest record that is neither a chunk nor a batch.
     pub small: Buffer<u8>,
     /// Whether the last record was an end.
     complete: bool,
+    /// Whether a version is read without the streams that it builds on.
+    pub is_alone: bool,
 }
 
 impl<R: BufRead> Records<R> {
@@ -31,8 +36,10 @@ impl<R: BufRead> Records<R> {
             ledger: Ledger::default(),
             position: 0,
             bases: Bases::default(),
+            ends: Vec::new(),
             small: Buffer::default(),
             complete: false,
+            is_alone: false,
         }
     }
 
@@ -50,6 +57,12 @@ impl<R: BufRead> Records<R> {
     /// here or with [`Self::read_payload`], and checks it.
     pub fn input(&mut self) -> &mut R {
         &mut self.input
+    }
+
+    /// The end record that would complete the stream, if one can.
+    pub fn fitting_end(&self) -> Option<Header> {
+        Some(self.ledger.place(Header::new(Kind::End, &[])))
+            .filter(|end| !self.complete && self.ledger.expect(end).is_ok())
     }
 
     /// The input, to look at.
@@ -96,7 +109,12 @@ impl<R: BufRead> Records<R> {
             match self.read_record().map_err(|error| locate(error, at))? {
                 Header {
                     kind:
-                        Kind::Index | Kind::Guide | Kind::Summary | Kind::Changes | Kind::Skippable(_),
+                        Kind::Index
+                        | Kind::Guide
+                        | Kind::Summary
+                        | Kind::Removals
+                        | Kind::Stamps
+                        | Kind::Skippable(_),
                     ..
                 } => {}
                 header => return Ok(Some(header)),
@@ -135,11 +153,18 @@ impl<R: BufRead> Records<R> {
         }
         let header = Header::parse(&bytes)?;
         self.ledger.expect(&header)?;
+        if header.has(super::record::marks::DEPENDENT) && self.position == 0 && !self.is_alone {
+            return Err(no_base());
+        }
         let mut small = std::mem::take(&mut self.small);
         if !matches!(header.kind, Kind::Chunk | Kind::Entries | Kind::Catalog | Kind::End) {
             header.check_payload(self.read_payload(&header, &mut small)?)?;
         }
         self.ledger.enter(&header, &small)?;
+        if header.kind == Kind::Summary && !self.is_alone {
+            Summary::parse(&small).lineage.check(&self.ends)?;
+        }
+        self.ends.extend((header.kind == Kind::End).then_some(header));
         self.small = small;
         self.position += header.record_len();
         self.complete = header.kind == Kind::End;

@@ -66,6 +66,43 @@ macro_rules! forward_read_at {
 
 forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T>, [T: ReadAt + ?Sized] Arc<T>);
 
+/// Several sources end to end, such as a base and the increments that were made on it.
+#[derive(Debug)]
+pub struct Joined<S>(Vec<(u64, S)>);
+
+impl<S: ReadAt> Joined<S> {
+    /// Joins `parts`, each at the size that it has now.
+    pub fn new(parts: impl IntoIterator<Item = S>) -> io::Result<Self> {
+        let mut end = 0;
+        parts
+            .into_iter()
+            .map(|part| part.size().map(|size| end += size).map(|()| (end, part)))
+            .collect::<io::Result<_>>()
+            .map(Self)
+    }
+
+    /// Leaves out all from `len` on.
+    pub(crate) fn truncate(&mut self, len: u64) {
+        self.0.iter_mut().for_each(|(end, _)| *end = len.min(*end));
+    }
+}
+
+impl<S: ReadAt> ReadAt for Joined<S> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.last().map_or(0, |last| last.0))
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let index = self.0.partition_point(|(end, _)| *end <= offset);
+        let Some((end, part)) = self.0.get(index) else { return Ok(0) };
+        let (start, len) = (
+            index.checked_sub(1).map_or(0, |before| self.0[before].0),
+            (end - offset).min(buf.len() as u64),
+        );
+        part.read_at(&mut buf[..len as usize], offset - start)
+    }
+}
+
 /// Reads a [`ReadAt`] in order, from an offset on.
 pub struct At<S>(pub S, pub u64);
 

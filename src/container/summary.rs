@@ -3,8 +3,9 @@
 //! The summary ends where the index starts, and the guide's pages end where the summary starts. All
 //! pages but the last are full, so the place of any signpost follows from the number of maps.
 
-use super::record::{HEADER_LEN, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
+use super::record::{HEADER_LEN, Header, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
 use crate::bytes::{array, load64};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 
 /// The bytes of a summary's record.
 pub const RECORD_LEN: u64 = (HEADER_LEN + SUMMARY_LEN) as u64;
@@ -20,6 +21,47 @@ pub struct Lineage {
     pub parents: u64,
     /// The digest of their end records.
     pub digest: [u8; 16],
+}
+
+/// The error for a version whose base is not there.
+pub fn no_base() -> Error {
+    Error::new(ErrorKind::NotFound, "it holds only the changes to a base, which is missing")
+        .remedied_by(Remedy::Base)
+}
+
+fn digest_of(ends: &[Header]) -> [u8; 16] {
+    *array(
+        blake3::hash(&ends.iter().flat_map(|end| end.to_bytes()).collect::<Vec<_>>()).as_bytes(),
+        0,
+    )
+}
+
+impl Lineage {
+    /// That of a version that builds on the streams with these `ends`.
+    pub fn after(ends: &[Header], time: i64, entries: u64) -> Self {
+        Self {
+            time,
+            entries,
+            parents: ends.len() as u64,
+            digest: if ends.is_empty() { [0; 16] } else { digest_of(ends) },
+        }
+    }
+
+    /// Checks that its parents are the last of the streams with these `ends`.
+    pub fn check(&self, ends: &[Header]) -> Result<()> {
+        match (ends.len() as u64).checked_sub(self.parents) {
+            None => Err(no_base()),
+            Some(first)
+                if self.parents == 0 || digest_of(&ends[first as usize..]) == self.digest =>
+            {
+                Ok(())
+            }
+            _ => Err(Error::new(
+                ErrorKind::NotFound,
+                "a version follows another base than the one that it was made on",
+            )),
+        }
+    }
 }
 
 /// A stream's summary.

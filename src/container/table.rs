@@ -3,11 +3,12 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub use super::fetch::{read_exact, read_header, read_payload};
 use super::foreign;
 use super::index::{self, ENTRY_LEN, Entry, PAGE_ENTRIES, PAGE_LEN};
 use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, SIGNPOST_LEN, marks};
-use super::sequential::{cut_short, locate};
+use super::sequential::locate;
 use super::source::{At, ReadAt, read_fully};
 use super::summary::{self, Signpost, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
@@ -22,11 +23,23 @@ pub struct Stream {
     pub summary: Summary,
     /// The number of its first chunk.
     pub first_chunk: u64,
+    /// Whether it is plain data that a later version replaces. It then has no data, only own bytes.
+    pub is_replaced: bool,
     /// Its end record.
     pub end: Header,
 }
 
 impl Stream {
+    /// Where the guide, the summary and the index start, as far as it has them.
+    fn guide_position(&self) -> u64 {
+        self.index_position()
+            - if self.end.has_summary() {
+                summary::RECORD_LEN + self.summary.guide_len()
+            } else {
+                0
+            }
+    }
+
     pub(super) fn index_position(&self) -> u64 {
         self.end.position - index::stored_len(self.end.chunk_count())
     }
@@ -49,28 +62,10 @@ pub struct Table<S> {
     pub source: S,
     /// Its streams, of which there is at least one.
     pub streams: Vec<Stream>,
+    /// Where each version ends, in streams and in bytes; also those after the one that is open.
+    pub versions: Vec<(usize, u64)>,
     /// The page read last, by the number of its first chunk.
     page: Mutex<Option<(u64, Arc<[Entry]>)>>,
-}
-
-/// Fills `out` from `position`.
-pub fn read_exact(source: &impl ReadAt, position: u64, out: &mut [u8]) -> Result<()> {
-    if read_fully(&mut At(source, position), out)? < out.len() { Err(cut_short()) } else { Ok(()) }
-}
-
-/// The header at `position`.
-pub fn read_header(source: &impl ReadAt, position: u64) -> Result<Header> {
-    let mut bytes = [0; HEADER_LEN];
-    read_exact(source, position, &mut bytes)?;
-    Header::parse(&bytes).map_err(|error| locate(error, position))
-}
-
-/// The checked payload of the record at `position`.
-pub fn read_payload(source: &impl ReadAt, position: u64, header: &Header) -> Result<Vec<u8>> {
-    let mut payload = vec![0; header.stored_len as usize];
-    read_exact(source, position + HEADER_LEN as u64, &mut payload)?;
-    header.check_payload(&payload).map_err(|error| locate(error, position))?;
-    Ok(payload)
 }
 
 /// The record of this kind at `position` of `stream`, with its checked payload.
@@ -104,6 +99,23 @@ fn read_summary(source: &impl ReadAt, stream: &Stream) -> Result<Summary> {
         && (summary.data_len == end.raw_offset
             || summary.maps > 0 && summary.data_len > end.raw_offset);
     require(sound, "the summary does not match the stream").map(|()| summary)
+}
+
+/// The number of streams up to the end of the version with this `number`.
+pub fn pick_version(versions: &[(usize, u64)], number: i64) -> Result<usize> {
+    let index = if number < 0 {
+        versions.len().checked_sub(number.unsigned_abs() as usize)
+    } else {
+        (number as usize).checked_sub(1)
+    };
+    let message = format_args!(
+        "there is no version {number}: they are numbered from 1 to {}",
+        versions.len()
+    );
+    index
+        .and_then(|index| versions.get(index))
+        .map(|version| version.0)
+        .ok_or_else(|| Error::new(ErrorKind::NotFound, message))
 }
 
 /// Where the zeros that end at `end` begin.
@@ -149,36 +161,78 @@ fn find_ends(source: &impl ReadAt, size: u64) -> Result<Vec<(u64, Header)>> {
 }
 
 impl<S: ReadAt> Table<S> {
-    /// Reads the end record of each stream.
-    pub fn open(source: S) -> Result<Self> {
+    /// Reads the end record of each stream, and opens the latest version or the one with this
+    /// `number`. Only with a number may an unfinished version follow.
+    pub fn open(source: S, number: Option<i64>) -> Result<Self> {
         let size = source.size()?;
         let ends = find_ends(&source, size).or_else(|error| {
+            if let Some(committed) =
+                number.map(|_| super::commit::committed_len(&source)).transpose()?.flatten()
+            {
+                return find_ends(&source, committed);
+            }
             let mut head = [0; foreign::HEAD_LEN];
             let count = read_fully(&mut At(&source, 0), &mut head)?;
             let newer =
                 read_header(&source, 0).err().filter(|error| error.kind() == ErrorKind::Newer);
             Err(foreign::identify(&head[..count]).or(newer).unwrap_or(error))
         })?;
-        let (mut streams, mut bases, mut first_chunk) = (Vec::new(), Bases::default(), 0);
-        for (start, end) in ends.into_iter().rev() {
+        let (mut streams, mut versions, mut headers) =
+            (Vec::<Stream>::new(), Vec::new(), Vec::new());
+        for (start, end) in ends.iter().rev().copied() {
+            if end.has(marks::DEPENDENT) && !headers.is_empty() {
+                versions.push((headers.len(), start));
+            }
+            headers.push(end);
+        }
+        versions.push((ends.len(), ends[0].0 + ends[0].1.position + HEADER_LEN as u64));
+        let (mut own, mut first_chunk) = (0, 0);
+        for (start, end) in
+            ends.into_iter().rev().take(pick_version(&versions, number.unwrap_or(-1))?)
+        {
+            let summary = Summary { data_len: end.raw_offset, ..Summary::default() };
             let mut stream = Stream {
                 start,
-                bases,
-                summary: Summary { data_len: end.raw_offset, ..Summary::default() },
+                bases: Bases { data: 0, own, floor: own },
+                summary,
                 first_chunk,
+                is_replaced: false,
                 end,
             };
             if end.has_summary() {
                 stream.summary = read_summary(&source, &stream)?;
             }
-            let (data, own) =
-                (bases.data.saturating_add(stream.summary.data_len), bases.own + end.raw_offset);
-            require(data < MAX_OFFSET, "the end record claims more than the file can hold")?;
-            (bases, first_chunk) =
-                (Bases { data, own, floor: own }, first_chunk + end.chunk_count());
+            stream.summary.lineage.check(&headers[..streams.len()])?;
+            for parent in streams.iter_mut().rev().take(stream.summary.lineage.parents as usize) {
+                require(
+                    parent.end.archive == end.archive,
+                    "a version is not of the same sort as its base",
+                )?;
+                (stream.bases.floor, parent.is_replaced) = (parent.bases.own, !end.archive);
+            }
+            (own, first_chunk) = (own + end.raw_offset, first_chunk + end.chunk_count());
+            require(own < MAX_OFFSET, "the end record claims more than the file can hold")?;
             streams.push(stream);
         }
-        Ok(Self { source, streams, page: Mutex::default() })
+        let mut data = 0u64;
+        for stream in &mut streams {
+            (stream.bases.data, data) = (
+                data,
+                data.saturating_add(if stream.is_replaced { 0 } else { stream.summary.data_len }),
+            );
+            require(data < MAX_OFFSET, "the end record claims more than the file can hold")?;
+        }
+        Ok(Self { source, streams, versions, page: Mutex::default() })
+    }
+
+    /// The streams whose data counts.
+    pub fn current(&self) -> impl Iterator<Item = &Stream> {
+        self.streams.iter().filter(|stream| !stream.is_replaced)
+    }
+
+    /// The own bytes of all streams.
+    pub fn own_len(&self) -> u64 {
+        self.streams.last().map_or(0, |last| last.bases.own + last.end.raw_offset)
     }
 
     /// The bytes of data.
@@ -188,7 +242,7 @@ impl<S: ReadAt> Table<S> {
 
     /// A page of the guide of `stream`.
     pub fn guide_page(&self, stream: &Stream, number: u64) -> Result<Vec<Signpost>> {
-        let start = stream.index_position() - summary::RECORD_LEN - stream.summary.guide_len();
+        let start = stream.guide_position();
         let position = start + number * (HEADER_LEN + PAGE_ENTRIES * SIGNPOST_LEN) as u64;
         let (_, payload) = read_record(&self.source, stream, position, Kind::Guide)?;
         let page: Vec<_> = payload.as_chunks().0.iter().map(Signpost::parse).collect();
@@ -213,7 +267,7 @@ impl<S: ReadAt> Table<S> {
         mut position: u64,
     ) -> impl Iterator<Item = Result<(u64, Header)>> + 'a {
         std::iter::from_fn(move || {
-            let at = (position < stream.index_position()).then_some(stream.start + position)?;
+            let at = (position < stream.guide_position()).then_some(stream.start + position)?;
             let checked = read_header(&self.source, at).and_then(|header| {
                 let belongs =
                     (header.position, header.stream_id) == (position, stream.end.stream_id);
@@ -226,17 +280,18 @@ impl<S: ReadAt> Table<S> {
         })
     }
 
-    /// The catalog records of `stream`, with their places in the file.
-    pub fn catalog<'a>(
+    /// The records of one `kind` that follow the data of `stream`, with their places in the file.
+    pub fn after_data<'a>(
         &'a self,
         stream: &'a Stream,
+        kind: Kind,
     ) -> Result<impl Iterator<Item = Result<(u64, Header)>> + 'a> {
         let after_data = match stream.end.chunk_count() {
             _ if stream.end.has_summary() => stream.summary.tail,
             0 => 0,
             count => self.chunk(stream.first_chunk + count - 1)?.stored.end - stream.start,
         };
-        let is_other = |record: &Result<(u64, Header)>| matches!(record, Ok((_, header)) if header.kind != Kind::Catalog);
+        let is_other = move |record: &Result<(u64, Header)>| matches!(record, Ok((_, header)) if header.kind != kind);
         Ok(self.records_from(stream, after_data).filter(move |record| !is_other(record)))
     }
 

@@ -16,6 +16,10 @@ pub struct StreamWriter {
     pub marks: u8,
     /// What its summary is to say of it as a version.
     pub lineage: Lineage,
+    /// Its records of removals and then of stamps.
+    pub annex: Vec<(Header, Vec<u8>)>,
+    /// The header written last.
+    pub last: Option<Header>,
     guide: Vec<u8>,
     ledger: Ledger,
     index: Vec<u8>,
@@ -26,7 +30,17 @@ impl StreamWriter {
     /// A writer for a plain stream, or for a directory archive.
     pub fn new(archive: bool) -> Self {
         let (lineage, guide, ledger, index, catalog) = Default::default();
-        Self { archive, marks: 0, lineage, guide, ledger, index, catalog }
+        Self {
+            archive,
+            last: None,
+            marks: 0,
+            annex: Vec::new(),
+            lineage,
+            guide,
+            ledger,
+            index,
+            catalog,
+        }
     }
 
     /// Places `header` in the stream, and writes the record.
@@ -39,6 +53,7 @@ impl StreamWriter {
             ..header
         });
         self.ledger.enter(&header, payload)?;
+        self.last = Some(header);
         match header.kind {
             Kind::Chunk => self.index.extend(Entry::of(&header).to_bytes()),
             Kind::Entries => {
@@ -59,7 +74,9 @@ impl StreamWriter {
     /// Writes the catalog, the guide, the summary, the index and the end.
     pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
         let out = &mut io::BufWriter::new(out);
-        for (header, payload) in std::mem::take(&mut self.catalog) {
+        for (header, payload) in
+            std::mem::take(&mut self.catalog).into_iter().chain(std::mem::take(&mut self.annex))
+        {
             self.write(out, header, &payload)?;
         }
         let guide = std::mem::take(&mut self.guide);

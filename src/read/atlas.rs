@@ -41,10 +41,20 @@ impl<S: ReadAt> Atlas<S> {
 
     /// Whether the data is simply the own bytes.
     pub fn is_direct(&self) -> bool {
-        self.table
-            .streams
-            .iter()
-            .all(|stream| stream.summary.maps == 0 && stream.bases.data == stream.bases.own)
+        self.table.streams.iter().all(|stream| {
+            stream.summary.maps == 0 && !stream.is_replaced && stream.bases.data == stream.bases.own
+        })
+    }
+
+    /// The chunk with this number among those of the streams whose data counts.
+    pub fn locate(&self, mut number: u64) -> Result<Option<crate::container::table::Location>> {
+        for stream in self.table.current() {
+            match number.checked_sub(stream.end.chunk_count()) {
+                Some(later) => number = later,
+                None => return self.table.chunk(stream.first_chunk + number).map(Some),
+            }
+        }
+        Ok(None)
     }
 
     fn signpost(&self, stream: &Stream, number: u64) -> Result<Signpost> {

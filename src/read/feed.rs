@@ -15,7 +15,12 @@ pub struct Batch {
     pub raw_base: u64,
     /// The batch's number in its stream.
     pub number: u32,
+    /// Which paths are not replaced by a later version, if any are.
+    pub shown: Option<Shown>,
 }
+
+/// A test of a path.
+pub type Shown = std::sync::Arc<dyn Fn(&[u8]) -> bool + Send + Sync>;
 
 impl Batch {
     /// Decodes the checked payload of an entries or catalog record.
@@ -28,7 +33,7 @@ impl Batch {
         let mut decoder: ChunkDecoder = workshop.decoders.take().unwrap_or_default();
         let bytes = decoder.decode_alone(header.codec, payload, header.raw_len as usize)?;
         workshop.decoders.put(decoder);
-        Ok(Self { bytes, raw_base, number: header.place })
+        Ok(Self { bytes, raw_base, number: header.place, shown: None })
     }
 }
 

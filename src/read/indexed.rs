@@ -28,6 +28,11 @@ impl<S: ReadAt, A: Deref<Target = Atlas<S>>> Indexed<A> {
         Self { direct: atlas.is_direct(), atlas, ranges: ranges.into(), plan: None }
     }
 
+    /// A feed of rising `ranges` of the own bytes, as if those were the data.
+    pub fn of_own_bytes(atlas: A, ranges: impl IntoIterator<Item = Range<u64>>) -> Self {
+        Self { direct: true, ..Self::new(atlas, ranges) }
+    }
+
     fn read(&mut self) -> Result<Option<Item>> {
         if !self.direct {
             let plan = match &mut self.plan {

@@ -8,9 +8,9 @@ use super::unpacker::Unpacker;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, read_table};
-use crate::container::record::Kind;
+use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, cut_short, locate};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, require};
 use crate::options::Options;
 use crate::platform::append::{SLACK, Tail};
 
@@ -58,7 +58,17 @@ pub fn decode(
     let mut allowance = Allowance::of(options);
     while let Some(header) = records.next_header()? {
         Expect::Plain.check(header.archive)?;
-        if header.has_summary() {
+        if header.has(marks::VERSIONED) || options.version.is_some() || ends_in_version(packed) {
+            let options = &options.clone().threads(1).progress(&Default::default());
+            out.clear();
+            if options.version.is_none() {
+                require(
+                    super::salvage::is_well_formed(&packed)?,
+                    "a record is missing, repeated or out of place",
+                )?;
+            }
+            return Ok(super::reader::Reader::new(packed, options)?.copy_range(.., out)? as usize);
+        } else if header.has_summary() {
             return decode_spliced(packed, out, options);
         }
         if header.kind != Kind::Chunk {
@@ -121,4 +131,10 @@ fn decode_spliced(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result
             .map_err(|error| Error::new(ErrorKind::Limit, error))
     })?;
     Ok(out.len())
+}
+
+fn ends_in_version(packed: &[u8]) -> bool {
+    packed
+        .last_chunk()
+        .is_some_and(|end| Header::parse(end).is_ok_and(|end| end.has(marks::VERSIONED)))
 }

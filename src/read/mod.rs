@@ -23,3 +23,4 @@ mod splicer;
 pub mod tasks;
 pub mod through;
 pub mod unpacker;
+pub mod versions;

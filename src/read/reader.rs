@@ -75,7 +75,7 @@ pub struct Reader<S: ReadAt> {
 impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
-        let atlas = Atlas::new(Table::open(source)?, &Workshop::new(options));
+        let atlas = Atlas::new(Table::open(source, options.version)?, &Workshop::new(options));
         Ok(Self { atlas, options: options.clone(), cache: Mutex::default(), position: 0 })
     }
 
@@ -96,7 +96,7 @@ impl<S: ReadAt> Reader<S> {
 
     /// The number of chunks.
     pub fn chunk_count(&self) -> u64 {
-        self.atlas.table.chunk_count()
+        self.atlas.table.current().map(|stream| stream.end.chunk_count()).sum()
     }
 
     /// The chunk with this number, counted from zero.
@@ -115,10 +115,7 @@ impl<S: ReadAt> Reader<S> {
     }
 
     fn locate(&self, number: u64) -> Result<crate::container::table::Location> {
-        if number >= self.chunk_count() {
-            return Err(no_such_chunk(number, self.chunk_count()));
-        }
-        self.atlas.table.chunk(number)
+        self.atlas.locate(number)?.ok_or_else(|| no_such_chunk(number, self.chunk_count()))
     }
 
     /// Writes `range` of the data to `out`, decoding on all cores, and returns how many bytes that

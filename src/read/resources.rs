@@ -25,6 +25,8 @@ pub struct Workshop {
     pub idle: AtomicIsize,
     /// Counts the bytes decoded.
     pub progress: Progress,
+    /// The version that is asked for.
+    pub version: Option<i64>,
 }
 
 impl Workshop {
@@ -36,6 +38,7 @@ impl Workshop {
             windows,
             decoders,
             idle: 0.into(),
+            version: options.version,
             progress: options.progress.clone(),
         })
     }

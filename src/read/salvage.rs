@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::allowance::Allowance;
-use super::feed::{Batch, Expect, Item, decode_map};
+use super::feed::{Batch, Expect, Item, Shown, decode_map};
 use super::member::Member;
 use super::resources::{Chunk, Workshop};
 use super::unpacker::Unpacker;
@@ -15,8 +15,8 @@ use crate::container::record::{HEADER_LEN, Header, Kind, MAX_OFFSET, marks};
 use crate::container::scan::{self, Found};
 use crate::container::sequential::Records;
 use crate::container::source::{At, ReadAt, read_fully};
-use crate::container::summary::Summary;
-use crate::container::table::read_payload;
+use crate::container::summary::{Summary, no_base};
+use crate::container::table::{pick_version, read_payload};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::options::Options;
 use crate::range::EVERYTHING;
@@ -35,7 +35,8 @@ pub struct Losses {
 }
 
 enum Step {
-    Entries(Found, u64),
+    /// A batch, with the number of its stream and where the data of that starts.
+    Entries(Found, usize, u64),
     /// The chunks of a member that starts at this offset, and whether it is only a source.
     Member(u64, Vec<Found>, bool),
     Map(Found, Bases),
@@ -57,12 +58,33 @@ pub struct Remains<'a, S> {
     pub nameless: bool,
     /// Whether the first stream is a directory archive.
     pub archive: bool,
+    /// Whether a version builds on others, so that any own bytes may be referred to.
+    has_versions: bool,
+    /// For each stream so far, whether it builds on the others, and its records of removals.
+    pub streams: Vec<(bool, Vec<Found>)>,
+    /// For each stream, which paths no later one replaces.
+    pub shown: Vec<Shown>,
 }
 
 impl<'a, S: ReadAt> Remains<'a, S> {
     /// Scans `source`. Fails if no record of a sarz file is left in it.
     pub fn scan(source: &'a S, workshop: &Arc<Workshop>) -> Result<Self> {
-        let streams = scan::streams(source)?;
+        let mut streams = scan::streams(source)?;
+        let builds = |stream: &Vec<Found>| stream[0].header.has(marks::DEPENDENT);
+        if streams
+            .first()
+            .is_some_and(|first| builds(first) && first[0].at == first[0].header.position)
+        {
+            return Err(no_base());
+        } else if let Some(number) = workshop.version {
+            let starts =
+                (1..streams.len()).filter(|&index| builds(&streams[index])).chain([streams.len()]);
+            streams.truncate(pick_version(
+                &starts.map(|count| (count, 0)).collect::<Vec<_>>(),
+                number,
+            )?);
+        }
+        let has_versions = streams.iter().any(builds);
         let Some(archive) = streams.first().map(|stream| stream[0].header.archive) else {
             return Err(Error::new(
                 ErrorKind::Foreign,
@@ -80,6 +102,9 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             own_len: 0,
             losses,
             nameless: false,
+            has_versions,
+            streams: Vec::new(),
+            shown: Vec::new(),
             archive,
         };
         for stream in streams {
@@ -91,6 +116,11 @@ impl<'a, S: ReadAt> Remains<'a, S> {
     }
 
     fn add(&mut self, stream: &[Found]) -> Result<()> {
+        let builds = stream[0].header.has(marks::DEPENDENT);
+        if builds && !self.archive {
+            self.steps.retain(|step| matches!(step, Step::Member(..)));
+            (self.len, self.losses.cuts) = (0, Vec::new());
+        }
         let (base, of_kind) = (self.len, |kinds: &'static [Kind]| {
             stream.iter().filter(|found| kinds.contains(&found.header.kind))
         });
@@ -102,13 +132,21 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             .map(|found| (found.header.place, *found))
             .collect();
         self.nameless |= self.archive && (batches.len() as u64) < numbers;
-        self.steps.extend(batches.into_values().map(|found| Step::Entries(found, base)));
+        self.steps.extend(
+            batches.into_values().map(|found| Step::Entries(found, self.streams.len(), base)),
+        );
+        self.nameless |= of_kind(&[Kind::Removals]).any(|found| !found.intact);
+        self.streams.push((
+            builds,
+            of_kind(&[Kind::Removals]).filter(|found| found.intact).copied().collect(),
+        ));
 
         let (last, bases) = (
             stream[stream.len() - 1].header,
-            Bases { data: base, own: self.own_len, floor: self.own_len },
+            Bases { data: base, own: self.own_len, floor: if builds { 0 } else { self.own_len } },
         );
-        let (is_linked, mut reached, mut member, mut len) = (last.has(marks::LINKED), 0, None, 0);
+        let (is_linked, mut reached, mut member, mut len) =
+            (last.has(marks::LINKED) || self.has_versions, 0, None, 0);
         // Splices follow the members that they take from.
         let mut splices = None;
         for found in of_kind(&[Kind::Chunk, Kind::Map, Kind::Summary]) {
@@ -173,17 +211,28 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         Ok(())
     }
 
+    /// The batch in an intact record, unless it is malformed.
+    pub fn decode(&self, Found { at, header, .. }: &Found, base: u64) -> Result<Option<Batch>> {
+        Ok(Batch::decode(header, &read_payload(self.source, *at, header)?, base, &self.workshop)
+            .ok())
+    }
+
+    /// The records of entries in the stream with this number.
+    pub fn entries(&self, number: usize) -> impl Iterator<Item = &Found> {
+        self.steps.iter().filter_map(move |step| match step {
+            Step::Entries(found, stream, _) if *stream == number => Some(found),
+            _ => None,
+        })
+    }
+
     fn read(&mut self, step: Step) -> Result<Option<Item>> {
         match step {
-            Step::Entries(Found { at, header, .. }, base) => {
-                let batch = Batch::decode(
-                    &header,
-                    &read_payload(self.source, at, &header)?,
-                    base,
-                    &self.workshop,
-                );
-                self.nameless |= batch.is_err();
-                Ok(batch.ok().map(Item::Entries))
+            Step::Entries(found, stream, base) => {
+                let batch = self
+                    .decode(&found, base)?
+                    .map(|batch| Batch { shown: self.shown.get(stream).cloned(), ..batch });
+                self.nameless |= batch.is_none();
+                Ok(batch.map(Item::Entries))
             }
             Step::Unmapped(splice) => Ok(Some(Item::Splices(vec![splice]))),
             Step::Map(Found { at, header, .. }, bases) => {

@@ -10,11 +10,11 @@ use super::feed::{Batch, Expect, Item, decode_map, no_such_chunk};
 use super::indexed::Indexed;
 use super::member::Member;
 use super::resources::{Chunk, Workshop};
-use crate::container::map::Splice;
+use crate::container::map::{Bases, Splice};
 use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, locate};
 use crate::container::table::Table;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::history::PAGE;
 use crate::range::{EVERYTHING, check_start};
 use crate::spool::Spool;
@@ -30,6 +30,8 @@ pub struct Through<R> {
     pub wanted_chunk: Option<u64>,
     /// Whether a plain stream has passed, and whether a directory archive has.
     pub seen: [bool; 2],
+    /// Whether all versions pass, one after another, to be checked.
+    pub all_versions: bool,
     chunks: u64,
     reached: u64,
     /// The splices of the map whose member is being read.
@@ -50,6 +52,7 @@ impl<R: Read> Through<R> {
             wanted: EVERYTHING,
             wanted_chunk: None,
             seen: [false; 2],
+            all_versions: false,
             chunks: 0,
             reached: 0,
             map: Vec::new(),
@@ -76,13 +79,28 @@ impl<R: Read> Through<R> {
                 self.records.position() - header.record_len(),
                 self.wanted == EVERYTHING && self.wanted_chunk.is_none(),
             );
+            let is_versioned = !self.all_versions
+                && (header.has(marks::VERSIONED) || self.workshop.version.is_some());
+            let bases = Bases {
+                floor: if header.has(marks::DEPENDENT) { 0 } else { bases.floor },
+                ..bases
+            };
             match header.kind {
+                _ if is_versioned
+                    && at > 0
+                    && (header.has(marks::DEPENDENT) || header.archive && is_whole) =>
+                {
+                    return Err(unannounced());
+                }
+                _ if is_versioned => self.rest = Some(self.index_rest(&header, bases.data)?),
                 _ if header.has(marks::LINKED) && !is_whole => {
                     self.rest = Some(self.index_rest(&header, bases.data)?)
                 }
-                Kind::End if header.has(marks::LINKED) => self.queue.push_back(Item::Release(
-                    (bases.own / PAGE..=self.records.bases().own / PAGE).collect(),
-                )),
+                Kind::End if header.has(marks::LINKED) && !self.all_versions => {
+                    self.queue.push_back(Item::Release(
+                        (bases.own / PAGE..=self.records.bases().own / PAGE).collect(),
+                    ))
+                }
                 Kind::End => {}
                 Kind::Map => {
                     let (span, splices) =
@@ -172,12 +190,19 @@ impl<R: Read> Through<R> {
             copy.write_all(&self.records.small)?;
         }
         io::copy(self.records.input(), &mut copy)?;
-        let atlas = Box::new(Atlas::new(Table::open(copy)?, &self.workshop));
+        let atlas = Box::new(Atlas::new(Table::open(copy, self.workshop.version)?, &self.workshop));
         atlas.table.streams.iter().try_for_each(|stream| self.expect.check(stream.end.archive))?;
-        let (len, count) = (atlas.table.data_len(), self.chunks + atlas.table.chunk_count());
+        let (len, count) = (
+            atlas.table.data_len(),
+            self.chunks + atlas.table.current().map(|stream| stream.end.chunk_count()).sum::<u64>(),
+        );
         let range = match self.wanted_chunk {
-            Some(number) if number >= count => return Err(no_such_chunk(number, count)),
-            Some(number) => atlas.data_of(atlas.table.chunk(number - self.chunks)?.raw)?,
+            Some(number) => atlas.data_of(
+                atlas
+                    .locate(number - self.chunks)?
+                    .ok_or_else(|| no_such_chunk(number, count))?
+                    .raw,
+            )?,
             None => check_start(self.wanted.start, base + len).map(|()| {
                 self.wanted.start.saturating_sub(base)
                     ..len.min(self.wanted.end.saturating_sub(base))
@@ -193,4 +218,12 @@ impl<R: Read> Iterator for Through<R> {
     fn next(&mut self) -> Option<Result<Item>> {
         self.read().transpose()
     }
+}
+
+/// The error for a later version in a stream whose start has been taken as the latest.
+fn unannounced() -> Error {
+    Error::new(
+        ErrorKind::Foreign,
+        "later versions follow, of which its start gave no notice: what was read so far is out of date; read it from a file, not a pipe",
+    )
 }

@@ -29,6 +29,11 @@ impl BatchCoder {
         Ok((Header { raw_len, ..Header::new(Kind::Map, &payload) }, payload))
     }
 
+    /// The record of a `batch` of another kind.
+    pub fn code_as(&self, kind: Kind, batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
+        self.code(batch).map(|(header, payload)| (Header { kind, ..header }, payload))
+    }
+
     /// The record of `batch`.
     pub fn code(&self, mut batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
         let labels = &survey::prepare(&mut batch, &self.recipe).concat();

@@ -54,7 +54,7 @@ impl<W: Write> Encoder<W> {
         Ok(Self::around(Packer::new(out, options.recipe()?, options, false)))
     }
 
-    pub(super) fn around(packer: Packer<W>) -> Self {
+    pub(crate) fn around(packer: Packer<W>) -> Self {
         Self {
             packer,
             buffer: Buffer::default(),
@@ -165,7 +165,7 @@ impl<W: Write> Encoder<W> {
     }
 
     /// Compresses `range` of what is left of `file`. The encoder must be fresh.
-    pub(super) fn take_file(
+    pub(crate) fn take_file(
         &mut self,
         mut file: &File,
         range: Range<u64>,

@@ -56,13 +56,14 @@ impl Framing {
         }
     }
 
-    pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
+    /// Returns the end record of a sarz stream.
+    pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<Option<Header>> {
         match self {
-            Self::Sarz(writer) => writer.finish(out),
+            Self::Sarz(writer) => writer.finish(out).map(|()| writer.last),
             Self::Gzip { crc, raw_len, .. } => {
                 let trailer = [crc.clone().finalize(), *raw_len].map(u32::to_le_bytes);
                 let end = [&END_OF_STREAM, trailer.as_flattened()].concat();
-                self.write(out, &Frame::Deflate(Hasher::new(), 0), &end)
+                self.write(out, &Frame::Deflate(Hasher::new(), 0), &end).map(|()| None)
             }
         }
     }

@@ -6,4 +6,4 @@ pub mod encoder;
 pub mod far;
 mod framing;
 pub mod packer;
-mod task;
+pub mod task;

@@ -13,14 +13,16 @@ use crossbeam_channel::{Receiver, bounded};
 use super::analyze::{Analysis, ChunkAnalysis};
 use super::batch::BatchCoder;
 use super::far::anchors::{self, Anchor};
-use super::far::finder::TABLE_MEMORY;
+use super::far::finder::{Finder, TABLE_MEMORY};
 use super::far::sieve::{MAX_HISTORY, Sieve, Sifted};
 use super::framing::Framing;
 pub use super::task::Content;
 use super::task::{Part, Shared};
 use crate::codec::recipe::{Coding, Recipe};
-use crate::container::record::marks;
+use crate::container::record::{Header, marks};
+use crate::container::summary::Lineage;
 use crate::error::{Remedy, Result};
+use crate::levels;
 use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
@@ -78,6 +80,17 @@ impl Running {
     }
 }
 
+/// What a version builds on.
+#[derive(Default)]
+pub struct Past {
+    /// The end records of the streams before it.
+    pub ends: Vec<Header>,
+    /// Their own bytes.
+    pub own_len: u64,
+    /// A finder that knows those, if one is at hand.
+    pub finder: Option<Finder>,
+}
+
 /// The caller's side of a compression.
 pub struct Packer<W> {
     /// The output.
@@ -90,6 +103,7 @@ pub struct Packer<W> {
     /// With far repeats: the input that is being scanned, and the sieve that it goes through.
     scans: VecDeque<Receiver<(Sifted, Vec<Anchor>)>>,
     sieve: Option<Box<Sieve>>,
+    past: Past,
     /// The members queued so far.
     queued: usize,
     /// For each member under way, the results still to write.
@@ -112,9 +126,40 @@ impl<W: Write> Packer<W> {
             running: None,
             scans: VecDeque::new(),
             sieve: None,
+            past: Past::default(),
             queued: 0,
             pending,
             analysis: None,
+        }
+    }
+
+    /// Makes the stream a version of this `time`, which follows `past`.
+    pub fn version(mut self, past: Past, time: i64) -> Self {
+        let builds = !past.ends.is_empty();
+        self.recipe.far = Some(if builds {
+            levels::reach_for_changes(&self.recipe)
+        } else {
+            levels::reach(&self.recipe)
+        });
+        if let Framing::Sarz(writer) = &mut self.framing {
+            (writer.marks, writer.lineage) = (
+                marks::LINKED | marks::VERSIONED | if builds { marks::DEPENDENT } else { 0 },
+                Lineage::after(&past.ends, time, 0),
+            );
+        }
+        Self { past, ..self }
+    }
+
+    /// Lets a version, once it has started, refer to these own `bytes` at `offset` of its past.
+    pub fn learn(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let (Some(sieve), Some(reach)) = (&mut self.sieve, self.recipe.far) else { return Ok(()) };
+        sieve.finder.keep(bytes, 0..bytes.len(), &anchors::find(bytes, reach.rarity), offset)
+    }
+
+    /// Gives a version of a tree its number of `entries`, and its records of removals and stamps.
+    pub fn annex(&mut self, entries: u64, records: Vec<(Header, Vec<u8>)>) {
+        if let Framing::Sarz(writer) = &mut self.framing {
+            (writer.lineage.entries, writer.annex) = (entries, records);
         }
     }
 
@@ -141,9 +186,11 @@ impl<W: Write> Packer<W> {
         }
         let (recipe, budget) = (self.recipe, Budget::of(&self.options));
         let member = total.unwrap_or(u64::MAX).min(recipe.member_size as u64) as usize;
-        let history = recipe
-            .far
-            .map_or(0, |_| MAX_HISTORY.min(budget.memory / 8).min(total.unwrap_or(u64::MAX)));
+        let history = recipe.far.map_or(0, |_| {
+            MAX_HISTORY
+                .min(budget.memory / 8)
+                .min(total.unwrap_or(u64::MAX).saturating_add(self.past.own_len))
+        });
         let memory =
             |workers: usize| memory_for(&recipe, self.options.verify, workers, total) + history;
         budget
@@ -152,10 +199,15 @@ impl<W: Write> Packer<W> {
         let useful = total.map_or(usize::MAX, |total| useful_workers(&recipe, total));
         let fitting = (2..=budget.threads)
             .take_while(|&workers| memory(workers.min(useful)) <= budget.memory);
-        self.sieve = recipe
-            .far
-            .map(|reach| Sieve::new(recipe, reach, history, 0, &self.buffers).map(Box::new))
-            .transpose()?;
+        if let Some(reach) = recipe.far {
+            let finder = self
+                .past
+                .finder
+                .take()
+                .map_or_else(|| Finder::new(reach, recipe.member_size, history), Ok)?;
+            self.sieve =
+                Some(Box::new(Sieve::new(recipe, reach, finder, self.past.own_len, &self.buffers)));
+        }
         let crew = Crew::new(&self.options, fitting.last().unwrap_or(1), useful);
         let shared = Arc::new(Shared {
             recipe,
@@ -192,7 +244,15 @@ impl<W: Write> Packer<W> {
         let (shared, (sender, receiver)) = (Arc::clone(shared), bounded(1));
         running.spawn(move || {
             let scan = || {
-                content.fetch(&shared.buffers).map(|(input, _)| (anchors::find(&input.own), input))
+                content.fetch(&shared.buffers).map(|(input, _)| {
+                    (
+                        anchors::find(
+                            &input.own,
+                            shared.recipe.far.map_or(0, |reach| reach.rarity),
+                        ),
+                        input,
+                    )
+                })
             };
             if let Some((anchors, input)) = shared.alarm.guard(scan) {
                 _ = sender.send((input, anchors));
@@ -296,11 +356,22 @@ impl<W: Write> Packer<W> {
 
     /// Writes everything that is left, and returns the output and any analysis.
     pub fn finish(mut self) -> Result<(W, Option<Analysis>)> {
+        self.end().map(|_| (self.out, self.analysis))
+    }
+
+    /// Writes everything that is left, and returns what a further version would build on.
+    pub fn end(&mut self) -> Result<Past> {
         self.sift(0, Some(true))?;
         self.drain(0)?;
-        self.framing.finish(&mut Counted(&mut self.out, &self.options.progress))?;
+        let end = self.framing.finish(&mut Counted(&mut self.out, &self.options.progress))?;
         self.out.flush()?;
-        Ok((self.out, self.analysis))
+        let Past { mut ends, own_len, .. } = std::mem::take(&mut self.past);
+        ends.extend(end);
+        Ok(Past {
+            ends,
+            own_len: own_len + end.map_or(0, |end| end.raw_offset),
+            finder: self.sieve.take().map(|sieve| sieve.finder),
+        })
     }
 }
 

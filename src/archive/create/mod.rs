@@ -11,6 +11,7 @@ mod order;
 #[cfg(feature = "cli")]
 mod removal;
 mod roots;
+mod since;
 mod walk;
 
 use std::io::{self, Write};
@@ -22,7 +23,9 @@ pub(super) use order::permute;
 use roots::Bases;
 #[cfg(feature = "cli")]
 pub use roots::real_directory;
+use since::Since;
 use walk::Detail;
+pub(super) use walk::Known;
 
 use super::catalog;
 use super::entry::{Entry, EntryKind, Relation};
@@ -48,13 +51,50 @@ pub struct Sources {
     bases: Bases,
     settings: Settings,
     outcome: Mutex<Outcome>,
+    /// How the trees differ from the last version, beside the nodes.
+    pub(super) since: Since,
+    /// The nodes whose entries were left out after all.
+    dropped: Mutex<std::collections::HashSet<Vec<u8>>>,
 }
 
 impl Sources {
     /// Walks `inputs`.
     pub fn find(inputs: &[PathBuf], settings: &Settings) -> Result<Arc<Self>> {
+        Self::find_changes(inputs, settings, None)
+    }
+
+    /// For a version: the same, but keeps only what differs from the `known` entries.
+    pub(super) fn find_changes(
+        inputs: &[PathBuf],
+        settings: &Settings,
+        known: Option<&Known>,
+    ) -> Result<Arc<Self>> {
         settings.options.recipe()?;
-        Self::walk(inputs, settings, Detail::Entry).map(Arc::new)
+        Self::walk(inputs, settings, Detail::Entry, known).map(Arc::new)
+    }
+
+    /// The entries, in archive order, less those that could not be read when their turn came.
+    pub(super) fn entries(&self) -> Vec<&Entry> {
+        let dropped = lock(&self.dropped);
+        self.nodes
+            .iter()
+            .map(|node| &node.entry)
+            .filter(|entry| !dropped.contains(&entry.path))
+            .collect()
+    }
+
+    /// The bytes of contents.
+    pub(super) fn total(&self) -> u64 {
+        self.nodes.last().map_or(0, |last| last.entry.data().end)
+    }
+
+    /// What has gone wrong so far.
+    pub(super) fn outcome(&self) -> Outcome {
+        std::mem::take(&mut *lock(&self.outcome)).sorted()
+    }
+
+    pub(super) fn recipe(&self) -> Result<crate::codec::recipe::Recipe> {
+        self.settings.options.recipe_for(self.nodes.len() <= CROWDED && self.total() > WIDE_FROM)
     }
 
     /// The regular files below `directory`, each with its status, and what could not be listed.
@@ -65,19 +105,41 @@ impl Sources {
     ) -> Result<(Vec<(PathBuf, crate::platform::meta::Meta)>, Outcome)> {
         let settings = Settings { typed_in: Some(settings.directory.clone()), ..settings.clone() }
             .directory(directory);
-        let Self { nodes, outcome, .. } = Self::walk(&[".".into()], &settings, Detail::Status)?;
+        let Self { nodes, outcome, .. } =
+            Self::walk(&[".".into()], &settings, Detail::Status, None)?;
         let files = nodes.iter().filter(|node| node.entry.kind == EntryKind::File);
         let files = files.map(|node| (directory.join(node.entry.path()), node.meta)).collect();
         Ok((files, std::mem::take(&mut *lock(&outcome)).sorted()))
     }
 
-    fn walk(inputs: &[PathBuf], settings: &Settings, detail: Detail) -> Result<Self> {
+    fn walk(
+        inputs: &[PathBuf],
+        settings: &Settings,
+        detail: Detail,
+        known: Option<&Known>,
+    ) -> Result<Self> {
         let (settings, mut outcome) = (&settings.within_handles(), Outcome::default());
         let (bases, roots) = roots::name_inputs(inputs, settings, &mut outcome.failures)?;
 
+        let mut since = Since::default();
         let nodes = contain(|| {
             Ok(Crew::light(&settings.options).threads()?.install(|| {
-                let mut nodes = walk::walk(&bases, &roots, settings, detail, &mut outcome);
+                let mut nodes = walk::walk(
+                    &bases,
+                    &roots,
+                    settings,
+                    (detail, known.unwrap_or(&Known::new())),
+                    &mut outcome,
+                );
+                if let Some(known) = known {
+                    since = Since::work_out(
+                        &mut nodes,
+                        known,
+                        (&bases, &roots),
+                        settings,
+                        &mut outcome,
+                    );
+                }
                 if detail == Detail::Entry {
                     order::arrange(
                         &mut nodes,
@@ -89,37 +151,47 @@ impl Sources {
                 nodes
             }))
         })?;
-        if nodes.is_empty() && !outcome.failures.is_empty() {
+        if nodes.is_empty()
+            && since.unchanged == 0
+            && since.removed.is_empty()
+            && !outcome.failures.is_empty()
+        {
             return Err(outcome.failures.swap_remove(0));
         }
-        Ok(Self { nodes, bases, settings: settings.clone(), outcome: Mutex::new(outcome) })
+        Ok(Self {
+            nodes,
+            bases,
+            settings: settings.clone(),
+            outcome: Mutex::new(outcome),
+            since,
+            dropped: Mutex::default(),
+        })
     }
 
     /// Writes the archive to `out`.
     pub fn write(self: &Arc<Self>, out: impl Write) -> Result<Outcome> {
         let settings = &self.settings;
-        let total = self.nodes.last().map_or(0, |last| last.entry.data().end);
-        settings.options.progress.0.total.add(total);
+        settings.options.progress.0.total.add(self.total());
         match settings.options.format {
             Format::Sarz => {
-                let (options, wide) =
-                    (&settings.options, self.nodes.len() <= CROWDED && total > WIDE_FROM);
-                self.write_sarz(Packer::new(out, options.recipe_for(wide)?, options, true), total)?;
+                let mut packer = Packer::new(out, self.recipe()?, &settings.options, true);
+                self.submit(&mut packer).and_then(|()| packer.end())?;
             }
             Format::Gzip => drop(self.write_tar(Encoder::new(out, &settings.options)?)?.finish()?),
         }
-        Ok(std::mem::take(&mut *lock(&self.outcome)).sorted())
+        Ok(self.outcome())
     }
 
-    fn write_sarz(self: &Arc<Self>, mut packer: Packer<impl Write>, total: u64) -> Result<()> {
-        let size = packer.recipe().member_size;
+    /// Gives `packer` all entries and contents.
+    pub(super) fn submit(self: &Arc<Self>, packer: &mut Packer<impl Write>) -> Result<()> {
+        let (size, total) = (packer.recipe().member_size, self.total());
         packer.start(Some(total))?;
         for start in (0..total.max(1)).step_by(size) {
             let (sources, end) = (Arc::clone(self), total.min(start + size as u64));
             let fill = move |out: &mut [u8]| Ok(sources.fill(start, out, end == total));
             packer.submit(Content::Later((end - start) as usize, Box::new(fill)))?;
         }
-        packer.finish().map(drop)
+        packer.fetch_all()
     }
 
     fn fail(&self, node: &Node, error: &io::Error) {
@@ -145,6 +217,8 @@ impl Sources {
             let readable = entry.data().is_empty() || self.read(group, &mut bases, start, out);
             if readable && entry.start >= start {
                 entries.extend(group.iter().map(|node| &node.entry));
+            } else if entry.start >= start {
+                lock(&self.dropped).extend(group.iter().map(|node| node.entry.path.clone()));
             }
         }
         self.settings.on_entry.inspect(|show| entries.iter().for_each(|entry| show(entry)));
@@ -211,7 +285,6 @@ impl Sources {
     }
 
     /// Whether anyone may read all of it, so that anyone may read its archive.
-    #[cfg(feature = "cli")]
     pub fn is_public(&self) -> bool {
         self.nodes.iter().all(|node| node.entry.is_public())
     }

@@ -30,6 +30,8 @@ pub struct Node {
     /// The checksum of its first bytes.
     pub sample: u32,
     pub prints: Option<Prints>,
+    /// Whether the last version has it as it is.
+    pub is_known: bool,
 }
 
 fn print_of(piece: &[u8]) -> [u8; 16] {

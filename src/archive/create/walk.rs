@@ -40,9 +40,13 @@ pub enum Detail {
     Entry,
 }
 
+/// The entries of the last version, by path.
+pub type Known = HashMap<Vec<u8>, Entry>;
+
 struct Walker<'a> {
     settings: &'a Settings,
     detail: Detail,
+    known: &'a Known,
     bases: &'a Bases,
     roots: &'a [Root],
     /// The bases as absolute paths, for ignore rules.
@@ -70,7 +74,7 @@ pub fn walk(
     bases: &Bases,
     roots: &[Root],
     settings: &Settings,
-    detail: Detail,
+    (detail, known): (Detail, &Known),
     outcome: &mut Outcome,
 ) -> Vec<Node> {
     let absolute = bases.paths.each_ref().map(|path| real_directory(path).unwrap_or_default());
@@ -80,6 +84,7 @@ pub fn walk(
     let walker = Walker {
         settings,
         detail,
+        known,
         bases,
         roots,
         absolute,
@@ -222,9 +227,11 @@ impl<'a> Walker<'a> {
             (split(path).1, self.settings, || self.bases.path(place.base, path));
         let follow = settings.dereference || origin == Origin::Named { follow: true };
         let opens = self.detail == Detail::Entry;
-        let unopened = (origin != Origin::Found(FileType::RegularFile) || !opens)
-            .then(|| if follow { dir.meta_behind(name) } else { dir.meta(name) })
-            .transpose()?;
+        let known = self.known.get(path).filter(|known| known.stamp != 0);
+        let unopened =
+            (origin != Origin::Found(FileType::RegularFile) || !opens || known.is_some())
+                .then(|| if follow { dir.meta_behind(name) } else { dir.meta(name) })
+                .transpose()?;
         let file_type = unopened.map_or(FileType::RegularFile, |meta| meta.file_type);
         let ignores = |rules: &Rules| {
             rules.ignores(&self.absolute[place.base].join(path_of(path)), file_type.is_dir())
@@ -242,6 +249,19 @@ impl<'a> Walker<'a> {
                 .push(Error::new(ErrorKind::Io, "socket skipped").about(whole()));
             return Ok(None);
         };
+        if let Some((known, meta)) =
+            known.zip(unopened).filter(|(known, meta)| known.stamp == stamp_of(meta, settings))
+        {
+            let entry = Entry { start: 0, ..known.clone() };
+            return Ok(Some(Node {
+                entry,
+                meta,
+                base: place.base as u8,
+                sample: 0,
+                prints: None,
+                is_known: true,
+            }));
+        }
         let (mut entry, mut sample) = (Entry { path: path.to_vec(), kind, ..Entry::default() }, 0);
         let file =
             (kind == EntryKind::File && opens).then(|| dir.read(name, follow)).transpose()?;
@@ -275,11 +295,23 @@ impl<'a> Walker<'a> {
         }
         (entry.mode, entry.time) = (meta.mode, meta.modified);
         entry.owner = settings.fixed_time.is_none().then(|| self.owner(meta.owner));
+        entry.stamp = if entry.size == meta.size || kind != EntryKind::File {
+            stamp_of(&meta, settings)
+        } else {
+            0
+        };
         settings.normalize(&mut entry);
         if !catalog::fits(&entry) {
             return Err(catalog::misfit());
         }
-        Ok(Some(Node { entry, meta, base: place.base as u8, sample, prints: None }))
+        Ok(Some(Node {
+            entry,
+            meta,
+            base: place.base as u8,
+            sample,
+            prints: None,
+            is_known: false,
+        }))
     }
 
     fn owner(&self, ids: (u32, u32)) -> Arc<Owner> {
@@ -302,6 +334,30 @@ enum Origin {
     },
     /// In a directory, with the type that it is listed as.
     Found(FileType),
+}
+
+/// A number that changes whenever a file does: no program can put its time of change back. Zero
+/// where the output is to be reproducible.
+fn stamp_of(meta: &Meta, settings: &Settings) -> u32 {
+    let Meta { identity: (_, inode), size, modified, changed, mode, owner, .. } = *meta;
+    let flags = u64::from(settings.no_xattrs) | u64::from(settings.numeric_owner) << 1;
+    let words = [
+        inode,
+        size,
+        modified.0 as u64,
+        modified.1.into(),
+        changed.0 as u64,
+        changed.1.into(),
+        mode.into(),
+        owner.0.into(),
+        owner.1.into(),
+        flags,
+    ];
+    if settings.fixed_time.is_some() {
+        0
+    } else {
+        checksum(words.map(u64::to_le_bytes).as_flattened()).max(1)
+    }
 }
 
 fn replaced() -> io::Error {

@@ -149,6 +149,29 @@ pub struct Trees {
 }
 
 #[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Versions")]
+pub struct Versions {
+    /// Add a version of the paths to the archive that -o names
+    #[arg(short, long, requires = "output", conflicts_with_all = ["decompress", "extract", "test", "list", "analyze", "diff", "from_tar", "recursive", "range", "base", "rm"])]
+    pub update: bool,
+    /// Read this version: from 1, or -1 for the latest; give two to --diff to compare them
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_delimiter = ',')]
+    pub at: Vec<i64>,
+    /// With -l, list the versions
+    #[arg(long = "versions", requires = "list")]
+    pub listed: bool,
+    /// Store only what OLD lacks, or read what was stored so; repeat it for a chain, oldest first
+    #[arg(long, value_name = "OLD", conflicts_with_all = ["from_tar", "analyze", "recursive"])]
+    pub base: Vec<PathBuf>,
+    /// Write a file anew: at another level, with --last versions, or without what --exclude names
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "diff", "from_tar", "recursive", "files_from", "range", "update"])]
+    pub repack: bool,
+    /// With --repack, keep only so many versions
+    #[arg(long, value_name = "N", requires = "repack", value_parser = clap::value_parser!(u64).range(1..))]
+    pub last: Option<u64>,
+}
+
+#[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Safety and limits")]
 pub struct Safety {
     /// With -d or -x, recover all that is intact from a damaged file

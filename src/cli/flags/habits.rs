@@ -13,7 +13,7 @@ const UNMATCHED: [(&[&str], &str); 7] = [
     (&["--train", "-D"], "an archive of the small files shares their common parts"),
     (&["--name", "-N"], "no name is stored; an archive made with -a has names"),
     (&["--check", "--no-check"], "every block has a checksum"),
-    (&["--patch-from"], "an archive of both versions shares their common parts"),
+    (&["--patch-from"], "--base OLD.sarz stores only what a compressed older version lacks"),
     (&["--bzip2", "--xz", "--zstd", "-j", "-J"], "--format chooses sarz or gzip"),
 ];
 

@@ -24,7 +24,10 @@ pub enum Mode {
     Compress,
     /// Puts all inputs into one archive.
     Archive,
+    /// Appends a version of all inputs to one archive.
+    Update,
     FromTar,
+    Repack,
     Analyze,
     Restore,
     Extract,
@@ -36,7 +39,15 @@ pub enum Mode {
 impl Mode {
     /// Whether its inputs are compressed files or archives.
     pub fn reads(self) -> bool {
-        !matches!(self, Self::Compress | Self::Archive | Self::FromTar | Self::Analyze)
+        !matches!(
+            self,
+            Self::Compress
+                | Self::Archive
+                | Self::Update
+                | Self::FromTar
+                | Self::Repack
+                | Self::Analyze
+        )
     }
 }
 
@@ -114,6 +125,8 @@ pub struct Args {
     #[command(flatten)]
     pub trees: groups::Trees,
     #[command(flatten)]
+    pub versions: groups::Versions,
+    #[command(flatten)]
     pub safety: groups::Safety,
     #[command(flatten)]
     tuning: groups::Tuning,
@@ -174,6 +187,8 @@ impl Args {
             (self.decompress, Mode::Restore),
             (self.diff, Mode::Diff),
             (self.from_tar, Mode::FromTar),
+            (self.versions.update, Mode::Update),
+            (self.versions.repack, Mode::Repack),
             (self.analyze, Mode::Analyze),
             (self.archive || self.trees.files_from.is_some(), Mode::Archive),
         ];

@@ -24,20 +24,48 @@ impl Args {
                 Mode::Restore | Mode::Extract | Mode::FromTar => {
                     !self.picks_entries() && !self.trees.skip_old_files
                 }
-                Mode::Analyze | Mode::Test | Mode::List | Mode::Diff => false,
+                Mode::Update
+                | Mode::Repack
+                | Mode::Analyze
+                | Mode::Test
+                | Mode::List
+                | Mode::Diff => false,
             }
     }
 
     /// Fails if the flags do not go together.
     pub fn check(&self) -> Result<(), Failure> {
         let (Self { mode, out, parts, trees, .. }, inputs) = (self, &self.inputs);
-        let (has_entries, restores) =
-            (mode.reads() || *mode == Mode::FromTar, matches!(mode, Mode::Restore | Mode::Extract));
+        let (has_entries, restores) = (
+            mode.reads() || matches!(mode, Mode::FromTar | Mode::Repack),
+            matches!(mode, Mode::Restore | Mode::Extract),
+        );
         let named = inputs.iter().any(|input| input.as_os_str() != "-");
         let aimed = out.stdout || out.output.is_some();
         let is_part = parts.range.is_some() || parts.chunk.is_some();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
         let problems = [
+            (
+                !self.versions.at.is_empty() && !mode.reads() && *mode != Mode::Repack,
+                "--at goes with reading",
+            ),
+            (
+                self.versions.at.len() > 1 + usize::from(*mode == Mode::Diff),
+                "--at takes one version, or two with --diff",
+            ),
+            (
+                *mode == Mode::Repack && !aimed,
+                "--repack needs a name for the new file: add -o OUT, or -c",
+            ),
+            (
+                *mode == Mode::Update && inputs.is_empty() && trees.files_from.is_none(),
+                "-u needs paths, or --files-from",
+            ),
+            (
+                *mode == Mode::Update
+                    && out.output.as_ref().is_some_and(|out| out.as_os_str() == "-"),
+                "-u appends to a file; --base writes a version to a pipe",
+            ),
             (
                 out.json && !matches!(mode, Mode::List | Mode::Analyze),
                 "--json goes with -l or --analyze",
@@ -57,7 +85,9 @@ impl Args {
                 "-a needs paths, or --files-from",
             ),
             (
-                out.output.is_some() && inputs.len() > 1 && *mode != Mode::Archive,
+                out.output.is_some()
+                    && inputs.len() > 1
+                    && !matches!(mode, Mode::Archive | Mode::Update),
                 "-o takes one input; -a puts several into one archive",
             ),
             (
@@ -76,6 +106,10 @@ impl Args {
             (
                 is_part && named && !aimed && *mode != Mode::Analyze,
                 "a part must not take the name of the whole: add -c, or -o OUT",
+            ),
+            (
+                out.rm && !self.versions.base.is_empty() && !mode.reads(),
+                "--rm does not go with --base: the output would not hold all of the input",
             ),
             (
                 out.rm && trees.dereference,

@@ -27,6 +27,7 @@ impl Args {
             with(Options::new(), level, Options::level)
         };
         options = with(options, self.pool.as_ref(), Options::pool);
+        options = with(options, self.versions.at.first().copied(), Options::version);
         options = with(options, self.format, Options::format);
         options = with(options, self.tuning.codec, Options::codec);
         options = with(options, self.tuning.finder, Options::finder);

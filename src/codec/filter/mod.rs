@@ -15,8 +15,8 @@ pub enum Filter {
     X86,
     /// Each byte minus the one this many before it, from 1 to 32: for tables, sound and images.
     Delta(u8),
-    /// The same as `X86`, and operands that are relative to the instruction; jumps too, if it says so.
-    X86Wide(bool),
+    /// The same as `X86` for jumps too, and for operands that are relative to the instruction.
+    X86Wide,
     /// Targets of ARM64's BL and ADRP made absolute. Its low two bits say where instructions start,
     /// and its other five where pages do.
     Arm64(u8),
@@ -31,7 +31,7 @@ impl Filter {
         match self {
             Self::None => 0,
             Self::X86 => 1,
-            Self::X86Wide(jumps) => 2 + u8::from(jumps),
+            Self::X86Wide => 2,
             Self::Planes(width, delta) => 2 + 2 * width.ilog2() as u8 + u8::from(delta),
             Self::Delta(stride) => 31 + stride,
             Self::Arm64(phases) => 128 + phases,
@@ -42,7 +42,7 @@ impl Filter {
         match byte {
             0 => Some(Self::None),
             1 => Some(Self::X86),
-            2 | 3 => Some(Self::X86Wide(byte == 3)),
+            2 => Some(Self::X86Wide),
             4..10 => Some(Self::Planes(1 << (byte / 2 - 1), byte % 2 == 1)),
             32..64 => Some(Self::Delta(byte - 31)),
             128.. => Some(Self::Arm64(byte - 128)),
@@ -57,11 +57,11 @@ impl Filter {
 
     /// Filters a block that starts at `position` of its member.
     #[inline(always)]
-    pub(crate) fn apply(self, block: &mut [u8], position: usize) {
+    pub fn apply(self, block: &mut [u8], position: usize) {
         match self {
             Self::None => {}
             Self::X86 => x86::convert_calls::<true>(block, position),
-            Self::X86Wide(jumps) => x86::convert_all::<true>(block, position, jumps),
+            Self::X86Wide => x86::convert_all::<true>(block, position),
             Self::Arm64(phases) => arm64::convert::<true>(block, position, phases),
             Self::Planes(width, delta) => {
                 let numbers = block.to_vec();
@@ -84,7 +84,7 @@ impl Filter {
         match self {
             Self::None => {}
             Self::X86 => x86::convert_calls::<false>(block, position),
-            Self::X86Wide(jumps) => x86::convert_all::<false>(block, position, jumps),
+            Self::X86Wide => x86::convert_all::<false>(block, position),
             Self::Arm64(phases) => arm64::convert::<false>(block, position, phases),
             Self::Planes(width, delta) => numbers::join(filtered, block, width.into(), delta),
             Self::Delta(stride) => {
@@ -100,7 +100,7 @@ impl std::fmt::Display for Filter {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::None => f.write_str("none"),
-            Self::X86 | Self::X86Wide(_) => f.write_str("x86"),
+            Self::X86 | Self::X86Wide => f.write_str("x86"),
             Self::Arm64(_) => f.write_str("arm64"),
             Self::Planes(width, delta) => {
                 write!(f, "planes{width}{}", if *delta { "-delta" } else { "" })

@@ -172,7 +172,7 @@ pub fn best_planes(block: &[u8], thorough: bool) -> Option<(Filter, bool)> {
     let percent = match matched * 100 / sample.len() {
         0..10 => 98,
         10..50 => 85,
-        _ if thorough => crate::levels::tune("P", 60) as u64,
+        _ if thorough => 60,
         _ => return None,
     };
     split(&sample, &mut planes, width.into(), delta);

@@ -29,7 +29,7 @@ fn is_near(operand: u32) -> bool {
 
 /// Bit `i` is set if `block[at + i]` is the last byte before a relative operand, with room for that.
 #[inline(always)]
-fn all_from(block: &[u8], at: usize, jumps: bool) -> u64 {
+fn all_from(block: &[u8], at: usize) -> u64 {
     let leads = |before: u8, byte: u8| {
         let addresses = (before & 0xf9 == 0x89)
             | (before == 0xff)
@@ -39,7 +39,10 @@ fn all_from(block: &[u8], at: usize, jumps: bool) -> u64 {
             | (before == 0x6f)
             | (before & 0xfc == 0x80)
             | (before & 0xfe == 0xc6);
-        (byte == CALL) | addresses & (byte & 0xc7 == 5) | jumps & (byte == JUMP)
+        (byte == CALL)
+            | addresses & (byte & 0xc7 == 5)
+            | (byte == JUMP)
+            | (before == 0x0f) & (byte & 0xf0 == 0x80)
     };
     if at > 0 && at + 68 <= block.len() {
         let (mut flags, [before, bytes]) = ([0; 64], [at - 1, at].map(|at| array::<64>(block, at)));
@@ -67,13 +70,8 @@ pub fn convert_calls<const FORWARD: bool>(block: &mut [u8], position: usize) {
 
 /// The same for all relative operands, which may reach 64 MiB.
 #[inline(always)]
-pub fn convert_all<const FORWARD: bool>(block: &mut [u8], position: usize, jumps: bool) {
-    convert::<FORWARD, 27>(
-        block,
-        position,
-        #[inline(always)]
-        |block, at| all_from(block, at, jumps),
-    );
+pub fn convert_all<const FORWARD: bool>(block: &mut [u8], position: usize) {
+    convert::<FORWARD, 27>(block, position, all_from);
 }
 
 /// Bit `i` is set if `block[at + i]` is a call opcode with room for an operand.
@@ -184,7 +182,7 @@ impl Census {
     pub fn filter(&self, thorough: bool) -> Filter {
         match self.copied > self.calls / 6 {
             true => Filter::None,
-            false if thorough => Filter::X86Wide(crate::levels::tune("J", 0) == 1),
+            false if thorough => Filter::X86Wide,
             false => Filter::X86,
         }
     }

@@ -39,16 +39,15 @@ pub struct Repeat {
 
 /// The finder.
 pub struct Finder {
-    reach: Reach,
+    pub(super) reach: Reach,
     member_size: u64,
     table: Buffer<u64>,
     /// All own bytes.
     pub history: History,
     /// Where the last repeat would go on, if it reached the end of its slice.
-    running: Option<u64>,
+    pub(super) running: Option<u64>,
     /// How often lately a hit was one that the codec will find too, out of 65,536.
     crowding: usize,
-    crowd: usize,
     /// The members drawn on lately, the latest first.
     at_hand: [u64; AT_HAND],
 }
@@ -87,7 +86,7 @@ impl Finder {
             history,
             running: None,
             crowding: 0,
-            crowd: crate::levels::tune("E", 8),
+
             at_hand: [u64::MAX; AT_HAND],
         })
     }
@@ -118,7 +117,7 @@ impl Finder {
 
     /// A least length, raised where much repeats nearby: the codec would spend little on such bytes.
     fn dearer(&self, len: usize) -> usize {
-        len + len * self.crowding * self.crowd / 65536
+        len + len * self.crowding * 8 / 65536
     }
 
     /// How many of `bytes` the history repeats from `from` on.

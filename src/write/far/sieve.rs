@@ -17,8 +17,9 @@ const SLICE: usize = 512 << 10;
 /// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
 const MAX_SPAN: u64 = 64;
 /// References move the bounds of all later members, which may cost a little. So the first must make
-/// up this part of the data so far, or most of a slice.
+/// up this part of the data so far, or most of so many slices in a row.
 const WORTHWHILE: u64 = 12;
+const STREAK: usize = 4;
 
 /// A member with what goes before it.
 #[derive(Default)]
@@ -46,22 +47,24 @@ pub struct Sieve {
     mapped: bool,
     /// The bytes that references would have covered, before there were any.
     forgone: u64,
+    /// The slices in a row that they would mostly have covered.
+    streak: usize,
     /// The members that are complete.
     pub ready: Vec<Sifted>,
 }
 
 impl Sieve {
-    /// A sieve for a stream whose own bytes follow `base` others.
+    /// A sieve for a stream whose own bytes follow `base` others, of which `finder` may know some.
     pub fn new(
         recipe: Recipe,
         reach: Reach,
-        memory: u64,
+        mut finder: Finder,
         base: u64,
         buffers: &Recycler,
-    ) -> Result<Self> {
-        let (finder, (batches, map, own, ready)) =
-            (Finder::new(reach, recipe.member_size, memory)?, Default::default());
-        Ok(Self {
+    ) -> Self {
+        let (batches, map, own, ready) = Default::default();
+        (finder.reach, finder.running) = (reach, None);
+        Self {
             finder,
             recipe,
             reach,
@@ -72,8 +75,9 @@ impl Sieve {
             offsets: base..base,
             mapped: false,
             forgone: 0,
+            streak: 0,
             ready,
-        })
+        }
     }
 
     /// Takes the next `bytes` of the data, and the entries that start in them. Returns how many of
@@ -93,8 +97,9 @@ impl Sieve {
                 let covered: usize =
                     repeats.iter().filter(counts).map(|repeat| repeat.range.len()).sum();
                 self.forgone += covered as u64;
+                self.streak = if covered > slice.len() / 4 * 3 { self.streak + 1 } else { 0 };
                 let worthwhile = self.forgone > self.map.span.end().min(256 << 20) / WORTHWHILE
-                    || covered > slice.len() / 4 * 3
+                    || self.streak >= STREAK
                     || self.offsets.start > 0;
                 repeats.retain(|_| worthwhile);
             }
