@@ -41,6 +41,8 @@ mod error;
 mod finder;
 mod history;
 mod levels;
+#[cfg(feature = "mount")]
+mod mount;
 mod options;
 mod parse;
 mod platform;
@@ -48,6 +50,8 @@ mod pool;
 mod progress;
 mod range;
 mod read;
+#[cfg(feature = "remote")]
+mod remote;
 mod spool;
 mod spread;
 mod suffix;

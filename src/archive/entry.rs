@@ -241,6 +241,12 @@ impl Entry {
         self.time
     }
 
+    /// The entry of a file that is the first `len` bytes of the data.
+    #[cfg(feature = "mount")]
+    pub(crate) fn spanning(self, len: u64) -> Self {
+        Self { size: len, ..self }
+    }
+
     /// A copy under another path.
     pub(super) fn renamed(&self, path: &[u8]) -> Self {
         Self { path: path.to_vec(), owner: self.owner.clone(), rare: self.rare.clone(), ..*self }
@@ -299,7 +305,7 @@ impl Entry {
     }
 
     /// The part of the archive's data that holds the contents.
-    pub(super) fn data(&self) -> Range<u64> {
+    pub(crate) fn data(&self) -> Range<u64> {
         let stored =
             |extents: &[Range<u64>]| extents.iter().map(|extent| extent.end - extent.start).sum();
         self.start..self.start + self.sparse_extents().map_or(self.size, stored)

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::entry::Entry;
 
 /// Maps between the offsets of a file and those of the archive's data.
-pub(super) struct Layout(Vec<(Range<u64>, u64)>);
+pub(crate) struct Layout(Vec<(Range<u64>, u64)>);
 
 impl Layout {
     pub fn of(entry: &Entry) -> Self {

@@ -28,7 +28,7 @@ mod extract;
 mod glob;
 mod groups;
 mod indexed;
-mod layout;
+pub(crate) mod layout;
 pub(crate) mod one_pass;
 mod pattern;
 mod settings;

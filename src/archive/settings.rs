@@ -31,7 +31,7 @@ pub struct Settings {
     pub(super) dereference: bool,
     pub(super) no_same_owner: bool,
     pub(super) no_same_permissions: bool,
-    pub(super) numeric_owner: bool,
+    pub(crate) numeric_owner: bool,
     pub(super) no_xattrs: bool,
     pub(super) skip_old_files: bool,
     pub(super) keep_directory_symlink: bool,

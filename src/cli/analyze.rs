@@ -33,7 +33,7 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
         range.start,
         match input.seekable() {
             Some(source) if range.start > 0 => {
-                (&*input.file).seek(SeekFrom::Start(range.start)).and_then(|_| source.size())?
+                input.local()?.seek(SeekFrom::Start(range.start)).and_then(|_| source.size())?
             }
             _ => io::copy(&mut stream.by_ref().take(range.start), &mut io::sink())?,
         },

@@ -59,7 +59,7 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
         encoder.expect(input.meta.size);
         encoder.read_from(&mut stored).map(|_| Source::of(&input, Some(stored.1.finalize())))?
     } else {
-        encoder.take_file(&input.file, input.range(args)?, &options).map(|()| None)?
+        encoder.take_file(input.local()?, input.range(args)?, &options).map(|()| None)?
     };
     encoder.finish()?;
     if input.has_changed()? {

@@ -13,7 +13,10 @@ use crate::platform::meta::path_of;
 
 /// Converts one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(&args.located(path), args)?;
+    let (input, holds) = Input::open_compressed(
+        &if args.urls.contains_key(path) { path.into() } else { args.located(path) },
+        args,
+    )?;
     if holds == Holds::Archive {
         return Err(Failure::refusal("it is a directory archive already"));
     }

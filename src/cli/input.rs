@@ -1,16 +1,18 @@
 //! An input file, or standard input.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::failure::Failure;
+use super::flags::Args;
 use super::flags::values::{Span, parse_list};
 use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
 use crate::container::record::{HEADER_LEN, Header, Kind};
-use crate::container::source::{At, ReadAt, read_fully};
+use crate::container::source::{At, ReadAt};
 use crate::platform::acl;
 use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
@@ -44,7 +46,12 @@ pub fn ends_as_sarz(tail: &[u8]) -> bool {
 pub struct Input {
     /// `None` for standard input.
     pub path: Option<PathBuf>,
-    pub file: Arc<File>,
+    /// `None` for a URL.
+    pub file: Option<Arc<File>>,
+    /// What is left of the input after its head, where it does not come straight from the file.
+    feed: Option<RefCell<Box<dyn Read>>>,
+    /// Whether each request is dear.
+    is_remote: bool,
     /// Its status when it was opened.
     pub meta: Meta,
     /// The bytes taken to tell what the input is.
@@ -82,14 +89,57 @@ impl Input {
         let seekable = matches!(meta.file_type, FileType::RegularFile | FileType::BlockDevice)
             && file.stream_position().is_ok_and(|at| at == 0);
         let file = Arc::new(file);
-        Ok(Self {
-            path,
-            source: seekable.then(|| Arc::clone(&file) as Source),
+        let source = seekable.then(|| Arc::clone(&file) as Source);
+        Ok(Self { path, source, file: Some(file), meta, ..Self::blank() })
+    }
+
+    fn blank() -> Self {
+        let (file, feed, head, source) = Default::default();
+        Self {
+            path: None,
             file,
-            meta,
-            head: Vec::new(),
+            feed,
+            is_remote: false,
+            meta: Meta::UNKNOWN,
+            head,
+            source,
             is_assembled: false,
+        }
+    }
+
+    /// Opens a URL, which messages know as `name`. It restores to the working directory.
+    #[cfg(feature = "remote")]
+    fn fetch(name: &Path, url: &str, args: &Args) -> Result<Self, Failure> {
+        use crate::remote::{self, Remote};
+        let input =
+            Self { path: name.file_name().map(Into::into), is_remote: true, ..Self::blank() };
+        Ok(match remote::open(url, &args.headers()?)? {
+            Remote::Ranges(source) => Self { source: Some(source), ..input },
+            Remote::Stream(stream) => Self { feed: Some(RefCell::new(stream)), ..input },
         })
+    }
+
+    #[cfg(not(feature = "remote"))]
+    fn fetch(_: &Path, _: &str, _: &Args) -> Result<Self, Failure> {
+        Err(Failure::refusal("this sarz was built without the feature \"remote\""))
+    }
+
+    /// The file, which any input has that is not a URL.
+    pub fn local(&self) -> io::Result<&File> {
+        self.file.as_deref().ok_or_else(|| io::Error::other("this needs a file, not a URL"))
+    }
+
+    /// Takes the first bytes.
+    fn read_head(&mut self) -> io::Result<()> {
+        let mut head = Vec::new();
+        self.head.clear();
+        let stream: Box<dyn Read> = self
+            .again()
+            .filter(|_| self.file.is_none())
+            .map_or_else(|| self.stream(), |again| Box::new(again));
+        stream.take(HEAD_LEN as u64).read_to_end(&mut head)?;
+        self.head = head;
+        Ok(())
     }
 
     /// Puts `source` in the place of the file.
@@ -108,23 +158,22 @@ impl Input {
     }
 
     /// Opens compressed data, and tells what it holds.
-    pub fn open_compressed(
-        path: &Path,
-        args: &super::flags::Args,
-    ) -> Result<(Self, Holds), Failure> {
-        let mut input = Self::open(path)?;
-        if io::IsTerminal::is_terminal(&*input.file) && !args.out.force {
+    pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
+        let mut input = args
+            .urls
+            .get(path)
+            .map_or_else(|| Ok(Self::open(path)?), |url| Self::fetch(path, url, args))?;
+        if input.file.as_deref().is_some_and(io::IsTerminal::is_terminal) && !args.out.force {
             return Err(Failure::refusal(
                 "refusing to read compressed data from a terminal; name a file, or use -f",
             ));
         }
-        let mut head = [0; HEAD_LEN];
-        let count = read_fully(&mut Blocking(&*input.file), &mut head)?;
-        input.head = head[..count].to_vec();
-        let holds = match Header::parse(crate::bytes::array(&head, 0)) {
-            Ok(header) if header.archive => Holds::Archive,
+        input.read_head()?;
+        let head = &input.head;
+        let holds = match input.header() {
+            Some(header) if header.archive => Holds::Archive,
             _ if foreign::identify(&input.head).is_none() => Holds::Data,
-            _ if is_tar(&input.head) && head != [0; HEAD_LEN] => Holds::Tar,
+            _ if is_tar(&input.head) && *head != [0; HEAD_LEN] => Holds::Tar,
             _ if head.starts_with(b"\x1f\x8b") => Holds::Gzip,
             _ => Holds::Foreign,
         };
@@ -163,10 +212,24 @@ impl Input {
 
     /// The whole input, in order.
     pub fn stream(&self) -> Box<dyn Read + '_> {
-        match self.again().filter(|_| self.is_assembled) {
-            Some(stream) => Box::new(stream),
-            None => Box::new(self.head.as_slice().chain(Blocking(&*self.file))),
+        match (&self.source, &self.feed, &self.file) {
+            (Some(source), _, file) if self.is_assembled || file.is_none() => {
+                source.will_read(0..u64::MAX);
+                Box::new(At(source, 0))
+            }
+            (_, Some(feed), _) => Box::new(self.head.chain(Borrowed(feed))),
+            (.., Some(file)) => Box::new(self.head.chain(Blocking(&**file))),
+            _ => Box::new(&self.head[..]),
         }
+    }
+
+    /// Whether its records are all in order, if that is cheap to tell.
+    pub fn is_known_sound(&self) -> bool {
+        !self.is_remote
+            && self
+                .source
+                .as_ref()
+                .is_some_and(|source| crate::read::salvage::is_well_formed(source).unwrap_or(false))
     }
 
     /// The whole input once more, if it is no pipe.
@@ -182,10 +245,7 @@ impl Input {
     /// The same, if it is best read by its index: it has versions, or may have references and is sound.
     pub fn indexed(&self) -> Option<&Source> {
         let is_linked = self.header().is_some_and(|header| header.marks != 0);
-        self.seekable().filter(|source| {
-            self.is_assembled
-                || is_linked && crate::read::salvage::is_well_formed(source).unwrap_or(false)
-        })
+        self.seekable().filter(|_| self.is_assembled || is_linked && self.is_known_sound())
     }
 
     /// The input at any offset. A pipe is copied to a spool.
@@ -208,7 +268,7 @@ impl Input {
     }
 
     /// The part that is to be compressed.
-    pub fn range(&self, args: &super::flags::Args) -> Result<std::ops::Range<u64>, Failure> {
+    pub fn range(&self, args: &Args) -> Result<std::ops::Range<u64>, Failure> {
         match (&args.parts.range, self.seekable()) {
             (None, _) => Ok(crate::range::EVERYTHING),
             (Some(Span::At(range)), _) => Ok(range.clone()),
@@ -221,7 +281,7 @@ impl Input {
 
     /// The access control list, if there is one.
     pub fn acl(&self) -> Option<Vec<u8>> {
-        let xattrs = crate::platform::meta::xattrs_of(&self.file).ok()?;
+        let xattrs = crate::platform::meta::xattrs_of(self.file.as_ref()?).ok()?;
         xattrs.into_iter().find(|(name, _)| name == acl::ACCESS).map(|(_, list)| list)
     }
 
@@ -234,6 +294,14 @@ impl Input {
 
     /// Whether a regular file shows a sign of a write since it was opened.
     pub fn has_changed(&self) -> io::Result<bool> {
-        Ok(self.meta.file_type.is_file() && !Meta::of(&self.file)?.is_unchanged(&self.meta))
+        Ok(self.meta.file_type.is_file() && !Meta::of(self.local()?)?.is_unchanged(&self.meta))
+    }
+}
+
+struct Borrowed<'a>(&'a RefCell<Box<dyn Read>>);
+
+impl Read for Borrowed<'_> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.0.borrow_mut().read(buf)
     }
 }

@@ -78,6 +78,7 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
     // Looking into a pipe would take its first bytes away.
     let look = |path: &Path| {
         (path != Path::new("-")
+            && !args.urls.contains_key(path)
             && !Meta::at(path)
                 .is_ok_and(|meta| !meta.file_type.is_file() && !meta.file_type.is_dir()))
         .then(|| Input::open_compressed(path, args))

@@ -12,6 +12,7 @@ mod input;
 mod inputs;
 mod list;
 mod meter;
+mod mount;
 mod names;
 mod output;
 mod removal;
@@ -76,6 +77,7 @@ fn work(args: &Args) -> Outcome {
         Mode::Extract => |args, path| reading(args, path, extract::run),
         Mode::Test => |args, path| reading(args, path, test::run),
         Mode::List => |args, path| reading(args, path, list::run),
+        Mode::Mount => |args, path| reading(args, path, mount::run),
         Mode::Diff => |args, path| reading(args, path, diff::run),
     };
     inputs::check_names_after_archive(args)?;

@@ -17,7 +17,6 @@ use crate::container::scan;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::read::feed::Expect;
 use crate::read::placed;
-use crate::read::salvage::is_well_formed;
 use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
@@ -192,9 +191,7 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
 /// Restores all of a sound file by its index, if that is quicker. Returns whether it has.
 fn decode_indexed(input: &Input, output: &mut Output, options: &Options) -> Result<bool, Failure> {
     let placed = input.seekable().filter(|_| output.is_new_file() && !input.is_small());
-    let Some(source) =
-        input.indexed().or(placed.filter(|source| is_well_formed(source).unwrap_or(false)))
-    else {
+    let Some(source) = input.indexed().or(placed.filter(|_| input.is_known_sound())) else {
         return Ok(false);
     };
     let reader = Reader::new(source.clone(), options)?;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::platform::file;
@@ -16,6 +17,12 @@ pub trait ReadAt {
 
     /// Reads from `offset` into `buf`, and returns how many bytes that was: zero only at the end.
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// Is told of a range that will soon be read in order. A source for which each request is dear
+    /// can fetch it in one go, and ahead.
+    fn will_read(&self, range: Range<u64>) {
+        let _ = range;
+    }
 }
 
 impl ReadAt for File {
@@ -60,6 +67,10 @@ macro_rules! forward_read_at {
             fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
                 (**self).read_at(buf, offset)
             }
+
+            fn will_read(&self, range: Range<u64>) {
+                ReadAt::will_read(&**self, range)
+            }
         }
     )*};
 }
@@ -100,6 +111,15 @@ impl<S: ReadAt> ReadAt for Joined<S> {
             (end - offset).min(buf.len() as u64),
         );
         part.read_at(&mut buf[..len as usize], offset - start)
+    }
+
+    fn will_read(&self, range: Range<u64>) {
+        let starts = [0].into_iter().chain(self.0.iter().map(|(end, _)| *end));
+        for (start, (end, part)) in
+            starts.zip(&self.0).filter(|(start, (end, _))| *start < range.end && *end > range.start)
+        {
+            part.will_read(range.start.max(start) - start..range.end.min(*end) - start);
+        }
     }
 }
 

@@ -291,6 +291,7 @@ impl<S: ReadAt> Table<S> {
             0 => 0,
             count => self.chunk(stream.first_chunk + count - 1)?.stored.end - stream.start,
         };
+        self.source.will_read(stream.start + after_data..stream.start + stream.guide_position());
         let is_other = move |record: &Result<(u64, Header)>| matches!(record, Ok((_, header)) if header.kind != kind);
         Ok(self.records_from(stream, after_data).filter(move |record| !is_other(record)))
     }
@@ -389,6 +390,19 @@ impl<S: ReadAt> Table<S> {
             }
         }
         Ok(member)
+    }
+
+    /// Tells the source which records `range` of the own bytes will need. In the last chunk that is
+    /// a guess with a margin, as only its own table knows where its blocks end.
+    pub fn will_read(&self, range: Range<u64>) -> Result<()> {
+        let (first, last) =
+            (self.chunk(self.find(range.start)?)?, self.chunk(self.find(range.end - 1)?)?);
+        let start =
+            self.chunk(self.find(first.raw.start - u64::from(first.entry.place))?)?.stored.start;
+        let needed = (range.end - last.raw.start) * 5 / 4 + 2 * crate::codec::BLOCK_SIZE as u64;
+        let stored = (last.stored.end - last.stored.start) * needed / u64::from(last.entry.raw_len);
+        self.source.will_read(start..last.stored.end.min(last.stored.start + stored));
+        Ok(())
     }
 
     /// The header of the chunk at `location`, checked against the index.

@@ -73,6 +73,21 @@ impl From<Stat> for Meta {
 }
 
 impl Meta {
+    /// The status of what is no file of this system.
+    #[cfg(feature = "cli")]
+    pub const UNKNOWN: Self = Self {
+        file_type: FileType::Unknown,
+        mode: 0,
+        owner: (0, 0),
+        identity: (0, 0),
+        linked: false,
+        sparse: false,
+        size: 0,
+        modified: (0, 0),
+        changed: (0, 0),
+        device: (0, 0),
+    };
+
     /// The status of an open file.
     pub fn of(file: impl AsFd) -> io::Result<Self> {
         Ok(fs::fstat(file)?.into())
@@ -99,6 +114,12 @@ impl Meta {
 /// Whether the process may give files away and make device nodes.
 pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
+}
+
+/// The user and the group of this process.
+#[cfg(feature = "mount")]
+pub fn own_ids() -> (u32, u32) {
+    (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw())
 }
 
 /// The process's umask, where the command has asked for it before any thread started.

@@ -52,6 +52,13 @@ pub fn clean_up_on_signals() {
     });
 }
 
+/// A function that waits for an interrupt, which from now on no longer ends the process.
+#[cfg(feature = "mount")]
+pub fn watch_signals() -> io::Result<impl FnOnce() + Send> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGTERM])?;
+    Ok(move || _ = signals.forever().next())
+}
+
 fn die_by(signal: i32) {
     temp::remove_all();
     _ = signal_hook::low_level::emulate_default_handler(signal);

@@ -10,11 +10,16 @@ use super::plan::Plan;
 use crate::container::source::ReadAt;
 use crate::error::Result;
 
+/// The source is told of so many ranges ahead.
+const FORETOLD: usize = 64;
+
 /// Reads the members that some ranges of the data need, each once.
 pub struct Indexed<A> {
     atlas: A,
     /// What is left of the ranges.
     pub ranges: VecDeque<Range<u64>>,
+    /// How many of them the source has been told of.
+    told: usize,
     direct: bool,
     plan: Option<Plan>,
 }
@@ -25,7 +30,7 @@ impl<S: ReadAt, A: Deref<Target = Atlas<S>>> Indexed<A> {
         let mut ranges: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
         ranges
             .dedup_by(|next, kept| (next.start == kept.end).then(|| kept.end = next.end).is_some());
-        Self { direct: atlas.is_direct(), atlas, ranges: ranges.into(), plan: None }
+        Self { direct: atlas.is_direct(), atlas, ranges: ranges.into(), told: 0, plan: None }
     }
 
     /// A feed of rising `ranges` of the own bytes, as if those were the data.
@@ -41,6 +46,17 @@ impl<S: ReadAt, A: Deref<Target = Atlas<S>>> Indexed<A> {
             };
             return plan.next(&self.atlas, &mut self.ranges);
         }
+        while let Some(first) = self.ranges.get(self.told).filter(|_| self.told < FORETOLD) {
+            let (mut range, table) = (first.clone(), &self.atlas.table);
+            self.told += 1;
+            while let Some(next) =
+                self.ranges.get(self.told).filter(|next| next.start - range.end < 1 << 20)
+            {
+                (range.end, self.told) = (next.end, self.told + 1);
+            }
+            table.will_read(range)?;
+        }
+        let count = self.ranges.len();
         let Some(mut wanted) = self.ranges.pop_front() else { return Ok(None) };
         let table = &self.atlas.table;
         let end = if self.ranges.is_empty() { 0 } else { table.member_at(wanted.start)?.end };
@@ -52,6 +68,7 @@ impl<S: ReadAt, A: Deref<Target = Atlas<S>>> Indexed<A> {
         if member.yields().end < wanted.end {
             self.ranges.push_front(member.yields().end..wanted.end);
         }
+        self.told = self.told.saturating_sub(count - self.ranges.len());
         Ok(Some(Item::Member(member)))
     }
 }

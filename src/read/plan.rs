@@ -46,6 +46,11 @@ impl Plan {
             Ok(())
         };
         ranges.iter().try_for_each(|range| atlas.splices(range.clone(), &mut note))?;
+        let mut needed: Vec<_> = uses.iter().map(|(page, (_, end))| page * PAGE..*end).collect();
+        needed.dedup_by(|next, kept| {
+            (next.start - kept.end < STEP).then(|| kept.end = next.end).is_some()
+        });
+        needed.into_iter().try_for_each(|range| atlas.table.will_read(range))?;
         let mut releases: Vec<_> = uses.iter().map(|(page, (last, _))| (*last, *page)).collect();
         releases.sort_unstable_by(|a, b| b.cmp(a));
         Ok(Self { uses, releases, ..Self::default() })

@@ -158,6 +158,7 @@ impl<S: ReadAt> Reader<S> {
         let mut open = match slot.take() {
             Some(open) => open,
             None => {
+                self.atlas.table.will_read(self.atlas.table.member_at(start)?)?;
                 let member = read_member(&self.atlas.table, start..u64::MAX, &self.atlas.workshop)?;
                 member.admit(&Budget::of(&self.options))?;
                 self.touch(start, Some(member.memory()));

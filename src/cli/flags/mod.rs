@@ -5,6 +5,7 @@ mod habits;
 pub mod help;
 mod rules;
 mod settings;
+mod urls;
 pub mod values;
 
 use std::path::PathBuf;
@@ -34,6 +35,7 @@ pub enum Mode {
     Test,
     List,
     Diff,
+    Mount,
 }
 
 impl Mode {
@@ -90,6 +92,18 @@ pub struct Args {
     /// Print what differs between an archive and the disk
     #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "recursive", "files_from", "range", "from_tar"])]
     diff: bool,
+    /// Show an archive or a file, read-only, in the directory that is named after it
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "recursive", "files_from", "range", "from_tar", "diff", "update", "repack", "output", "stdout"])]
+    mount: bool,
+    /// Where to.
+    #[arg(skip)]
+    pub mount_point: Option<PathBuf>,
+    /// Send this "Name: value" to the host of a URL, or those in @FILE, one a line; repeatable
+    #[arg(short = 'H', long, value_name = "HEADER")]
+    pub header: Vec<String>,
+    /// The URLs, each under the name that stands for it in messages.
+    #[arg(skip)]
+    pub urls: std::collections::HashMap<PathBuf, String>,
     /// Compress to nowhere, and show where the bits go
     #[arg(long)]
     analyze: bool,
@@ -170,6 +184,10 @@ impl Args {
         if (args.extract || args.diff) && args.inputs.len() > 1 {
             args.parts.path.extend(args.inputs.drain(1..));
         }
+        if args.mount && args.inputs.len() == 2 {
+            args.mount_point = args.inputs.pop();
+        }
+        args.hide_urls();
         args.read_excludes().map(|()| args)
     }
 
@@ -186,6 +204,7 @@ impl Args {
             (self.extract, Mode::Extract),
             (self.decompress, Mode::Restore),
             (self.diff, Mode::Diff),
+            (self.mount, Mode::Mount),
             (self.from_tar, Mode::FromTar),
             (self.versions.update, Mode::Update),
             (self.versions.repack, Mode::Repack),

@@ -24,7 +24,8 @@ impl Args {
                 Mode::Restore | Mode::Extract | Mode::FromTar => {
                     !self.picks_entries() && !self.trees.skip_old_files
                 }
-                Mode::Update
+                Mode::Mount
+                | Mode::Update
                 | Mode::Repack
                 | Mode::Analyze
                 | Mode::Test
@@ -45,6 +46,15 @@ impl Args {
         let is_part = parts.range.is_some() || parts.chunk.is_some();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
         let problems = [
+            (
+                *mode == Mode::Mount && self.mount_point.is_none(),
+                "--mount takes a file and then a directory",
+            ),
+            (
+                matches!(mode, Mode::Compress | Mode::Archive | Mode::Update | Mode::Analyze)
+                    && inputs.iter().any(|input| self.urls.contains_key(input)),
+                "a URL can only be read from: add -d, -x, -l or -t",
+            ),
             (
                 !self.versions.at.is_empty() && !mode.reads() && *mode != Mode::Repack,
                 "--at goes with reading",

@@ -1,0 +1,57 @@
+//! URLs among the inputs. Their credentials and queries are put aside at once, so that no message can
+//! print them.
+
+use std::path::{Path, PathBuf};
+
+use super::Args;
+use crate::cli::failure::Failure;
+
+/// `path` without its secrets, if it is a URL.
+fn public_part(path: &Path) -> Option<String> {
+    let (scheme, rest) = path.to_str()?.split_once("://")?;
+    let rest = rest.split(['?', '#']).next()?;
+    let host = rest[..rest.find('/').unwrap_or(rest.len())].rfind('@').map_or(0, |at| at + 1);
+    ["http", "https"]
+        .iter()
+        .any(|known| scheme.eq_ignore_ascii_case(known))
+        .then(|| format!("{scheme}://{}", &rest[host..]))
+}
+
+impl Args {
+    pub(super) fn hide_urls(&mut self) {
+        for path in self.inputs.iter_mut().chain(&mut self.versions.base) {
+            let Some(public) = public_part(path) else { continue };
+            let (url, mut name) = (path.to_string_lossy().into_owned(), PathBuf::from(&public));
+            if self.urls.get(&name).is_some_and(|other| *other != url) {
+                name = format!("({}) {public}", self.urls.len() + 1).into();
+            }
+            self.urls.insert(name.clone(), url);
+            *path = name;
+        }
+    }
+
+    /// The names and values of `--header`.
+    #[cfg_attr(not(feature = "remote"), allow(dead_code, reason = "only requests have headers"))]
+    pub fn headers(&self) -> Result<Vec<(String, String)>, Failure> {
+        let mut lines = Vec::new();
+        for header in &self.header {
+            match header.strip_prefix('@').map(Path::new) {
+                Some(file) => lines.extend(
+                    crate::cli::input::read_list(file, false)?
+                        .iter()
+                        .map(|line| line.to_string_lossy().into_owned()),
+                ),
+                None => lines.push(header.clone()),
+            }
+        }
+        let parse = |line: &String| {
+            line.split_once(':')
+                .map(|(name, value)| (name.trim().to_owned(), value.trim().to_owned()))
+        };
+        lines
+            .iter()
+            .map(parse)
+            .collect::<Option<_>>()
+            .ok_or_else(|| Failure::usage("a header is written as \"Name: value\""))
+    }
+}

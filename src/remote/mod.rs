@@ -1,0 +1,38 @@
+//! Files on HTTP servers, read by ranges.
+//!
+//! [`http`] makes one request and does not give up lightly. [`ranges`] decides what to ask for, and
+//! keeps what has come.
+
+mod http;
+mod ranges;
+mod url;
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use http::Client;
+use ranges::Ranges;
+
+use crate::container::source::ReadAt;
+
+/// The bytes that the first request asks for: enough to tell what a file is, and all of a tiny one.
+const PROBE: u64 = 4096;
+
+/// What a server offers.
+pub enum Remote {
+    /// Any range.
+    Ranges(Arc<dyn ReadAt + Send + Sync>),
+    /// Only the whole file.
+    Stream(Box<dyn Read + Send>),
+}
+
+/// Opens `url`, with further `headers` for its host alone. A ranged GET tells what the server can
+/// do, since a presigned URL allows no other method.
+pub fn open(url: &str, headers: &[(String, String)]) -> io::Result<Remote> {
+    let client = Arc::new(Client::new(url, headers)?);
+    let mut body = client.get(0..PROBE)?;
+    let Some(size) = body.size else { return Ok(Remote::Stream(Box::new(body))) };
+    let mut head = Vec::new();
+    body.read_to_end(&mut head)?;
+    Ok(Remote::Ranges(Arc::new(Ranges::new(client, size, head))))
+}
