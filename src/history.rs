@@ -1,14 +1,12 @@
 //! Own bytes that references may point at: the latest in memory, the others in a temporary file.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::ops::Range;
 
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
-use crate::platform::file;
 use crate::range::RangeSet;
-use crate::spool;
+use crate::vault::Vault;
 
 /// Bytes are kept and dropped in pages of this size.
 pub const PAGE: u64 = 256 << 10;
@@ -18,7 +16,8 @@ const SLAB: usize = 16;
 #[derive(Clone, Copy)]
 enum Place {
     Memory(usize),
-    Disk(u64),
+    /// An offset, and the generation of what is there.
+    Disk(u64, u64),
 }
 
 /// The bytes, by their offsets.
@@ -34,7 +33,8 @@ pub struct History {
     free_slots: Vec<usize>,
     /// The slot that goes to the disk next.
     hand: usize,
-    disk: Option<File>,
+    disk: Vault,
+    generation: u64,
     disk_len: u64,
     free_disk: Vec<u64>,
     scratch: Vec<u8>,
@@ -65,8 +65,9 @@ impl History {
             }
             None => {
                 let (slot, at) = (self.hand, self.free_disk.pop().unwrap_or(self.disk_len));
-                spool::write_at(&mut self.disk, Self::slot(&mut self.slabs, slot), at)?;
-                self.places.insert(self.slots[slot], Place::Disk(at));
+                self.generation += 1;
+                self.disk.write(Self::slot(&mut self.slabs, slot), at, self.generation)?;
+                self.places.insert(self.slots[slot], Place::Disk(at, self.generation));
                 (self.hand, self.disk_len) =
                     ((slot + 1) % self.capacity, self.disk_len.max(at + PAGE));
                 slot
@@ -83,16 +84,18 @@ impl History {
         while !bytes.is_empty() {
             let (page, within) = (offset / PAGE, offset % PAGE);
             let (part, rest) = bytes.split_at(bytes.len().min((PAGE - within) as usize));
-            let place = match self.places.get(&page) {
-                Some(&place) => place,
-                None => Place::Memory(self.allot(page)?),
+            let slot = match self.places.get(&page).copied() {
+                Some(Place::Memory(slot)) => slot,
+                Some(Place::Disk(at, generation)) => {
+                    let slot = self.allot(page)?;
+                    self.disk.read(Self::slot(&mut self.slabs, slot), at, generation)?;
+                    self.free_disk.push(at);
+                    slot
+                }
+                None => self.allot(page)?,
             };
-            match place {
-                Place::Memory(slot) => Self::slot(&mut self.slabs, slot)[within as usize..]
-                    [..part.len()]
-                    .copy_from_slice(part),
-                Place::Disk(at) => spool::write_at(&mut self.disk, part, at + within)?,
-            }
+            Self::slot(&mut self.slabs, slot)[within as usize..][..part.len()]
+                .copy_from_slice(part);
             (offset, bytes) = (offset + part.len() as u64, rest);
         }
         Ok(())
@@ -102,17 +105,16 @@ impl History {
     pub fn view(&mut self, range: Range<u64>) -> Result<&[u8]> {
         let within = range.start % PAGE;
         let len = (range.end - range.start).min(PAGE - within) as usize;
-        Ok(match (self.places.get(&(range.start / PAGE)), &self.disk) {
-            (Some(&Place::Memory(slot)), _) => {
+        Ok(match self.places.get(&(range.start / PAGE)) {
+            Some(&Place::Memory(slot)) => {
                 &Self::slot(&mut self.slabs, slot)[within as usize..][..len]
             }
-            (Some(&Place::Disk(at)), Some(disk)) => {
+            Some(&Place::Disk(at, generation)) => {
                 self.scratch.resize(PAGE as usize, 0);
-                let count = file::read_fully_at(disk, &mut self.scratch[..len], at + within)
-                    .map_err(spool::explain)?;
+                let count = self.disk.read(&mut self.scratch[..len], at + within, generation)?;
                 &self.scratch[..count]
             }
-            _ => &[],
+            None => &[],
         })
     }
 
@@ -120,7 +122,7 @@ impl History {
     pub fn release(&mut self, page: u64) {
         match self.places.remove(&page) {
             Some(Place::Memory(slot)) => self.free_slots.push(slot),
-            Some(Place::Disk(at)) => self.free_disk.push(at),
+            Some(Place::Disk(at, _)) => self.free_disk.push(at),
             None => {}
         }
     }

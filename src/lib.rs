@@ -37,6 +37,8 @@ pub mod cli;
 mod codec;
 mod container;
 mod entropy;
+#[cfg(feature = "cli")]
+mod envelope;
 mod error;
 mod finder;
 mod history;
@@ -56,6 +58,7 @@ mod spool;
 mod spread;
 mod suffix;
 mod text;
+mod vault;
 mod workers;
 mod write;
 

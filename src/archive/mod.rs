@@ -31,7 +31,7 @@ mod indexed;
 pub(crate) mod layout;
 pub(crate) mod one_pass;
 mod pattern;
-mod settings;
+pub(crate) mod settings;
 mod tally;
 pub(crate) mod tar;
 pub(crate) mod versions;

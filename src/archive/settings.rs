@@ -41,6 +41,8 @@ pub struct Settings {
     pub(crate) typed_in: Option<PathBuf>,
     /// Whether the source will be removed, so that what is made of it must be proven and on disk.
     pub(crate) removing: bool,
+    /// Appends something to an archive that has a new version from some offset on.
+    pub(crate) trailer: Option<Trailer>,
     /// Is shown each entry as it is stored or extracted.
     pub(crate) on_entry: Option<fn(&Entry)>,
 }
@@ -184,6 +186,21 @@ impl Settings {
         let wanted = if self.options.threads == 0 { limits::cores() } else { self.options.threads };
         let options = self.options.clone().threads(most.min(wanted as u64) as usize);
         Self { options, ..self.clone() }
+    }
+}
+
+type Append = dyn Fn(&std::fs::File, u64, &Options) -> crate::Result<()>
+    + Send
+    + Sync
+    + std::panic::RefUnwindSafe;
+
+/// A function that appends to a file, given where its new bytes start.
+#[derive(Clone)]
+pub(crate) struct Trailer(pub std::sync::Arc<Append>);
+
+impl std::fmt::Debug for Trailer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Trailer")
     }
 }
 

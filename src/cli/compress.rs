@@ -25,7 +25,8 @@ pub fn open_output(
     let derived =
         name.filter(|_| !args.out.stdout).map(|name| names::compressed(args, name, is_tree));
     Output::open(args.out.output.as_deref().or(derived.as_deref()), args.out.force, inputs)?
-        .refuse_terminal(args.out.force, "redirect it, add -o OUT")
+        .refuse_terminal(args.out.force, "redirect it, add -o OUT")?
+        .wrapped(args)
 }
 
 /// Compresses one file, or archives one directory.

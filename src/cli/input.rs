@@ -9,10 +9,12 @@ use std::sync::Arc;
 use super::failure::Failure;
 use super::flags::Args;
 use super::flags::values::{Span, parse_list};
+use super::parity::Guarded;
 use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
 use crate::container::record::{HEADER_LEN, Header, Kind};
 use crate::container::source::{At, ReadAt};
+use crate::envelope::sealed::{self, Opened, Opener};
 use crate::platform::acl;
 use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
@@ -52,6 +54,9 @@ pub struct Input {
     feed: Option<RefCell<Box<dyn Read>>>,
     /// Whether each request is dear.
     is_remote: bool,
+    /// Whether what is read has been decrypted, and whether parity has mended it.
+    pub was_sealed: bool,
+    pub was_mended: bool,
     /// Its status when it was opened.
     pub meta: Meta,
     /// The bytes taken to tell what the input is.
@@ -60,6 +65,8 @@ pub struct Input {
     source: Option<Source>,
     /// Whether that is not simply the file, and is to be read by its index.
     is_assembled: bool,
+    /// Whether it is a layer over the file, or a copy.
+    is_layered: bool,
 }
 
 /// What a compressed input holds.
@@ -100,10 +107,13 @@ impl Input {
             file,
             feed,
             is_remote: false,
+            was_sealed: false,
+            was_mended: false,
             meta: Meta::UNKNOWN,
             head,
             source,
             is_assembled: false,
+            is_layered: false,
         }
     }
 
@@ -135,7 +145,7 @@ impl Input {
         self.head.clear();
         let stream: Box<dyn Read> = self
             .again()
-            .filter(|_| self.file.is_none())
+            .filter(|_| self.file.is_none() || self.is_layered)
             .map_or_else(|| self.stream(), |again| Box::new(again));
         stream.take(HEAD_LEN as u64).read_to_end(&mut head)?;
         self.head = head;
@@ -157,8 +167,8 @@ impl Input {
         Header::parse(self.head.first_chunk()?).ok()
     }
 
-    /// Opens compressed data, and tells what it holds.
-    pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
+    /// Opens a file or a URL as it is stored.
+    pub fn open_stored(path: &Path, args: &Args) -> Result<Self, Failure> {
         let mut input = args
             .urls
             .get(path)
@@ -169,6 +179,57 @@ impl Input {
             ));
         }
         input.read_head()?;
+        Ok(input)
+    }
+
+    /// Puts `source`, or else `feed`, in the place of what was read so far.
+    fn layer(&mut self, source: Option<Source>, feed: Option<Box<dyn Read>>) -> io::Result<()> {
+        (self.source, self.feed, self.is_layered) = (source, feed.map(RefCell::new), true);
+        self.read_head()
+    }
+
+    /// Mends the input for salvage, as far as it has parity, and decrypts it.
+    fn unwrap(&mut self, path: &Path, args: &Args) -> Result<(), Failure> {
+        if args.safety.salvage {
+            let stored = self.spooled()?;
+            let guarded = Guarded::of(args, path, Arc::clone(&stored))?
+                .filter(|guarded| guarded.survey.finds_damage());
+            let mended = guarded
+                .map(|guarded| guarded.mend())
+                .transpose()?
+                .map(|(mended, _)| Arc::new(mended) as Source);
+            self.was_mended = mended.is_some();
+            if self.was_mended {
+                args.warn(format_args!(
+                    "{}: damaged; its parity has mended what it can",
+                    crate::text::printable(display_name(path))
+                ));
+            }
+            self.layer(mended.or(Some(stored)), None)?;
+        }
+        self.was_sealed = self.head.starts_with(sealed::MAGIC);
+        let keys = |takes_passphrase| super::secrets::identities(args, takes_passphrase);
+        match self.source.clone() {
+            _ if !self.was_sealed => {}
+            Some(source) => {
+                self.layer(Some(Arc::new(Opened::new(source, args.safety.salvage, keys)?)), None)?
+            }
+            None => {
+                let rest = self.feed.take().map_or_else(
+                    || self.local()?.try_clone().map(|file| Box::new(Blocking(file)) as _),
+                    |feed| Ok(feed.into_inner()),
+                )?;
+                let stored = io::BufReader::new(io::Cursor::new(self.head.clone()).chain(rest));
+                self.layer(None, Some(Box::new(Opener::new(stored, keys)?)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Opens compressed data, and tells what it holds.
+    pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
+        let mut input = Self::open_stored(path, args)?;
+        input.unwrap(path, args)?;
         let head = &input.head;
         let holds = match input.header() {
             Some(header) if header.archive => Holds::Archive,
@@ -213,7 +274,7 @@ impl Input {
     /// The whole input, in order.
     pub fn stream(&self) -> Box<dyn Read + '_> {
         match (&self.source, &self.feed, &self.file) {
-            (Some(source), _, file) if self.is_assembled || file.is_none() => {
+            (Some(source), _, file) if self.is_assembled || self.is_layered || file.is_none() => {
                 source.will_read(0..u64::MAX);
                 Box::new(At(source, 0))
             }
@@ -287,9 +348,8 @@ impl Input {
 
     /// Whether anyone may read it, or it is a stream.
     pub fn is_public(&self) -> bool {
-        !self.meta.file_type.is_file()
-            || self.acl().map_or(self.meta.mode, |list| acl::narrow(self.meta.mode, &list)) & 0o044
-                == 0o044
+        let mode = self.acl().map_or(self.meta.mode, |list| acl::narrow(self.meta.mode, &list));
+        !self.was_sealed && (!self.meta.file_type.is_file() || mode & 0o044 == 0o044)
     }
 
     /// Whether a regular file shows a sign of a write since it was opened.

@@ -61,7 +61,9 @@ fn is_due(args: &Args, path: &Path, meta: &Meta) -> bool {
             false
         }
         Mode::Compress => {
-            names::without(path, names::suffix(args, false)).is_none()
+            [names::suffix(args, false), b".sarz.age.parity"]
+                .iter()
+                .all(|suffix| names::without(path, suffix).is_none())
                 && !is_done(&names::compressed(args, path, false))
         }
         Mode::Restore => names::restored(args, path).is_some_and(|output| !is_done(&output)),
@@ -75,13 +77,15 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
     if args.mode != Mode::Restore || args.inputs.len() < 2 {
         return Ok(());
     }
+    let mut quiet = args.clone();
+    quiet.out.quiet = true;
     // Looking into a pipe would take its first bytes away.
     let look = |path: &Path| {
         (path != Path::new("-")
             && !args.urls.contains_key(path)
             && !Meta::at(path)
                 .is_ok_and(|meta| !meta.file_type.is_file() && !meta.file_type.is_dir()))
-        .then(|| Input::open_compressed(path, args))
+        .then(|| Input::open_compressed(path, &quiet))
     };
     let is_archive = |path: &PathBuf| {
         look(path).map_or(args.trees.directory.is_some(), |opened| {

@@ -15,9 +15,11 @@ mod meter;
 mod mount;
 mod names;
 mod output;
+mod parity;
 mod removal;
 mod restore;
 mod schedule;
+mod secrets;
 mod tar;
 mod test;
 mod turns;
@@ -75,7 +77,10 @@ fn work(args: &Args) -> Outcome {
         Mode::Repack => |args, path| reading(args, path, versions::repack),
         Mode::Restore => |args, path| reading(args, path, restore::run),
         Mode::Extract => |args, path| reading(args, path, extract::run),
-        Mode::Test => |args, path| reading(args, path, test::run),
+        Mode::Test => |args, path| {
+            reading(args, path, test::run).map_err(|failure| parity::advise(args, path, failure))
+        },
+        Mode::Repair => parity::repair,
         Mode::List => |args, path| reading(args, path, list::run),
         Mode::Mount => |args, path| reading(args, path, mount::run),
         Mode::Diff => |args, path| reading(args, path, diff::run),
@@ -92,7 +97,11 @@ fn reading(
     action: fn(&Args, &Path, &Input, Holds) -> Outcome,
 ) -> Outcome {
     let (mut input, holds) = Input::open_compressed(path, args)?;
-    let least = versions::assemble(args, &mut input, holds)?;
+    let least = versions::assemble(args, &mut input, holds)?.max(if input.was_mended {
+        Status::Damaged
+    } else {
+        Status::Done
+    });
     if args.removes() && input.size().is_some() && !input.is_plain_file() {
         args.warn(format_args!(
             "{}: it may hold more than the one version that is read, and is kept",

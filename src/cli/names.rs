@@ -7,7 +7,8 @@ use crate::Format;
 use crate::platform::meta::{bytes_of, path_of};
 
 /// The suffixes of compressed files, each with what takes its place.
-const SUFFIXES: [(&str, &str); 4] = [(".sarz", ""), (".gz", ""), (".bgz", ""), (".tgz", ".tar")];
+const SUFFIXES: [(&str, &str); 5] =
+    [(".sarz", ""), (".sarz.age", ""), (".gz", ""), (".bgz", ""), (".tgz", ".tar")];
 
 /// `path` without `suffix`, in either case, if a name is left.
 pub fn without<'a>(path: &'a Path, suffix: &[u8]) -> Option<&'a [u8]> {
@@ -23,6 +24,7 @@ pub fn suffix(args: &Args, is_tree: bool) -> &[u8] {
         (Some(suffix), ..) => suffix.as_encoded_bytes(),
         (_, Some(Format::Gzip), true) => b".tar.gz",
         (_, Some(Format::Gzip), false) => b".gz",
+        _ if args.encrypts() => b".sarz.age",
         _ => b".sarz",
     }
 }

@@ -5,15 +5,19 @@ use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use super::failure::Failure;
+use super::flags::Args;
 use super::input::Input;
 use super::turns;
-use crate::Error;
+use super::{parity, secrets};
+use crate::envelope::sealed::Sealer;
 use crate::platform::acl;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::platform::file::{Blocking, check_close, write_at};
 use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
 use crate::platform::process;
 use crate::platform::temp::Temp;
+use crate::spool::Spool;
+use crate::{Error, Options};
 
 /// Writes of zeros this long become holes.
 const HOLE_FROM: usize = 64 << 10;
@@ -37,9 +41,23 @@ pub struct Output {
     /// Small writes to a new file, which wait for more.
     gathered: Vec<u8>,
     is_standard: bool,
+    /// What encrypts all that is written.
+    sealer: Option<Box<Sealer>>,
+    parity: Option<Box<Parity>>,
+}
+
+/// The parity that an output is to get.
+struct Parity {
+    share: f64,
+    options: Options,
+    /// What has been written, if it cannot be read back.
+    copy: Option<Spool>,
+    /// The file for it, if it does not go to the end of the output.
+    beside: Option<Output>,
 }
 
 /// Where a new file's mode and time come from.
+#[derive(Clone, Copy)]
 pub enum Model<'a> {
     /// This input, if it is a regular file.
     Input(&'a Input),
@@ -114,6 +132,8 @@ impl Output {
             identities: Vec::new(),
             len: 0,
             gathered: Vec::new(),
+            sealer: None,
+            parity: None,
             is_standard: path.is_none(),
         };
         output.identities = existing
@@ -123,6 +143,52 @@ impl Output {
             .map(|meta| meta.identity)
             .collect();
         Ok(output)
+    }
+
+    /// Adds the encryption and the parity that the flags ask for.
+    pub fn wrapped(mut self, args: &Args) -> Result<Self, Failure> {
+        self.sealer = secrets::sealer(args)?.map(Box::new);
+        if let Some(share) = args.envelope.parity {
+            if self.sealer.is_some() && !self.is_new_file() {
+                return Err(Failure::usage(
+                    "the parity of an encrypted file lies beside it, so it needs a name: add -o OUT",
+                ));
+            }
+            let beside = self
+                .sealer
+                .as_ref()
+                .map(|_| Self::open(Some(&parity::beside(&self.path)), args.out.force, &[]))
+                .transpose()?;
+            self.identities.extend(beside.iter().flat_map(|beside| &beside.identities));
+            self.parity = Some(Box::new(Parity {
+                share,
+                options: args.options(&Default::default()),
+                copy: (!self.is_new_file()).then(Spool::default),
+                beside,
+            }));
+        }
+        Ok(self)
+    }
+
+    /// Writes the end of the encryption, and the parity.
+    fn unwrap(&mut self, model: Model, durable: bool) -> Result<(), Failure> {
+        if let Some(sealer) = self.sealer.take() {
+            self.write_all(&sealer.finish()?)?;
+        }
+        let Some(Parity { share, options, copy, beside }) =
+            self.parity.take().map(|parity| *parity)
+        else {
+            return Ok(());
+        };
+        let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
+        file.write_all(&gathered)?;
+        let made = copy.map_or_else(
+            || parity::make(file, 0, share, &options),
+            |copy| parity::make(&copy, 0, share, &options),
+        )?;
+        let Some(mut beside) = beside else { return Ok(parity::pour(&made, self)?) };
+        parity::pour(&made, &mut beside)?;
+        beside.finish(model, durable)
     }
 
     fn file(&self) -> &File {
@@ -169,7 +235,8 @@ impl Output {
     }
 
     /// Gives a new file its status and its name. If `durable`, both are on disk afterwards.
-    pub fn finish(self, model: Model, durable: bool) -> Result<(), Failure> {
+    pub fn finish(mut self, model: Model, durable: bool) -> Result<(), Failure> {
+        self.unwrap(model, durable).map_err(|failure| failure.about(&self.path))?;
         let finish = || {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
                 // What a device is given only waits in the cache, so its failure shows later.
@@ -250,6 +317,11 @@ fn is_hole(bytes: &[u8]) -> bool {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Some(mut sealer) = self.sealer.take() {
+            let written = sealer.push(bytes).and_then(|sealed| self.write_all(&sealed));
+            self.sealer = Some(sealer);
+            return written.map(|()| bytes.len());
+        }
         let written = if self.is_new_file() && self.gathered.len() + bytes.len() <= GATHERED {
             self.gathered.write(bytes)
         } else if self.is_standard && turns::hold(turns::Stream::Output, bytes) {
@@ -263,6 +335,10 @@ impl Write for Output {
         };
         let count = written.map_err(|error| Error::from(error).about(&self.path))?;
         self.len += count as u64;
+        self.parity
+            .iter_mut()
+            .flat_map(|parity| &mut parity.copy)
+            .try_for_each(|copy| copy.write_all(&bytes[..count]))?;
         Ok(count)
     }
 

@@ -59,7 +59,11 @@ fn slots(
     recipe: Option<Recipe>,
 ) -> (usize, Vec<usize>) {
     let sizes = sizes(args, inputs)
-        .filter(|_| !matches!(args.mode, Mode::List | Mode::Analyze))
+        .filter(|_| {
+            !matches!(args.mode, Mode::List | Mode::Analyze)
+                && !args.envelope.passphrase
+                && args.envelope.passphrase_file.is_none()
+        })
         .unwrap_or_else(|| vec![None; inputs.len()]);
     let largest = sizes.iter().flatten().max().copied();
     let each = recipe.map_or(DECODING, |recipe| memory_for(&recipe, true, 1, largest) * 8 / 7);

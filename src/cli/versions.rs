@@ -128,7 +128,14 @@ pub fn update(args: &Args) -> Outcome {
     let (path, inputs) = (args.out.output.clone().unwrap_or_default(), compress::all_paths(args)?);
     process::clean_up_on_signals();
     let meter = Meter::start(args, &path, None, args.out.verbose);
-    let outcome = archive::update(&path, inputs, &args.settings(&meter.progress)?)?;
+    if path.is_file()
+        && Input::open_stored(&path, args)?.head().starts_with(crate::envelope::sealed::MAGIC)
+    {
+        return Err(Failure::refusal("-u cannot append to an encrypted file; --base writes a version on it as a file of its own").about(&path));
+    }
+    let mut settings = args.settings(&meter.progress)?;
+    settings.trailer = args.envelope.parity.map(super::parity::trailer);
+    let outcome = archive::update(&path, inputs, &settings)?;
     meter.finish(true);
     Ok(report_entries(outcome, args.out.quiet))
 }
@@ -139,6 +146,9 @@ pub fn repack(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome 
         return Err(input.foreign());
     } else if holds == Holds::Data && args.picks_entries() {
         return Err(super::restore::no_entries());
+    }
+    if input.was_sealed && !args.encrypts() {
+        args.warn("the new file is not encrypted; --recipient or --passphrase would see to that");
     }
     let mut output = compress::open_output(args, None, true, &[input.meta])?;
     let meter = Meter::start(args, path, None, output.is_terminal());

@@ -7,7 +7,7 @@
 use std::io::{self, BufReader, Read};
 
 use super::fetch::{read_exact, read_header, read_payload};
-use super::record::{HEADER_LEN, Header, Kind, MAGIC, marks};
+use super::record::{HEADER_LEN, Header, Kind, MAGIC, PARITY_ID, marks};
 use super::sequential::Records;
 use super::source::{At, ReadAt};
 use crate::error::{ErrorKind, Result};
@@ -41,7 +41,12 @@ pub fn committed_len(source: &impl ReadAt) -> Result<Option<u64>> {
     while let Some(header) = intact(read_header(source, at))? {
         match committed {
             Some((end, _)) if header.position != at - end => break,
-            Some((end, _)) if at == end => committed = Some((end, header.has(marks::DEPENDENT))),
+            Some((end, was_version)) if at == end => {
+                committed = Some((
+                    end,
+                    header.has(marks::DEPENDENT) || was_version && header.stream_id == PARITY_ID,
+                ))
+            }
             _ => {}
         }
         at += header.record_len();

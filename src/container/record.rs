@@ -30,6 +30,9 @@ pub const SIGNPOST_LEN: usize = 24;
 /// The payload of a summary.
 pub const SUMMARY_LEN: usize = 64;
 
+/// The id of a stream that holds only parity.
+pub const PARITY_ID: u32 = u32::from_le_bytes(*b"PRTY");
+
 /// The flags of format 2. All but [`MAPPED`] hold for a whole stream.
 pub mod marks {
     /// Maps may follow, so a reader that cannot seek must keep what it decodes.

@@ -73,7 +73,8 @@ fn is_inside_last_chunk(outer: &[Found], found: &Found) -> bool {
     !intact && header.stored_len >= header.raw_len && found.at < at + header.record_len()
 }
 
-fn records(source: &impl ReadAt) -> Result<Vec<Found>> {
+/// All records with an intact header, but for those within an intact payload.
+pub fn records(source: &impl ReadAt) -> Result<Vec<Found>> {
     let (size, mut records, mut payload) = (source.size()?, Vec::new(), Buffer::default());
     let (mut from, mut unchecked_from) = (0, 0);
     while let Some((at, header)) = next_header(source, from)? {

@@ -288,6 +288,7 @@ impl<S: ReadAt> Table<S> {
     ) -> Result<impl Iterator<Item = Result<(u64, Header)>> + 'a> {
         let after_data = match stream.end.chunk_count() {
             _ if stream.end.has_summary() => stream.summary.tail,
+            0 if stream.end.stream_id == super::record::PARITY_ID => stream.guide_position(),
             0 => 0,
             count => self.chunk(stream.first_chunk + count - 1)?.stored.end - stream.start,
         };

@@ -18,6 +18,8 @@ pub struct StreamWriter {
     pub lineage: Lineage,
     /// Its records of removals and then of stamps.
     pub annex: Vec<(Header, Vec<u8>)>,
+    /// Its id, if that is not to follow from its first record.
+    pub id: Option<u32>,
     /// The header written last.
     pub last: Option<Header>,
     guide: Vec<u8>,
@@ -32,6 +34,7 @@ impl StreamWriter {
         let (lineage, guide, ledger, index, catalog) = Default::default();
         Self {
             archive,
+            id: None,
             last: None,
             marks: 0,
             annex: Vec::new(),
@@ -49,7 +52,7 @@ impl StreamWriter {
         let header = self.ledger.place(Header {
             archive: self.archive,
             marks: self.marks,
-            stream_id: header.payload_check,
+            stream_id: self.id.unwrap_or(header.payload_check),
             ..header
         });
         self.ledger.enter(&header, payload)?;

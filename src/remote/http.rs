@@ -65,7 +65,10 @@ impl From<ureq::Error> for Setback {
     }
 }
 
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in seconds with any C compiler")]
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds in seconds with any C compiler"
+)]
 fn agent(is_secure: bool) -> Agent {
     let roots = if is_secure { rustls_native_certs::load_native_certs().certs } else { Vec::new() };
     let roots: Vec<_> = roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect();

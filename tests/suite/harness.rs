@@ -18,7 +18,8 @@ fn is_root() -> bool {
 }
 
 /// What a test may need of the system besides tools, each with a script that tries it.
-const PRIVILEGES: [(&str, &str); 6] = [
+const PRIVILEGES: [(&str, &str); 7] = [
+    ("fuse", "test -w /dev/fuse && { test $(id -u) = 0 || command -v fusermount3; }"),
     ("root", "test $EUID = 0"),
     ("mounts", "unshare -rm mount -t tmpfs none ."),
     ("loop devices", "test $EUID = 0; unshare -m true; device=$(losetup -f); test -w $device"),

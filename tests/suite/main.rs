@@ -6,6 +6,7 @@ mod cores;
 mod crafted;
 mod damage;
 mod data;
+mod encryption;
 mod faults;
 mod files;
 mod filters;
@@ -20,9 +21,14 @@ mod levels;
 mod library;
 mod limits;
 mod long;
+#[cfg(feature = "mount")]
+mod mount;
 mod outputs;
+mod parity;
 mod reference;
 mod release1;
+#[cfg(feature = "remote")]
+mod remote;
 mod suffix;
 mod trees;
 mod versions;

@@ -74,7 +74,12 @@ fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcom
     let made = publish(path, name_of(path), |file| {
         let increment = Increment::find(inputs, None::<File>, &without(file, settings)?)?;
         _ = increment.sources.is_public() && file.set_mode(0o666 & !meta::umask()).is_ok();
-        increment.write(file)
+        let outcome = increment.write(file)?;
+        settings
+            .trailer
+            .iter()
+            .try_for_each(|add| add.0(file, 0, &settings.options))
+            .map(|()| outcome)
     });
     made.map_err(
         |error| if error.io_kind() == Some(io::ErrorKind::AlreadyExists) { busy() } else { error },
@@ -125,6 +130,17 @@ fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> 
     file::write_at(file, &out.held, out.at)
         .and_then(|()| file.sync_data())
         .inspect_err(|_| _ = file.set_len(start))?;
+    let committed = file.size()?;
+    if let Some(Err(error)) = settings
+        .trailer
+        .as_ref()
+        .map(|add| add.0(file, start, &settings.options).and_then(|()| Ok(file.sync_data()?)))
+    {
+        _ = file.set_len(committed);
+        outcome
+            .failures
+            .push(error.during("the version is stored, but without its parity").about(path));
+    }
     outcome.warnings.append(&mut warnings);
     Ok(outcome)
 }

@@ -172,6 +172,29 @@ pub struct Versions {
 }
 
 #[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Encryption and parity")]
+pub struct Envelope {
+    /// Encrypt with age for this public key of age or SSH, or for those in this file; repeatable
+    #[arg(long, value_name = "KEY", conflicts_with_all = ["passphrase"])]
+    pub recipient: Vec<PathBuf>,
+    /// Encrypt with age under a passphrase, which is asked for twice
+    #[arg(long)]
+    pub passphrase: bool,
+    /// Take the passphrase, to write or to read, from the first line of FILE
+    #[arg(long, value_name = "FILE")]
+    pub passphrase_file: Option<PathBuf>,
+    /// Decrypt with the secret keys of age or SSH in FILE; repeatable
+    #[arg(short, long, value_name = "FILE")]
+    pub identity: Vec<PathBuf>,
+    /// Add this share of repair data, such as 5%
+    #[arg(long, value_name = "SHARE", value_parser = super::values::parse_share)]
+    pub parity: Option<f64>,
+    /// Write the original bytes of a damaged file, by its parity, to the file that -o names
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "diff", "from_tar", "recursive", "files_from", "range", "update", "repack", "mount", "rm"])]
+    pub repair: bool,
+}
+
+#[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Safety and limits")]
 pub struct Safety {
     /// With -d or -x, recover all that is intact from a damaged file

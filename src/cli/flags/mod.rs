@@ -36,6 +36,7 @@ pub enum Mode {
     List,
     Diff,
     Mount,
+    Repair,
 }
 
 impl Mode {
@@ -141,6 +142,8 @@ pub struct Args {
     #[command(flatten)]
     pub versions: groups::Versions,
     #[command(flatten)]
+    pub envelope: groups::Envelope,
+    #[command(flatten)]
     pub safety: groups::Safety,
     #[command(flatten)]
     tuning: groups::Tuning,
@@ -205,6 +208,7 @@ impl Args {
             (self.decompress, Mode::Restore),
             (self.diff, Mode::Diff),
             (self.mount, Mode::Mount),
+            (self.envelope.repair, Mode::Repair),
             (self.from_tar, Mode::FromTar),
             (self.versions.update, Mode::Update),
             (self.versions.repack, Mode::Repack),

@@ -12,6 +12,15 @@ impl Args {
             || self.trees.strip_components.is_some()
     }
 
+    /// Whether the output is encrypted.
+    pub fn encrypts(&self) -> bool {
+        let envelope = &self.envelope;
+        !self.mode.reads()
+            && (!envelope.recipient.is_empty()
+                || envelope.passphrase
+                || envelope.passphrase_file.is_some())
+    }
+
     /// Whether `--rm` may apply: the output must hold all of the input.
     pub fn removes(&self) -> bool {
         let whole =
@@ -24,7 +33,8 @@ impl Args {
                 Mode::Restore | Mode::Extract | Mode::FromTar => {
                     !self.picks_entries() && !self.trees.skip_old_files
                 }
-                Mode::Mount
+                Mode::Repair
+                | Mode::Mount
                 | Mode::Update
                 | Mode::Repack
                 | Mode::Analyze
@@ -45,7 +55,34 @@ impl Args {
         let aimed = out.stdout || out.output.is_some();
         let is_part = parts.range.is_some() || parts.chunk.is_some();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
+        let (envelope, is_gzip) = (&self.envelope, self.format == Some(crate::Format::Gzip));
         let problems = [
+            (
+                *mode == Mode::Repair && !aimed,
+                "--repair never touches the damaged file: add -o FIXED, or -c",
+            ),
+            (
+                *mode == Mode::Update && self.encrypts(),
+                "-u cannot append to an encrypted file; --base OLD writes a version as a file of its own",
+            ),
+            (
+                mode.reads() && !envelope.recipient.is_empty(),
+                "--recipient goes with writing; to read, give -i FILE",
+            ),
+            (
+                envelope.parity.is_some() && (mode.reads() || *mode == Mode::Analyze),
+                "--parity goes with writing",
+            ),
+            (
+                is_gzip && (self.encrypts() || envelope.parity.is_some()),
+                "only the sarz format takes encryption or parity",
+            ),
+            (
+                self.encrypts()
+                    && out.stdout
+                    && (inputs.len() > 1 && *mode != Mode::Archive || self.recursive),
+                "encrypted files cannot be joined in one stream; -a puts several into one archive",
+            ),
             (
                 *mode == Mode::Mount && self.mount_point.is_none(),
                 "--mount takes a file and then a directory",

@@ -25,6 +25,18 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     bytes.try_into().map_err(|_| format!("'{text}' is too large"))
 }
 
+/// A share in percent, such as `5%` or `0.5`, as a fraction.
+pub fn parse_share(text: &str) -> Result<f64, String> {
+    let percent = text
+        .trim()
+        .trim_end_matches('%')
+        .trim_end()
+        .parse::<f64>()
+        .ok()
+        .filter(|percent| (0.1..=100.0).contains(percent));
+    percent.map(|percent| percent / 100.0).ok_or_else(|| "write a share from 0.1% to 100%".into())
+}
+
 /// Some bytes of an input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Span {

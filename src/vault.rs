@@ -1,0 +1,80 @@
+//! Temporary files without a name. Once the process handles encrypted data, what goes into them is
+//! enciphered with keys that only its memory holds.
+
+use std::fs::File;
+use std::io;
+
+use crate::error::{Error, Result};
+use crate::platform::dir::Dir;
+use crate::platform::file;
+use crate::platform::temp::Temp;
+
+#[cfg(feature = "cli")]
+static CONCEALED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+
+/// Has all temporary files that are made from now on enciphered.
+#[cfg(feature = "cli")]
+pub fn conceal() {
+    CONCEALED.store(true, std::sync::atomic::Ordering::SeqCst);
+}
+
+/// A temporary file, which is made at the first write. No place in it may be written twice in one
+/// *generation*.
+#[derive(Default)]
+pub struct Vault {
+    file: Option<File>,
+    key: Option<[u8; 32]>,
+}
+
+fn explain(error: io::Error) -> Error {
+    Error::from(error)
+        .during("cannot keep a temporary file here (TMPDIR chooses the place)")
+        .about(std::env::temp_dir())
+}
+
+impl Vault {
+    #[cfg_attr(not(feature = "cli"), allow(unused_variables, reason = "only the command has keys"))]
+    fn cipher(&self, bytes: &mut [u8], offset: u64, generation: u64) {
+        #[cfg(feature = "cli")]
+        if let Some(key) = self.key {
+            use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
+            let mut cipher =
+                chacha20::ChaCha20Legacy::new(&key.into(), &generation.to_le_bytes().into());
+            cipher.seek(offset);
+            cipher.apply_keystream(bytes);
+        }
+    }
+
+    fn create(&mut self) -> io::Result<File> {
+        #[cfg(feature = "cli")]
+        if CONCEALED.load(std::sync::atomic::Ordering::SeqCst) {
+            getrandom::fill(self.key.insert([0; 32]))
+                .map_err(|error| io::Error::other(error.to_string()))?;
+        }
+        Ok(Temp::unnamed(&Dir::open(&std::env::temp_dir())?, 0)?.file)
+    }
+
+    /// Writes `bytes` at `offset`.
+    pub fn write(&mut self, bytes: &[u8], offset: u64, generation: u64) -> Result<()> {
+        if self.file.is_none() {
+            self.file = Some(self.create().map_err(explain)?);
+        }
+        let mut hidden = self.key.map(|_| bytes.to_vec());
+        hidden.iter_mut().for_each(|hidden| self.cipher(hidden, offset, generation));
+        self.file
+            .iter()
+            .try_for_each(|file| file::write_at(file, hidden.as_deref().unwrap_or(bytes), offset))
+            .map_err(explain)
+    }
+
+    /// Fills `buf` from `offset` as far as the file goes, and returns how far that was.
+    pub fn read(&self, buf: &mut [u8], offset: u64, generation: u64) -> Result<usize> {
+        let count = self
+            .file
+            .as_ref()
+            .map_or(Ok(0), |file| file::read_fully_at(file, buf, offset))
+            .map_err(explain)?;
+        self.cipher(&mut buf[..count], offset, generation);
+        Ok(count)
+    }
+}

@@ -1,0 +1,109 @@
+//! Parity and repair.
+
+use crate::data::{self, Rng};
+use crate::harness::{Scratch, needs};
+
+/// The file `f` and, with 5% of parity, `f.sarz` and its bytes.
+fn with_parity(len: usize) -> (Scratch, Vec<u8>) {
+    let s = Scratch::new();
+    s.write("f", data::random(len, 1));
+    s.run("-1 --parity 5% --member-size 256K f").ok();
+    let packed = s.read("f.sarz");
+    (s, packed)
+}
+
+#[test]
+fn parity_takes_its_share_in_format_1_also_through_a_pipe() {
+    for len in [200_000, 3 << 20] {
+        let (s, packed) = with_parity(len);
+        let bare = s.run("-1c --member-size 256K f").ok();
+        assert!(
+            packed.starts_with(&bare) && (104..106).contains(&(packed.len() * 100 / bare.len())),
+            "{} {}",
+            packed.len(),
+            bare.len()
+        );
+        assert!(s.pipe("-1 --parity 5 --member-size 256K", &s.read("f")).ok() == packed);
+        assert!(
+            packed[packed.len() - 44] == 1
+                && crate::reference::decode(&packed).unwrap().data == s.read("f")
+        );
+    }
+    Scratch::new().shell("mkdir t; : > t/f; sarz --parity 100% t t/f; sarz -t t.sarz t/f.sarz; test $(sarz -l t.sarz | wc -l) -ge 2").ok();
+}
+
+#[test]
+fn holes_cuts_and_flips_are_repaired_to_the_original_bytes() {
+    let (s, packed) = with_parity(8 << 20);
+    let (len, mut rng) = (packed.len(), Rng::new(1));
+    let holed =
+        |start: usize| [&packed[..start], &vec![0; len / 25], &packed[start + len / 25..]].concat();
+    let mut flipped = packed.clone();
+    (0..100).for_each(|_| flipped[rng.below(len)] ^= 1 << rng.below(8));
+    let shifted = [&packed[..len / 3], &packed[len / 3 + 70_001..]].concat();
+    for (number, damaged) in [
+        holed(0),
+        holed(len / 2),
+        holed(len / 100 * 93),
+        holed(len - len / 25),
+        packed[..len / 50 * 49].to_vec(),
+        flipped,
+        shifted,
+    ]
+    .iter()
+    .enumerate()
+    {
+        s.write("d.sarz", damaged);
+        s.run("-t d.sarz").ends(3, "its parity can repair that");
+        s.run("--repair d.sarz -f -o fixed").ok();
+        assert!(s.read("fixed") == packed && s.read("d.sarz") == *damaged, "{number}");
+    }
+    assert!(
+        s.pipe("-d --salvage", &holed(999)).ends(3, "parity has mended").0.stdout == s.read("f")
+    );
+}
+
+#[test]
+fn what_is_beyond_repair_is_named() {
+    let (s, mut packed) = with_parity(1 << 20);
+    packed[360_000..540_000].fill(0);
+    s.write("d.sarz", &packed);
+    s.run("-t d.sarz").ends(3, "more than its parity");
+    s.run("--repair d.sarz -o fixed").ends(3, "beyond repair: bytes 357504-543552");
+    assert!(!s.path("fixed").exists());
+    s.run("--repair d.sarz -f -o d.sarz").ends(1, "input itself");
+    s.shell("sarz -c f | sarz --repair -c").ends(3, "no parity");
+}
+
+#[test]
+fn each_version_has_its_own_also_where_a_stored_file_has_some() {
+    let (s, _) = with_parity(300_000);
+    s.shell("u='sarz -1 -u -o v.sarz'; $u --parity 10% f.sarz; echo 1 > g; $u g; head -c 200000 /dev/urandom > h; $u --parity 10% h; sarz --diff v.sarz").ok();
+    let whole = s.read("v.sarz");
+    let mut damaged = whole.clone();
+    [100, whole.len() - 100_000].into_iter().for_each(|at| damaged[at..at + 9000].fill(1));
+    assert!(s.pipe("--repair -c", &damaged).ok() == whole);
+    s.write("v.sarz", &whole[..whole.len() - 5000]);
+    s.shell("sarz -q -u -o v.sarz g; sarz -t v.sarz; sarz --diff v.sarz; test $(sarz -l --versions v.sarz | wc -l) = 5").ok();
+}
+
+#[test]
+fn that_of_an_encrypted_file_lies_beside_it_and_needs_no_key() {
+    needs!("age");
+    let (s, _) = with_parity(1 << 20);
+    s.shell("age-keygen -o key 2>/dev/null; age-keygen -y key > pub; sarz -1 --recipient pub --parity 5% f; age -d -i key f.sarz.age | sarz -d | cmp - f").ok();
+    let sealed = s.read("f.sarz.age");
+    for damaged in
+        [[&[0; 20_000], &sealed[20_000..]].concat(), sealed[..sealed.len() - 20_000].to_vec()]
+    {
+        s.write("f.sarz.age", damaged);
+        s.run("-t -i key f.sarz.age").ends(3, "can repair");
+        s.shell("sarz --repair f.sarz.age -f -o fixed; cmp fixed.parity f.sarz.age.parity").ok();
+        assert!(
+            s.read("fixed") == sealed
+                && s.run("-dc --salvage -i key f.sarz.age").ends(3, "mended").0.stdout
+                    == s.read("f")
+        );
+    }
+    s.run("-c --recipient pub --parity 5% f").ends(2, "-o");
+}
