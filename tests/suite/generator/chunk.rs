@@ -4,7 +4,8 @@ use fastrand::Rng;
 
 use super::{adaptive, bwt, fast, one_in, pick, steps};
 use crate::reference::adaptive::Model;
-use crate::reference::chunk::{ADAPTIVE, BLOCK, BWT, FAST, undo_filter};
+use crate::reference::chunk::{ADAPTIVE, BLOCK, BWT, FAST};
+use crate::reference::filter;
 use crate::reference::input::check;
 
 pub struct Chunk {
@@ -37,7 +38,7 @@ pub fn invent(rng: &mut Rng, member: &mut Vec<u8>, len: usize) -> Chunk {
         }
         let delta = rng.u8(32..64);
         let filter = pick(rng, &[0, 1, delta]);
-        let block = undo_filter(filter, &member[start..end], start).unwrap();
+        let block = filter::undo(filter, &member[start..end], start).unwrap();
         table.extend(table_row(&block, coded.len() - before, filter));
         data.extend(block);
     }

@@ -4,7 +4,8 @@ use fastrand::Rng;
 
 use super::{chunk, noise, one_in, spread};
 use crate::reference::input::check;
-use crate::reference::stream::{CATALOG, CHUNK, END, ENTRIES, INDEX, MAGIC, PAGE, index_entry};
+use crate::reference::record::{CATALOG, CHUNK, END, ENTRIES, INDEX, MAGIC};
+use crate::reference::stream::{PAGE, index_entry};
 
 #[derive(Default)]
 pub struct Stream {

@@ -1,15 +1,12 @@
 //! The batches of a directory archive.
 
 use super::input::{Input, signed};
-use super::{Entry, Result};
-
-/// The most bytes of files that are held in memory. This is no rule of the format.
-const MEMORY: u64 = 1 << 30;
+use super::{Entry, MEMORY, Result};
 
 pub struct Batch {
     pub bytes: Vec<u8>,
-    /// The bytes of data in the chunks before the batch's record.
-    pub raw_offset: u64,
+    /// The bytes of data in the chunks and maps before the batch's record.
+    pub after: u64,
 }
 
 /// Where an entry's contents lie, in the data and in the file.
@@ -45,7 +42,7 @@ pub fn entries(batches: &[Batch], data: &[u8]) -> Result<Vec<Entry>> {
     let mut memory = 0;
     for batch in batches {
         for (mut entry, layout) in read_batch(&batch.bytes)? {
-            must!(layout.extents.is_empty() || layout.start >= batch.raw_offset);
+            must!(layout.extents.is_empty() || layout.start >= batch.after);
             if entry.relation == 0 {
                 must!(all.last().is_none_or(|(_, before)| layout.start >= before.end()));
             } else {
@@ -95,6 +92,20 @@ fn read_batch(bytes: &[u8]) -> Result<Vec<(Entry, Layout)>> {
     }
     must!([input, paths, sizes, details].iter().all(Input::is_empty));
     Ok(entries)
+}
+
+/// The paths in a batch of removals.
+pub fn removals(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let mut input = Input(bytes);
+    let mut paths: Vec<Vec<u8>> = Vec::new();
+    let mut path_bytes = 0;
+    while !input.is_empty() {
+        let path = path(&mut input, paths.last().map_or(&[], Vec::as_slice))?;
+        path_bytes += path.len();
+        must!(path_bytes <= 1 << 22);
+        paths.push(path);
+    }
+    Ok(paths)
 }
 
 fn path(paths: &mut Input, previous: &[u8]) -> Result<Vec<u8>> {

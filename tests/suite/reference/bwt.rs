@@ -7,7 +7,8 @@ use super::range::RangeDecoder;
 use super::{Result, column};
 
 /// Reads all of `input`, and returns the chunk's filtered bytes.
-pub fn chunk(input: &mut Input, raw_len: usize) -> Result<Vec<u8>> {
+pub fn chunk(input: &mut Input, raw_len: usize, segments: usize) -> Result<Vec<u8>> {
+    must!(segments <= 64);
     let mut repeats = Vec::new();
     let mut n = raw_len;
     for _ in 0..input.varint()? {
@@ -25,9 +26,14 @@ pub fn chunk(input: &mut Input, raw_len: usize) -> Result<Vec<u8>> {
         starts.push(start);
     }
     let code = PrefixCode::new(weights(input, 15)?)?;
-    let mut range = RangeDecoder::new(std::mem::take(&mut input.0))?;
-    let column = column::decode(&mut range, &code, n)?;
-    must!(range.is_used_up());
+    let mut column = Vec::new();
+    for i in 1..=segments {
+        let coded = if i < segments { input.counted()? } else { std::mem::take(&mut input.0) };
+        let mut range = RangeDecoder::new(coded)?;
+        let len = n.div_ceil(segments).min(n - column.len());
+        column.extend(column::decode(&mut range, &code, len)?);
+        must!(range.is_used_up());
+    }
 
     let text = invert(&column, &starts, stretch);
     let mut text = Input(&text);

@@ -1,8 +1,8 @@
-//! A coded chunk: its table, its blocks and their filters.
+//! A coded chunk: its table and its blocks.
 
 use super::input::{Bits, Input, check};
 use super::range::RangeDecoder;
-use super::{Result, adaptive, bwt, fast};
+use super::{Result, adaptive, bwt, fast, filter};
 
 pub const BLOCK: usize = 262_144;
 pub const FAST: u8 = 0;
@@ -17,17 +17,18 @@ pub fn decode(codec: u8, payload: &[u8], raw_len: usize, member: &mut Vec<u8>) -
     must!(input.0.len() <= raw_len);
     let place = member.len();
     if codec == BWT {
-        member.extend(bwt::chunk(&mut input, raw_len)?);
+        let segments = Input(&table.0[4..]).number(3)? as usize + 1;
+        member.extend(bwt::chunk(&mut input, raw_len, segments)?);
     }
     let mut model = adaptive::Model::default();
     let mut data = Vec::new();
     for start in (place..place + raw_len).step_by(BLOCK) {
         let end = (start + BLOCK).min(place + raw_len);
         let (expected, size, filter) = (table.number(4)?, table.number(3)?, table.byte()?);
-        let mut coded = Input(input.take(size)?);
+        let mut coded = Input(input.take(if codec == BWT { 0 } else { size })?);
         let len = (end - start) as u64;
-        must!(if codec == BWT { size == 0 } else { (1..=len).contains(&size) });
-        if size == len {
+        must!(if codec == BWT { size == 0 || start == place } else { (1..=len).contains(&size) });
+        if codec != BWT && size == len {
             member.extend(coded.0);
         } else if codec == FAST {
             fast::block(&mut coded, member, end)?;
@@ -38,7 +39,7 @@ pub fn decode(codec: u8, payload: &[u8], raw_len: usize, member: &mut Vec<u8>) -
             model.block(shape, &mut range, &mut raw, member, end)?;
             must!(range.is_used_up() && raw.rest().is_empty());
         }
-        let block = undo_filter(filter, &member[start..end], start)?;
+        let block = filter::undo(filter, &member[start..end], start)?;
         must!(u64::from(check(&block)) == expected);
         data.extend(block);
     }
@@ -46,36 +47,8 @@ pub fn decode(codec: u8, payload: &[u8], raw_len: usize, member: &mut Vec<u8>) -
     Ok(data)
 }
 
-/// Undoes the filter of a block that starts at byte `p` of its member.
-pub fn undo_filter(filter: u8, block: &[u8], p: usize) -> Result<Vec<u8>> {
-    let mut x = block.to_vec();
-    match filter {
-        0 => {}
-        1 => undo_x86(&mut x, p),
-        32..=63 => {
-            let s = usize::from(filter - 31);
-            for i in s..x.len() {
-                x[i] = x[i].wrapping_add(x[i - s]);
-            }
-        }
-        _ => return Err(format!("unknown filter {filter}")),
-    }
-    Ok(x)
-}
-
-fn undo_x86(x: &mut [u8], p: usize) {
-    let mut i = 0;
-    while i + 5 <= x.len() {
-        if x[i] != 0xE8 {
-            i += 1;
-        } else if x[i + 4] != 0 && x[i + 4] != 255 {
-            i += 4;
-        } else {
-            let v = u32::from_be_bytes([x[i + 4] & 1, x[i + 1], x[i + 2], x[i + 3]]);
-            let v = v.wrapping_sub((p + i + 1) as u32) % (1 << 25);
-            x[i + 1..i + 4].copy_from_slice(&v.to_le_bytes()[..3]);
-            x[i + 4] = if v >= 1 << 24 { 255 } else { 0 };
-            i += 5;
-        }
-    }
+/// Whether the table names a filter, or segments, that format 1 lacks.
+pub fn needs_format_2(codec: u8, payload: &[u8], raw_len: usize) -> bool {
+    let mut rows = payload.chunks_exact(8).take(raw_len.div_ceil(BLOCK));
+    rows.any(|row| !filter::is_of_format_1(row[7]) || (codec == BWT && row[4..7] != [0; 3]))
 }

@@ -17,14 +17,21 @@ pub mod chunk;
 pub mod column;
 pub mod entropy;
 mod fast;
+pub mod filter;
 pub mod input;
+mod map;
 pub mod matches;
 pub mod range;
+pub mod record;
 pub mod stream;
+pub mod versions;
 
 pub type Result<T> = std::result::Result<T, String>;
 
-/// The data and the entries of all of a file's streams, joined.
+/// The most bytes of files, or of mapped data, that are held in memory. This is no rule of the format.
+const MEMORY: u64 = 1 << 30;
+
+/// The data and the entries of a file's streams, joined, less what later versions replace.
 pub struct Decoded {
     pub data: Vec<u8>,
     pub entries: Vec<Entry>,
@@ -47,20 +54,18 @@ pub struct Entry {
     pub contents: Vec<u8>,
 }
 
-/// Decodes a file, or names the rule that it breaks. An archive whose files exceed 1 GiB in all
-/// is refused, because they are held in memory.
+/// Decodes a file's latest version, or names the rule that the file breaks. A stream whose files or
+/// maps exceed 1 GiB in all is refused, because they are held in memory.
 pub fn decode(file: &[u8]) -> Result<Decoded> {
     let mut input = input::Input(file);
-    let mut all = Decoded { data: Vec::new(), entries: Vec::new() };
+    let mut history = versions::History::default();
     loop {
-        let stream = stream::read(&mut input)?;
-        all.data.extend(stream.data);
-        all.entries.extend(stream.entries);
+        history.add(stream::read(&mut input)?)?;
         while input.0.first() == Some(&0) {
             input.byte()?;
         }
         if input.is_empty() {
-            return Ok(all);
+            return Ok(history.latest());
         }
     }
 }
