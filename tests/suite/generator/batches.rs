@@ -48,15 +48,68 @@ impl Object {
     }
 }
 
-/// Returns the batches of an archive, and the length of its data.
-pub fn invent(rng: &mut Rng) -> (Vec<Batch>, usize) {
+/// The paths of an archive, from version to version.
+#[derive(Default)]
+pub struct Tree {
+    /// The number of entries in all streams, void ones too.
+    pub serial: usize,
+    /// The number of entries that are not void.
+    pub len: usize,
+    /// The paths of all but directories, in earlier versions and in the one in the making.
+    old: Vec<Vec<u8>>,
+    new: Vec<Vec<u8>>,
+}
+
+impl Tree {
+    /// The path of a further entry: now and then one of an earlier version, else a new one.
+    fn add(&mut self, rng: &mut Rng, directories: &[Vec<u8>], kind: u8) -> Vec<u8> {
+        self.serial += 1;
+        let path = if !self.old.is_empty() && one_in(rng, 4) {
+            self.old.swap_remove(rng.usize(..self.old.len()))
+        } else {
+            self.len += 1;
+            let parent = &directories[rng.usize(..directories.len())];
+            [parent, &name(rng), format!("-{}", self.serial).as_bytes()].concat()
+        };
+        if kind != 1 {
+            self.new.push(path.clone());
+        }
+        path
+    }
+
+    /// Returns batches of removals, in no order and maybe of a path that never was.
+    pub fn remove_some(&mut self, rng: &mut Rng) -> Vec<Vec<u8>> {
+        rng.shuffle(&mut self.old);
+        let mut paths = self.old.split_off(rng.usize(..=self.old.len()));
+        self.len -= paths.len();
+        if one_in(rng, 4) {
+            paths.push(name(rng));
+        }
+        let batches = paths.chunks(pick(rng, &[1, 3, 40])).map(|paths| {
+            let mut columns = Columns::default();
+            for path in paths {
+                columns.add_path(rng, path);
+            }
+            columns.paths
+        });
+        batches.collect()
+    }
+
+    /// Ends a version.
+    pub fn settle(&mut self) {
+        self.old.append(&mut self.new);
+    }
+}
+
+/// Returns the batches of a stream, and the length of its data.
+pub fn invent(rng: &mut Rng, tree: &mut Tree) -> (Vec<Batch>, usize) {
     let mut kinds = vec![0, 0, 0, 1, 2, 3, 4, 5];
     kinds.extend((0..spread(rng, 40)).map(|_| pick(rng, &[0, 0, 0, 0, 1, 1, 2])));
     rng.shuffle(&mut kinds);
     let batch_len = pick(rng, &[1, 3, 8, 40]);
     let mut directories = vec![Vec::new()];
     let mut batches: Vec<Columns> = Vec::new();
-    let (mut end, mut serial) = (0, 0);
+    let mut end = 0;
     for kind in kinds {
         let start = end + passed_over(rng);
         let object = Object::invent(rng, kind, start);
@@ -66,9 +119,7 @@ pub fn invent(rng: &mut Rng) -> (Vec<Batch>, usize) {
                 let first = if relation == 0 { rng.usize(end..=start) } else { start };
                 batches.push(Columns { first, end: first, ..Columns::default() });
             }
-            serial += 1;
-            let parent = &directories[rng.usize(..directories.len())];
-            let path = [parent, &name(rng), format!("-{serial}").as_bytes()].concat();
+            let path = tree.add(rng, &directories, kind);
             batches.last_mut().unwrap().add(rng, &path, &object, relation);
             if kind == 1 {
                 directories.push([&path[..], b"/"].concat());
@@ -111,14 +162,18 @@ struct Columns {
 }
 
 impl Columns {
-    fn add(&mut self, rng: &mut Rng, path: &[u8], object: &Object, relation: u8) {
-        self.count += 1;
+    fn add_path(&mut self, rng: &mut Rng, path: &[u8]) {
         let common = path.iter().zip(&self.path).take_while(|(x, y)| x == y).count();
         let shared = if rng.bool() { common } else { rng.usize(..=common) };
         varint(rng, &mut self.paths, shared as u64);
         self.paths.extend(&path[shared..]);
         self.paths.push(0);
         self.path = path.to_vec();
+    }
+
+    fn add(&mut self, rng: &mut Rng, path: &[u8], object: &Object, relation: u8) {
+        self.count += 1;
+        self.add_path(rng, path);
         if object.kind == 0 {
             varint(rng, &mut self.sizes, object.size as u64);
         }

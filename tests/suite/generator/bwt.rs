@@ -3,16 +3,16 @@
 use fastrand::Rng;
 
 use super::entropy::{prefix_code, put_weights};
-use super::output::varint;
+use super::output::{counted, varint};
 use super::range::Script;
 use super::{one_in, pick, steps};
 use crate::reference::column;
 use crate::reference::entropy::PrefixCode;
 
 /// Invents `len` filtered bytes, and returns them and their coded data.
-pub fn invent(rng: &mut Rng, len: usize) -> (Vec<u8>, Vec<u8>) {
+pub fn invent(rng: &mut Rng, len: usize, segments: usize) -> (Vec<u8>, Vec<u8>) {
     let mut bytes = Vec::new();
-    let mut repeats = steps::invent(rng, &mut bytes, len);
+    let mut repeats = steps::invent(rng, &mut bytes, len, &[]);
     let (rarity, any) = (pick(rng, &[1, 4, 30, 300]), !one_in(rng, 4));
     repeats.retain(|_| any && one_in(rng, rarity));
 
@@ -35,9 +35,17 @@ pub fn invent(rng: &mut Rng, len: usize) -> (Vec<u8>, Vec<u8>) {
     let column: Vec<u8> = suffixes.iter().map(|&i| text[(i + n - 1) % n]).collect();
     let code = prefix_code(rng, &column, 15);
     put_weights(rng, &mut out, &code.lengths);
-    let mut script = script(rng, &column, &code);
-    assert!(column::decode(&mut script, &code, n).unwrap() == column);
-    out.extend(script.finish());
+    let mut parts = column.chunks(n.div_ceil(segments));
+    for i in 1..=segments {
+        let part = parts.next().unwrap_or_default();
+        let mut script = script(rng, part, &code);
+        assert!(column::decode(&mut script, &code, part.len()).unwrap() == part);
+        if i < segments {
+            counted(rng, &mut out, &script.finish());
+        } else {
+            out.extend(script.finish());
+        }
+    }
     (bytes, out)
 }
 

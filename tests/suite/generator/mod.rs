@@ -6,19 +6,31 @@ mod bwt;
 mod chunk;
 mod entropy;
 mod fast;
+mod map;
 mod output;
 mod range;
 mod records;
 mod steps;
+mod versions;
 
 use fastrand::Rng;
 
 use crate::reference::chunk::BLOCK;
+use crate::reference::record::LINKED;
+use batches::{Batch, Tree};
 use records::Stream;
 
-/// A file of plain streams, and its data.
+/// The seeds take turns between the formats, ten at a time.
+fn is_for_format_2(seed: u64) -> bool {
+    seed % 20 >= 10
+}
+
+/// A file of plain streams, and the data of its latest version.
 pub fn stream(seed: u64) -> (Vec<u8>, Vec<u8>) {
     let rng = &mut Rng::with_seed(seed);
+    if is_for_format_2(seed) {
+        return versions::plain(rng);
+    }
     let (mut file, mut data) = (Vec::new(), Vec::new());
     for _ in 0..pick(rng, &[1, 1, 1, 2, 3]) {
         let mut stream = Stream::new(rng, false);
@@ -31,24 +43,40 @@ pub fn stream(seed: u64) -> (Vec<u8>, Vec<u8>) {
         };
         for (i, &len) in lens.iter().enumerate() {
             let more = i + 1 < lens.len() && rng.u8(..3) > 0;
-            data.extend(stream.chunk(rng, len, more));
+            stream.chunk(rng, len, more);
         }
-        file.extend(stream.finish(rng));
+        let finished = stream.finish(rng);
+        file.extend(finished.bytes);
+        data.extend(finished.data);
     }
     (file, data)
 }
 
-/// A directory archive of one stream. Its paths are unique, and a directory precedes its entries.
+/// A directory archive. The paths of a version are unique, and a directory precedes its entries.
 pub fn archive(seed: u64) -> Vec<u8> {
     let rng = &mut Rng::with_seed(seed);
-    let (batches, data_len) = batches::invent(rng);
-    let mut batches = batches.into_iter().peekable();
+    if is_for_format_2(seed) {
+        return versions::archive(rng);
+    }
+    let (batches, data_len) = batches::invent(rng, &mut Tree::default());
     let mut stream = Stream::new(rng, true);
+    fill_archive(rng, &mut stream, batches, data_len);
+    stream.finish(rng).bytes
+}
+
+/// Adds the batches and `data_len` bytes of data, each batch before the contents of its entries.
+fn fill_archive(rng: &mut Rng, stream: &mut Stream, batches: Vec<Batch>, data_len: usize) {
+    let mut batches = batches.into_iter().peekable();
+    let mut mapped = false;
     let mut at = 0;
     while at < data_len {
         let member_end = (at + 1 + spread(rng, 30_000)).min(data_len);
         while let Some(batch) = batches.next_if(|b| b.first < member_end || one_in(rng, 4)) {
             stream.entries(rng, &batch.bytes);
+        }
+        mapped |= stream.has(LINKED) && rng.bool();
+        if mapped {
+            at = member_end - stream.map(rng, member_end - at);
         }
         while at < member_end {
             let len = chunk_len(rng).min(member_end - at);
@@ -59,7 +87,6 @@ pub fn archive(seed: u64) -> Vec<u8> {
     for batch in batches {
         stream.entries(rng, &batch.bytes);
     }
-    stream.finish(rng)
 }
 
 fn chunk_len(rng: &mut Rng) -> usize {

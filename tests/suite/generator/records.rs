@@ -2,22 +2,48 @@
 
 use fastrand::Rng;
 
-use super::{chunk, noise, one_in, spread};
+use super::map::{self, Piece};
+use super::{chunk, noise, one_in, pick, spread};
+use crate::reference::chunk::needs_format_2;
 use crate::reference::input::check;
-use crate::reference::record::{CATALOG, CHUNK, END, ENTRIES, INDEX, MAGIC};
-use crate::reference::stream::{PAGE, index_entry};
+use crate::reference::record::*;
+use crate::reference::stream::{GUIDE_PAGE, PAGE, index_entry, signpost};
+use crate::reference::versions::hash;
 
 #[derive(Default)]
 pub struct Stream {
-    archive: bool,
+    /// The format whose means may be used.
+    format: u8,
+    /// The version of the next record.
+    version: u8,
+    flags: u8,
     id: u32,
     bytes: Vec<u8>,
     headers: Vec<u8>,
-    raw_offset: u64,
+    /// The own bytes of the parents and, from `zero` on, of the stream.
+    own: Vec<u8>,
+    zero: usize,
+    data: Vec<Piece>,
+    data_len: usize,
     /// The filtered bytes of the unfinished member.
     member: Vec<u8>,
     index: Vec<u8>,
     catalog: Vec<(usize, Vec<u8>)>,
+    guide: Vec<u8>,
+    /// The position of the first record of a type that follows the entries, maps and chunks.
+    trailer: Option<usize>,
+    /// The end records of the parents.
+    ends: Vec<u8>,
+    removals: Vec<Vec<u8>>,
+    entries: usize,
+    tree_len: usize,
+}
+
+pub struct Finished {
+    pub bytes: Vec<u8>,
+    pub data: Vec<u8>,
+    own: Vec<u8>,
+    end: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -32,37 +58,92 @@ struct Record<'a> {
 
 impl Stream {
     pub fn new(rng: &mut Rng, archive: bool) -> Self {
-        Stream { archive, id: rng.u32(..), ..Stream::default() }
+        let flags = u8::from(archive) * ARCHIVE;
+        Stream { format: 1, version: 1, flags, id: rng.u32(..), ..Stream::default() }
     }
 
-    /// Adds a chunk of invented data, and returns the data.
-    pub fn chunk(&mut self, rng: &mut Rng, raw_len: usize, more: bool) -> Vec<u8> {
+    /// Its records have version 2 from the first, or only from the first that must.
+    pub fn of_format_2(rng: &mut Rng, flags: u8, parents: &[Finished]) -> Self {
+        let own: Vec<u8> = parents.iter().flat_map(|parent| parent.own.clone()).collect();
+        Stream {
+            format: 2,
+            version: if flags >= LINKED || one_in(rng, 4) { 2 } else { 1 },
+            flags: flags + u8::from(!parents.is_empty()) * DEPENDENT,
+            zero: own.len(),
+            own,
+            ends: parents.iter().flat_map(|parent| parent.end.clone()).collect(),
+            ..Stream::new(rng, false)
+        }
+    }
+
+    pub fn has(&self, flag: u8) -> bool {
+        self.flags & flag != 0
+    }
+
+    /// Adds a chunk of invented bytes.
+    pub fn chunk(&mut self, rng: &mut Rng, raw_len: usize, more: bool) {
         self.skippables(rng);
         let place = self.member.len();
-        let chunk::Chunk { codec, payload, data } = chunk::invent(rng, &mut self.member, raw_len);
+        let chunk::Chunk { codec, payload, data } =
+            chunk::invent(rng, &mut self.member, raw_len, self.format);
         let header =
             self.put(Record { kind: CHUNK, codec, more, raw_len, place, payload: &payload });
         self.index.extend(index_entry(&header));
-        self.raw_offset += raw_len as u64;
+        if !self.has(MAPPED) {
+            self.data.push(Piece::Own(self.own.len()..self.own.len() + raw_len));
+            self.data_len += raw_len;
+        }
+        self.own.extend(data);
         if !more {
             self.member.clear();
         }
-        data
+    }
+
+    /// Adds a map of `len` bytes of data, and returns the size of the member that must follow.
+    pub fn map(&mut self, rng: &mut Rng, len: usize) -> usize {
+        self.skippables(rng);
+        let map = map::invent(rng, self.zero, self.own.len(), len);
+        let mut payload = words(&[self.data_len, len]);
+        payload.extend((map.own as u32).to_le_bytes());
+        payload.extend(chunk::encode(rng, &map.references, self.format));
+        self.flags |= MAPPED;
+        let header = self.put_plain(MAP, map.references.len(), self.guide.len() / 24, &payload);
+        self.guide.extend(signpost(&header, &payload));
+        self.data.extend(map.pieces);
+        self.data_len += len;
+        map.own
+    }
+
+    /// Gives a version its batches of removals, and the numbers of its own and its tree's entries.
+    pub fn describe_tree(&mut self, removals: Vec<Vec<u8>>, entries: usize, tree_len: usize) {
+        (self.removals, self.entries, self.tree_len) = (removals, entries, tree_len);
     }
 
     pub fn entries(&mut self, rng: &mut Rng, batch: &[u8]) {
         self.skippables(rng);
-        let payload = chunk::encode(rng, batch);
+        let payload = chunk::encode(rng, batch, self.format);
         self.put_plain(ENTRIES, batch.len(), self.catalog.len(), &payload);
         self.catalog.push((batch.len(), payload));
     }
 
-    pub fn finish(mut self, rng: &mut Rng) -> Vec<u8> {
+    pub fn finish(mut self, rng: &mut Rng) -> Finished {
         for (place, (raw_len, payload)) in std::mem::take(&mut self.catalog).iter().enumerate() {
             self.skippables(rng);
             self.put_plain(CATALOG, *raw_len, place, payload);
         }
+        for (place, batch) in std::mem::take(&mut self.removals).iter().enumerate() {
+            self.put_batch(rng, REMOVALS, place, batch);
+        }
+        if self.entries > 0 {
+            let stamps: Vec<u8> = (0..4 * self.entries).map(|_| rng.u8(..)).collect();
+            for (place, batch) in stamps.chunks(pick(rng, &[7, 40, 1 << 16])).enumerate() {
+                self.put_batch(rng, STAMPS, place, batch);
+            }
+        }
         self.skippables(rng);
+        if self.has(MAPPED | VERSIONED) {
+            self.guide_and_summary(rng);
+        }
         let index = std::mem::take(&mut self.index);
         let chunks = index.len() / 32;
         if chunks >= 2 {
@@ -70,11 +151,41 @@ impl Stream {
                 self.put_plain(INDEX, 0, place, page);
             }
         }
-        self.put_plain(END, chunks, 0, &[]);
+        let end = self.put_plain(END, chunks, 0, &[]);
         if one_in(rng, 3) {
             self.bytes.resize(self.bytes.len() + spread(rng, 10_000), 0);
         }
-        self.bytes
+        let mut data = Vec::new();
+        for piece in self.data {
+            match piece {
+                Piece::Own(range) => data.extend(&self.own[range]),
+                Piece::Zeros(n) => data.resize(data.len() + n, 0),
+            }
+        }
+        Finished { bytes: self.bytes, data, own: self.own.split_off(self.zero), end }
+    }
+
+    fn guide_and_summary(&mut self, rng: &mut Rng) {
+        let guide = std::mem::take(&mut self.guide);
+        for (place, page) in guide.chunks(GUIDE_PAGE).enumerate() {
+            self.put_plain(GUIDE, 0, place, page);
+        }
+        let trailer = self.trailer.unwrap_or(self.bytes.len());
+        let mut summary = words(&[self.data_len, guide.len() / 24, trailer]);
+        if self.has(VERSIONED) {
+            summary.extend(pick(rng, &[i64::MIN, -1, 0, 1_800_000_000, i64::MAX]).to_le_bytes());
+            summary.extend(words(&[self.tree_len, self.ends.len() / 48]));
+        }
+        if self.has(DEPENDENT) {
+            summary.extend(hash(&self.ends));
+        }
+        summary.resize(64, 0);
+        self.put_plain(SUMMARY, 0, rng.u32(..) as usize, &summary);
+    }
+
+    fn put_batch(&mut self, rng: &mut Rng, kind: u8, place: usize, batch: &[u8]) {
+        self.skippables(rng);
+        self.put_plain(kind, batch.len(), place, &chunk::encode(rng, batch, self.format));
     }
 
     fn skippables(&mut self, rng: &mut Rng) {
@@ -84,16 +195,21 @@ impl Stream {
         }
     }
 
-    fn put_plain(&mut self, kind: u8, raw_len: usize, place: usize, payload: &[u8]) {
-        self.put(Record { kind, raw_len, place, payload, ..Record::default() });
+    fn put_plain(&mut self, kind: u8, raw_len: usize, place: usize, payload: &[u8]) -> Vec<u8> {
+        self.put(Record { kind, raw_len, place, payload, ..Record::default() })
     }
 
     /// Adds a record, and returns its header.
     fn put(&mut self, r: Record) -> Vec<u8> {
+        if r.kind <= ENTRIES && needs_format_2(r.codec, r.payload, r.raw_len) {
+            self.version = 2;
+        }
+        if matches!(r.kind, CATALOG | REMOVALS | STAMPS | GUIDE) {
+            self.trailer.get_or_insert(self.bytes.len());
+        }
         let mut header = MAGIC.to_vec();
-        header.extend([1, r.kind, r.codec, u8::from(self.archive) + 2 * u8::from(r.more)]);
-        header.extend(self.raw_offset.to_le_bytes());
-        header.extend((self.bytes.len() as u64).to_le_bytes());
+        header.extend([self.version, r.kind, r.codec, self.flags + u8::from(r.more) * MORE]);
+        header.extend(words(&[self.own.len() - self.zero, self.bytes.len()]));
         let sum = if r.kind == END { crc32fast::hash(&self.headers) } else { check(r.payload) };
         for field in [self.id, r.raw_len as u32, r.place as u32, r.payload.len() as u32, sum] {
             header.extend(field.to_le_bytes());
@@ -104,4 +220,9 @@ impl Stream {
         self.bytes.extend(r.payload);
         header
     }
+}
+
+/// Numbers as a u64 each.
+fn words(numbers: &[usize]) -> Vec<u8> {
+    numbers.iter().flat_map(|&number| (number as u64).to_le_bytes()).collect()
 }

@@ -16,12 +16,14 @@ pub struct Match {
 }
 
 /// Extends `out` to `end` bytes by random steps of a random character, and returns the matches.
-pub fn invent(rng: &mut Rng, out: &mut Vec<u8>, end: usize) -> Vec<Match> {
+/// The literals include `makings`.
+pub fn invent(rng: &mut Rng, out: &mut Vec<u8>, end: usize, makings: &[u8]) -> Vec<Match> {
     let mut alphabet: Vec<u8> = (0..pick(rng, &[1, 2, 4, 20, 400])).map(|_| rng.u8(..)).collect();
     if rng.bool() {
         // The makings of x86 calls.
         alphabet.extend([0xE8, 0, 255]);
     }
+    alphabet.extend(makings);
     let most_run = pick(rng, &[0, 1, 2, 4, 8, 40, 1500]);
     let most_len = pick(rng, &[2, 6, 14, 14, 40, 300, 3000]);
     let most_d = pick(rng, &[40, 2000, 1 << 28, 1 << 28]);
