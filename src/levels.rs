@@ -104,25 +104,6 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
     let Row { sizes, finder, search, parser, pieces } =
         if gzip { GZIP } else { SARZ }[level as usize - 1];
     let Sizes { member: member_size, chunk: chunk_size, preload: dict_size } = sizes;
-    let (member_size, chunk_size, dict_size) = (
-        tune("MEM", member_size / M) * M,
-        if gzip { chunk_size } else { tune("CHUNK", chunk_size / M) * M },
-        if gzip { dict_size } else { tune("DICT", dict_size / M) * M },
-    );
-    let search = Search {
-        min_len: tune("MIN", search.min_len),
-        nice_len: tune("NICE", search.nice_len),
-        depth: tune("DEPTH", search.depth as usize) as u32,
-        table_bits: tune("BITS", search.table_bits as usize) as u32,
-        catch_up: tune("CATCH", search.catch_up),
-        sampling: [search.sampling, Sampling::Far, Sampling::All][tune("SAMP", 0)],
-        ..search
-    };
-    let parser = match tune("MARGIN", 99) {
-        99 => parser,
-        m => optimal(1, 1, m as i32 - 10),
-    };
-    let finder = [finder, Finder::Hash, Finder::Chain][tune("FINDER", 0)];
     let (coding, max_distance, rules) = if gzip {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
@@ -193,26 +174,13 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
 /// The far repeats that pay at the level of `recipe`.
 pub fn reach(recipe: &Recipe) -> Reach {
     match recipe.finder {
-        Finder::Hash => Reach {
-            rarity: 7,
-            min_len: tune("A", 112),
-            min_near: tune("B", 4 * K),
-            min_resumed: tune("C", 40),
-            sight: tune("D", 2 * M),
-        },
-        _ => Reach {
-            rarity: 7,
-            min_len: tune("A", 512),
-            min_near: tune("B", 32 * K),
-            min_resumed: tune("C", 64),
-            sight: usize::MAX,
-        },
+        Finder::Hash => {
+            Reach { rarity: 7, min_len: 112, min_near: 4 * K, min_resumed: 40, sight: 2 * M }
+        }
+        _ => {
+            Reach { rarity: 7, min_len: 512, min_near: 32 * K, min_resumed: 64, sight: usize::MAX }
+        }
     }
-}
-
-/// tune
-pub fn tune(name: &str, value: usize) -> usize {
-    std::env::var(name).map_or(value, |text| text.parse().unwrap())
 }
 
 /// The repeats that pay in a version that builds on others. What it changes lies scattered, and the

@@ -178,6 +178,8 @@ impl<C: Consumer> Dispatcher<C> {
     fn take_entries(&mut self, batch: &Batch, groups: &mut Groups) -> Result<()> {
         // A later archive in the same file may replace what an earlier one made.
         if batch.number == 0 {
+            groups.close();
+            self.accept(groups)?;
             self.tasks.wait_all()?;
         }
         groups.push(batch)?;

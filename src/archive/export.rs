@@ -204,6 +204,7 @@ where
             Event::Passed(end) => {
                 reached = end;
                 groups.pass(reached);
+                groups.close();
                 groups.ready.clear();
             }
             Event::Data(piece, _) => {

@@ -108,9 +108,18 @@ impl Groups {
         })
     }
 
-    /// Notes that data up to `offset` has come. The entries of a group all precede its data.
+    /// Notes that data up to `offset` has come. The entries of a group all precede its data, so a
+    /// group may still grow until that starts.
     pub fn pass(&mut self, offset: u64) {
         self.passed = offset;
+        let has_begun = |group: &Group| !group[0].data().is_empty() && group[0].start < offset;
+        if self.open.as_ref().is_some_and(has_begun) {
+            self.close();
+        }
+    }
+
+    /// Completes the last group.
+    pub fn close(&mut self) {
         self.ready.extend(self.open.take());
         self.bond = Relation::Unrelated;
     }
@@ -118,7 +127,7 @@ impl Groups {
     /// Checks, after the last batch, that the entries fit `len` bytes of data and that every
     /// pattern has matched.
     pub fn finish(&mut self, len: u64) -> Result<()> {
-        self.pass(self.passed);
+        self.close();
         require(self.parser.reached() <= len, "entries claim more data than there is")?;
         self.picker.selection.check_all_matched()
     }

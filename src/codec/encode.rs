@@ -106,7 +106,7 @@ impl ChunkEncoder {
             Job { window, start: 0, labels: &[Label::default()], go_on: &|_| Ok(()), ..job };
         let optimal = self.by_blocks(Codec::Fast, trial, &[Texture::Ordinary])?.payload.len();
         let covered = self.by_rival(trial, &[Texture::Ordinary])?.payload.len();
-        if optimal * 100 < covered * crate::levels::tune("H", 98) {
+        if optimal * 100 < covered * 99 {
             self.by_blocks(Codec::Fast, job, textures)
         } else {
             self.by_rival(job, textures)

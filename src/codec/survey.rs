@@ -145,7 +145,7 @@ pub fn textures(window: &[u8], start: usize, labels: &[Label]) -> Vec<Texture> {
 }
 
 /// Whether no code could save one part in 128 of `block`.
-fn is_flat(block: &[u8]) -> bool {
+pub fn is_flat(block: &[u8]) -> bool {
     let is_even = |bytes: &[u8], slack: u64| {
         entropy_bits(&histogram(bytes)) >= bytes.len() as u64 * (1024 - slack) / 128
     };

@@ -86,7 +86,9 @@ pub fn examine(source: &impl ReadAt, start: u64) -> Result<Tail> {
             || next.is_some_and(|next| reached + next.record_len() > size)
         {
             return Ok(Tail::Cut);
-        } else if let Some(end) = records.fitting_end().filter(|_| rest.len() == HEADER_LEN) {
+        } else if let Some(end) =
+            records.fitting_end().filter(|end| end.position > 0 && rest.len() == HEADER_LEN)
+        {
             let (split, bytes) =
                 ((reached.wrapping_neg() % SECTOR).min(HEADER_LEN as u64) as usize, end.to_bytes());
             let is_torn = [0..split, split..HEADER_LEN].into_iter().all(|part| {

@@ -177,6 +177,17 @@ impl Header {
         require(checksum(payload) == self.payload_check, "a record does not match its checksum")
     }
 
+    /// The blocks of this chunk, from its `payload`, which is checked.
+    pub fn blocks(&self, payload: &[u8]) -> Result<Vec<payload::Block>> {
+        self.check_payload(payload)?;
+        let raw = self.place as usize..self.place as usize + self.raw_len as usize;
+        let blocks = payload::read_table(payload, self.codec, raw)?;
+        let is_novel = blocks.iter().any(|block| block.label.filter.is_novel())
+            || self.codec == Codec::Bwt && payload::segments(payload) > 1;
+        require(self.version > 1 || !is_novel, "a chunk uses what its version lacks")
+            .map(|()| blocks)
+    }
+
     /// The header as it is stored.
     pub fn to_bytes(self) -> [u8; HEADER_LEN] {
         let kind = match self.kind {

@@ -26,6 +26,8 @@ pub struct Records<R> {
     complete: bool,
     /// Whether a version is read without the streams that it builds on.
     pub is_alone: bool,
+    /// Whether the first record of a stream is returned, whatever its kind.
+    pub shows_first: bool,
 }
 
 impl<R: BufRead> Records<R> {
@@ -40,6 +42,7 @@ impl<R: BufRead> Records<R> {
             small: Buffer::default(),
             complete: false,
             is_alone: false,
+            shows_first: false,
         }
     }
 
@@ -107,6 +110,7 @@ impl<R: BufRead> Records<R> {
             }
             let at = self.position;
             match self.read_record().map_err(|error| locate(error, at))? {
+                header if self.shows_first && header.position == 0 => return Ok(Some(header)),
                 Header {
                     kind:
                         Kind::Index
@@ -142,7 +146,7 @@ impl<R: BufRead> Records<R> {
     fn read_record(&mut self) -> Result<Header> {
         let mut bytes = [0; HEADER_LEN];
         let count = read_fully(&mut self.input, &mut bytes)?;
-        if self.position == 0 && foreign::identify(&bytes[..count]).is_some() {
+        if self.position == 0 && !self.is_alone && foreign::identify(&bytes[..count]).is_some() {
             let mut head = bytes[..count].to_vec();
             self.input.by_ref().take((foreign::HEAD_LEN - count) as u64).read_to_end(&mut head)?;
             return foreign::identify(&head).map_or_else(|| Err(cut_short()), Err);
@@ -157,7 +161,7 @@ impl<R: BufRead> Records<R> {
             return Err(no_base());
         }
         let mut small = std::mem::take(&mut self.small);
-        if !matches!(header.kind, Kind::Chunk | Kind::Entries | Kind::Catalog | Kind::End) {
+        if header.kind.is_small() {
             header.check_payload(self.read_payload(&header, &mut small)?)?;
         }
         self.ledger.enter(&header, &small)?;
@@ -190,5 +194,12 @@ pub fn locate(error: Error, position: u64) -> Error {
     match error.kind() {
         ErrorKind::Damaged => error.at(format_args!("in the record at byte {position}")),
         _ => error,
+    }
+}
+
+impl Kind {
+    /// Whether [`Records`] reads the payload along with the header.
+    pub fn is_small(self) -> bool {
+        !matches!(self, Self::Chunk | Self::Entries | Self::Catalog | Self::End)
     }
 }

@@ -7,7 +7,7 @@ use super::through::Through;
 use super::unpacker::Unpacker;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
-use crate::codec::payload::{Block, read_table};
+use crate::codec::payload::Block;
 use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, cut_short, locate};
 use crate::error::{Error, ErrorKind, Result, require};
@@ -82,9 +82,8 @@ pub fn decode(
         let mut decode_chunk = || {
             let payload =
                 records.input().split_off(..header.stored_len as usize).ok_or_else(cut_short)?;
-            header.check_payload(payload)?;
+            let blocks = header.blocks(payload)?;
             allowance.spend(raw_len as u64)?;
-            let blocks = read_table(payload, header.codec, place..place + raw_len)?;
             let missing = (len + raw_len + SLACK).saturating_sub(out.len());
             out.try_reserve(missing).map_err(|error| Error::new(ErrorKind::Limit, error))?;
             out.resize(out.len() + missing, 0);

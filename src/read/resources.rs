@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicIsize;
 
 use crate::codec::decode::ChunkDecoder;
-use crate::codec::payload::{Block, guess_table, read_table};
+use crate::codec::payload::{Block, guess_table};
 use crate::container::record::Header;
 use crate::error::Result;
 use crate::options::Options;
@@ -68,8 +68,7 @@ impl Chunk {
         if self.payload.len() < self.header.stored_len as usize {
             return Ok(guess_table(&self.payload, self.header.codec, self.raw()));
         }
-        self.header.check_payload(&self.payload)?;
-        read_table(&self.payload, self.header.codec, self.raw())
+        self.header.blocks(&self.payload)
     }
 
     /// Where the chunk lies in its member.

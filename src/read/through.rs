@@ -44,7 +44,8 @@ pub struct Through<R> {
 impl<R: Read> Through<R> {
     /// A feed of all of `input`.
     pub fn new(input: R, expect: Expect, workshop: &Arc<Workshop>) -> Self {
-        let (records, workshop) = (Records::new(BufReader::new(input)), Arc::clone(workshop));
+        let (mut records, workshop) = (Records::new(BufReader::new(input)), Arc::clone(workshop));
+        records.shows_first = true;
         Self {
             records,
             workshop,
@@ -118,6 +119,7 @@ impl<R: Read> Through<R> {
                     chunks.push(Arc::new(self.read_payload(header, at)?));
                     self.take_chunk(&header, &mut chunks);
                 }
+                kind if kind.is_small() => {}
                 kind => {
                     let payload = &self.read_payload(header, at)?.payload[..];
                     header.check_payload(payload).map_err(|error| locate(error, at))?;
@@ -186,7 +188,7 @@ impl<R: Read> Through<R> {
     fn index_rest(&mut self, first: &Header, base: u64) -> Result<Indexed<Box<Atlas<Spool>>>> {
         let mut copy = Spool::default();
         copy.write_all(&first.to_bytes())?;
-        if first.kind == Kind::Map {
+        if first.kind.is_small() {
             copy.write_all(&self.records.small)?;
         }
         io::copy(self.records.input(), &mut copy)?;

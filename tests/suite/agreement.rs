@@ -141,3 +141,27 @@ fn all_decoders_agree_on_mutated_chunks() {
         }
     }
 }
+
+/// Names of one file may lie in different batches, with other files' contents between them.
+#[test]
+fn generated_archives_give_the_same_files_as_a_tar_and_from_a_pipe() {
+    for seed in [1, 22, 58, 75, 83, 107, 156, 167] {
+        let (packed, mut tar) = (generator::archive(seed), Vec::new());
+        sarz::archive::write_tar(&packed[..], &mut tar, &Settings::default()).unwrap();
+        let (entries, mut links) = (reference::decode(&packed).unwrap().entries, 0);
+        for member in tar::Archive::new(&tar[..]).entries().unwrap() {
+            let (mut member, mut contents) = (member.unwrap(), Vec::new());
+            member.read_to_end(&mut contents).unwrap();
+            links += usize::from(member.header().entry_type().is_hard_link());
+            let entry = entries.iter().find(|entry| entry.path == *member.path_bytes());
+            if let Some(entry) = entry.filter(|_| member.header().entry_type().is_file()) {
+                assert!(entry.contents == contents, "seed {seed}");
+            }
+        }
+        assert_eq!(
+            links,
+            entries.iter().filter(|entry| entry.relation == 2).count(),
+            "seed {seed}"
+        );
+    }
+}

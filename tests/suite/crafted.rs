@@ -141,10 +141,10 @@ fn newer_files_are_told_from_damaged_ones_and_skippable_records_pass() {
 fn a_newer_filter_is_not_taken_for_damage() {
     let s = Scratch::new();
     let (header, mut payload) = stored(Kind::Chunk, b"data");
-    payload[7] = 200;
+    payload[7] = 100;
     let header = Header { raw_len: header.raw_len, ..Header::new(Kind::Chunk, &payload) };
     s.write("f.sarz", stream(false, &[(header, payload)]));
     for flags in ["-t", "-dc --range 0+2", "-dc --salvage"] {
-        s.run(&format!("{flags} f.sarz")).ends(3, "made by a newer sarz: filter 200");
+        s.run(&format!("{flags} f.sarz")).ends(3, "made by a newer sarz: filter 100");
     }
 }

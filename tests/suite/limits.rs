@@ -25,7 +25,7 @@ fn a_slow_reader_holds_back_the_input() {
 #[test]
 fn limits_reduce_the_workers_and_not_the_result() {
     let (s, data) = with_file(4 << 20);
-    let command = "sarz -5 -T64 --member-size 512K -c f";
+    let command = "sarz -6 -T64 --member-size 512K -c f";
     let expected = s.shell(command).ok();
     for script in [
         format!("{command} --memory 40M"),

@@ -44,9 +44,12 @@ pub fn update(
     let (path, inputs) = (path.as_ref(), inputs.into_iter().map(Into::into).collect::<Vec<_>>());
     let updated = match File::options().read(true).write(true).open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => create(path, &inputs, settings),
-        opened => {
-            opened.map_err(Into::into).and_then(|file| append(&file, path, &inputs, settings))
-        }
+        opened => opened.map_err(Into::into).and_then(|file| {
+            let appended = append(&file, path, &inputs, settings);
+            // Closing would not be enough while a child that another thread has forked shares the file.
+            _ = file.unlock();
+            appended
+        }),
     };
     updated.map_err(|error| {
         if error.kind() == ErrorKind::InvalidOptions { error } else { error.about(path) }

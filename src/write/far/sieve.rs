@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::anchors::Anchor;
 use super::finder::{Finder, Repeat};
 use crate::codec::recipe::{Reach, Recipe};
+use crate::codec::survey::is_flat;
 use crate::container::map::{MAX_REFERENCES, MapWriter};
 use crate::error::Result;
 use crate::platform::append::Recycler;
@@ -96,7 +97,11 @@ impl Sieve {
                 let counts = |repeat: &&Repeat| repeat.from.is_some() || repeat.range == slice;
                 let covered: usize =
                     repeats.iter().filter(counts).map(|repeat| repeat.range.len()).sum();
-                self.forgone += covered as u64;
+                // What no codec could shrink is a sure gain.
+                let is_sure = |repeat: &&Repeat| is_flat(&bytes[repeat.range.clone()]);
+                let sure: usize =
+                    repeats.iter().filter(is_sure).map(|repeat| repeat.range.len()).sum();
+                self.forgone += (covered + 100 * sure) as u64;
                 self.streak = if covered > slice.len() / 4 * 3 { self.streak + 1 } else { 0 };
                 let worthwhile = self.forgone > self.map.span.end().min(256 << 20) / WORTHWHILE
                     || self.streak >= STREAK

@@ -17,7 +17,7 @@ fn with_versions() -> Scratch {
         "keep() { sarz -1 -u -o a.sarz t; mkdir $1; cp -a t $1; }
          ln t/d/e/same t/link; ln -s big t/sym; echo x > t/turns; keep 1
          rm -r t/gone t/turns; mkdir t/turns; mv t/d/moved t/turns/here; echo more >> t/big; keep 2
-         chmod 700 t/d; rm t/d/e/same; printf y | dd of=t/big bs=1 seek=99 conv=notrunc status=none; keep 3",
+         chmod 775 t/d; rm t/d/e/same; printf y | dd of=t/big bs=1 seek=99 conv=notrunc status=none; keep 3",
     )
     .ok();
     s
