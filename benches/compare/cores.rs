@@ -8,8 +8,7 @@ use sarz::internals::{Stage, Timing, levels, members_under_way};
 
 use crate::Setup;
 use crate::common::{row, seconds, table};
-use crate::duels::{duel, head};
-use crate::process::{quietly, shell};
+use crate::duels::{duel, head, run_in};
 
 /// Runs the parts that `setup` asks for, on the files end to end.
 pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
@@ -36,7 +35,7 @@ pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
 }
 
 fn measure(setup: &Setup, work: &Path) {
-    let run = |script: &str| _ = quietly(&shell(&format!("cd '{}'; {script}", work.display())));
+    let run = |script: &str| _ = run_in(work, script);
     let threads = |case: &str, reset: &str, script: &str| {
         duel(
             setup,

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::Setup;
 use crate::common::{row, table};
-use crate::process::{medians, quietly, shell};
+use crate::process::{Cost, medians, quietly, shell};
 
 /// Prints the head of a table of duels.
 pub fn head(title: &str) {
@@ -14,10 +14,15 @@ pub fn head(title: &str) {
     );
 }
 
+/// Runs a script in `work`.
+pub fn run_in(work: &Path, script: &str) -> Cost {
+    quietly(&shell(&format!("cd '{}'; {script}", work.display())))
+}
+
 /// Runs two scripts in turns in `work`, each after `reset`, and prints a row. The first may leave
 /// its result as `a`, and the second as `b`.
 pub fn duel(setup: &Setup, work: &Path, case: &str, reset: &str, scripts: [&str; 2]) {
-    let run = |script: &str| quietly(&shell(&format!("cd '{}'; {script}", work.display())));
+    let run = |script: &str| run_in(work, script);
     let costs = medians(2, setup.effort(), |index| {
         run(reset);
         run(scripts[index])

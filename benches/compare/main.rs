@@ -1,5 +1,6 @@
 //! sarz beside its peers, as Markdown. `docs/performance.md` has the method and the result.
 
+mod backups;
 mod chart;
 #[path = "../common/mod.rs"]
 mod common;
@@ -10,6 +11,7 @@ mod data;
 mod duels;
 mod heats;
 mod long;
+mod places;
 mod probes;
 mod process;
 mod trees;
@@ -24,14 +26,14 @@ pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
     /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
-    /// cores, replay, replay2g; and, for a folder with far repeats, long and long19
+    /// cores, replay, replay2g, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(
         long,
         value_delimiter = ',',
         default_value = "1,2,3,4,5,6,7,8,9,decode9,max,bwt,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
     )]
     only: Vec<String>,
-    /// A directory tree, for tree and tree19
+    /// A directory tree, for tree, tree19, versions, mount and http
     #[arg(long)]
     tree: Option<PathBuf>,
     /// A second release of that tree
@@ -91,8 +93,11 @@ fn main() {
         probes::run(&setup, &files, work);
         long::run(&setup, &files, work);
         cores::run(&setup, &files, work);
+        backups::layers(&setup, &files, work);
     }
     trees::run(&setup, work);
+    backups::versions(&setup, work);
+    places::run(&setup, work);
 }
 
 /// The last name of a path.
