@@ -133,13 +133,19 @@ impl Recipe {
 
     /// The chunks of a member of `len` bytes. They follow from its length alone.
     pub fn chunks(&self, len: usize) -> Vec<Range<usize>> {
-        match self.middle(len).filter(|_| !self.sorts()) {
-            Some(middle) => vec![0..middle, middle..len],
-            None => (0..len)
-                .step_by(self.chunk_size)
-                .map(|start| start..len.min(start + self.chunk_size))
-                .collect(),
+        if let Some(middle) = self.middle(len).filter(|_| !self.sorts()) {
+            return vec![0..middle, middle..len];
         }
+        // Of an odd number, the last would leave every other worker idle.
+        let count = len.div_ceil(self.chunk_size);
+        let is_odd =
+            self.halves && !self.sorts() && count > 2 && count % 2 == 1 && len < self.member_size;
+        let size = if is_odd {
+            len.div_ceil(count + 1).next_multiple_of(BLOCK_SIZE)
+        } else {
+            self.chunk_size
+        };
+        (0..len).step_by(size).map(|start| start..len.min(start + size)).collect()
     }
 
     /// The further memory that a worker uses to verify a chunk of a member of `len` bytes.
