@@ -19,7 +19,7 @@ pub fn versions(setup: &Setup, work: &Path) {
     run_in(
         work,
         &format!(
-            "mkdir v; cp -a '{old}' t; sleep 3; {borg} init -e none v/repo; {update}; {backup}; {keep}; cp v/a.sarz one.sarz"
+            "mkdir v; cp -a '{old}' t; sleep 3; {borg} init -e none v/repo; {update}; {backup}; {keep}"
         ),
     );
     head("`sarz -2 -u` and `borg create`");
@@ -29,7 +29,7 @@ pub fn versions(setup: &Setup, work: &Path) {
     let unchanged = size();
     run_in(work, &format!("rm -r t; cp -a '{new}' t; sleep 3"));
     duel(setup, work, "the next release", reset, [update, &backup]);
-    run_in(work, &format!("{update}; cp v/a.sarz two.sarz"));
+    run_in(work, update);
     println!(
         "\nThe first version has {first} bytes; no change adds {}, the next release {}.",
         unchanged - first,
@@ -41,7 +41,10 @@ pub fn versions(setup: &Setup, work: &Path) {
     };
     run_in(
         work,
-        &format!("for n in $(seq 100); do {}; {update}; done; cp v/a.sarz many.sarz", touch("3")),
+        &format!(
+            "rm v/a.sarz; {update}; cp v/a.sarz one.sarz; for n in $(seq 100); do {}; {update}; done; cp v/a.sarz many.sarz",
+            touch("3")
+        ),
     );
     head("After 100 small updates, and with one version");
     duel(setup, work, "listing", ":", ["sarz -l many.sarz", "sarz -l one.sarz"]);

@@ -10,9 +10,12 @@ use crate::Setup;
 use crate::common::{row, seconds, table};
 use crate::duels::{duel, head, run_in};
 
+/// The bytes whose tasks are recorded.
+const REPLAYED: usize = 100_000_000;
+
 /// Runs the parts that `setup` asks for, on the files end to end.
 pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
-    if !["cores", "replay", "replay2g"].iter().any(|part| setup.wants(part)) {
+    if !["cores", "replay"].iter().any(|part| setup.wants(part)) {
         return;
     }
     let all: Vec<u8> = files.iter().flat_map(|file| std::fs::read(file).unwrap()).collect();
@@ -22,15 +25,10 @@ pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
         std::fs::write(work.join("all"), &all).unwrap();
         measure(setup, work);
     }
-    for (part, len) in [("replay", 100_000_000), ("replay2g", 2_000_000_000)] {
-        if setup.wants(part) {
-            std::fs::write(
-                work.join("all"),
-                all.iter().copied().cycle().take(len).collect::<Vec<_>>(),
-            )
-            .unwrap();
-            replay_all(&work.join("all"), len);
-        }
+    if setup.wants("replay") {
+        let input: Vec<_> = all.iter().copied().cycle().take(REPLAYED).collect();
+        std::fs::write(work.join("all"), input).unwrap();
+        replay_all(&work.join("all"));
     }
 }
 
@@ -72,7 +70,29 @@ fn measure(setup: &Setup, work: &Path) {
         "rm -rf x; mkdir x",
         ["sarz -T2 -d a -C x", "zstd -dc b | tar -xC x"],
     );
-    run("rm -rf x tree mid small");
+    run("rm -rf x tree mid small; while cat all; do :; done | head -c 1G | sarz -1 > a || :");
+    let (all, main) = main_thread(work);
+    println!(
+        "\nRestoring 1 GiB made at `-1`, the main thread has {:.1}% of the CPU time.",
+        100.0 * main / all
+    );
+}
+
+/// The CPU time of a restore, and that of its main thread, which a process keeps until it is reaped.
+fn main_thread(work: &Path) -> (f64, f64) {
+    use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
+    let mut command = std::process::Command::new("sarz");
+    let mut child =
+        command.args(["-T2", "-df", "a", "-o", "one"]).current_dir(work).spawn().unwrap();
+    waitid(WaitId::Pid(Pid::from_child(&child)), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT)
+        .unwrap();
+    let ticks = |path: &str| -> f64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/{path}", child.id())).unwrap();
+        status.split(' ').skip(13).take(2).map(|field| field.parse::<f64>().unwrap()).sum()
+    };
+    let times = (ticks("stat"), ticks(&format!("task/{}/stat", child.id())));
+    assert!(child.wait().unwrap().success());
+    times
 }
 
 /// The time in which so many workers would do these tasks, under the packer's rule for queueing.
@@ -116,7 +136,7 @@ fn replay(timings: &[Timing], workers: usize) -> f64 {
     clock as f64 / 1e9
 }
 
-fn replay_all(input: &Path, len: usize) {
+fn replay_all(input: &Path) {
     let progress = sarz::Progress::new();
     let options = sarz::Options::new().threads(2).progress(&progress);
     let real = seconds(|| {
@@ -128,13 +148,18 @@ fn replay_all(input: &Path, len: usize) {
         "The default level, simulated without regard to memory bandwidth",
         "MB | real, 2 workers | simulated | 8 | 16 | 64",
     );
-    let speedups = [8, 16, 64]
-        .map(|workers| format!("{:.1}x", replay(&timings, 1) / replay(&timings, workers)));
-    row([
-        (len / 1_000_000).to_string(),
-        format!("{real:.1} s"),
-        format!("{:.1} s", replay(&timings, 2)),
-    ]
-    .into_iter()
-    .chain(speedups));
+    let members = timings.iter().map(|timing| timing.0 + 1).max().unwrap_or(0);
+    // A longer input is the same tasks again.
+    for (copies, real) in [(1, format!("{real:.1} s")), (20, String::new())] {
+        let again = |copy: usize| {
+            timings.iter().map(move |timing| (copy * members + timing.0, timing.1, timing.2))
+        };
+        let timings: Vec<_> = (0..copies).flat_map(again).collect();
+        let speedups = [8, 16, 64]
+            .map(|workers| format!("{:.1}x", replay(&timings, 1) / replay(&timings, workers)));
+        let simulated = format!("{:.1} s", replay(&timings, 2));
+        row([(copies * REPLAYED / 1_000_000).to_string(), real, simulated]
+            .into_iter()
+            .chain(speedups));
+    }
 }

@@ -10,19 +10,18 @@ use crate::{Setup, name_of};
 
 /// A heat's name, and its commands. One in brackets only decodes: its files are made untimed,
 /// or found in the work folder.
-const HEATS: [(&str, &[&str]); 14] = [
+const HEATS: [(&str, &[&str]); 13] = [
     ("1", &["sarz -1 -T2", "zstd -1 -T2"]),
     ("2", &["sarz -2 -T2", "zstd -3 -T2"]),
     ("3", &["sarz -3 -T2", "zstd -6 -T2"]),
     ("4", &["sarz -4 -T2", "zstd -9 -T2"]),
-    ("5", &["sarz -5 -T2", "sarz -6 -T2"]),
-    ("6", &["sarz -6 -T2", "zstd -19 -T2"]),
+    ("6", &["sarz -6 -T2", "zstd -19 -T2", "sarz -5 -T2"]),
     ("7", &["sarz -7 -T2"]),
     ("8", &["sarz -8 -T2"]),
     ("9", &["sarz -9 -T2", "xz -9 -T2"]),
     ("decode9", &["(sarz -9 -T2)", "(zstd --ultra -22)", "(xz -9 -T2)"]),
-    ("max", &["sarz --max -T2", "sarz --codec adaptive -T2"]),
-    ("bwt", &["sarz --codec bwt -T2", "bzip3 -b 64 -j 2"]),
+    ("max", &["sarz --max -T2", "bzip3 -b 64 -j 2"]),
+    ("codecs", &["sarz --codec bwt -T2", "sarz --codec adaptive -T2"]),
     ("gzip6", &["sarz --format gzip -6 -T2", "pigz -6 -p 2"]),
     ("gzip9", &["sarz --format gzip -9 -T2", "libdeflate-gzip -12"]),
 ];
@@ -35,6 +34,8 @@ struct Score {
     size: u64,
     pack: Cost,
     unpack: Cost,
+    /// The seconds to restore to a file in the work folder.
+    to_file: f64,
     /// The seconds to decode in memory on one thread, for sarz and zstd.
     in_memory: f64,
 }
@@ -91,6 +92,20 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
     let unpacks = medians(commands.len(), setup.effort(), |index| {
         quietly(&with_path(&unpacker(commands[index]), &outputs[index]))
     });
+    let restored = work.join("restored");
+    let to_file = medians(commands.len(), setup.effort(), |index| {
+        _ = fs::remove_file(&restored);
+        let command = unpacker(commands[index]);
+        match command.starts_with("sarz") || command.starts_with("zstd") {
+            true => {
+                let command =
+                    format!("{} -q -o {}", command.replace("-dc", "-d"), restored.display());
+                quietly(&with_path(&command, &outputs[index]))
+            }
+            false => measure(&with_path(&command, &outputs[index]), &restored),
+        }
+    });
+    fs::remove_file(restored).unwrap();
     let (original, packed) = (
         fs::read(file).unwrap(),
         outputs.iter().map(|path| fs::read(path).unwrap()).collect::<Vec<_>>(),
@@ -113,6 +128,7 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
         score.size += packed[index].len() as u64;
         (score.pack, score.unpack) =
             (score.pack.then(packs[index]), score.unpack.then(unpacks[index]));
+        score.to_file += to_file[index].wall;
         score.in_memory += median(times);
     }
 }
@@ -144,6 +160,7 @@ fn print_heat(scores: &[Score], megabytes: f64) {
             speed(|score| score.unpack.wall),
             format!("{:.2} / {:.2}", unpack.wall, unpack.cpu),
             shown(unpack.peak, 0),
+            speed(|score| score.to_file),
             speed(|score| score.in_memory),
         ]);
     }
@@ -157,7 +174,7 @@ pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
     }
     let megabytes =
         files.iter().map(|file| file.metadata().unwrap().len()).sum::<u64>() as f64 / 1e6;
-    let columns = "command | bytes | ratio | pack MB/s | wall / CPU s | peak MB | unpack MB/s | wall / CPU s | peak MB | in memory MB/s";
+    let columns = "command | bytes | ratio | pack MB/s | wall / CPU s | peak MB | unpack MB/s | wall / CPU s | peak MB | to a file MB/s | in memory MB/s";
     table(&format!("{} files, {megabytes:.0} MB", files.len()), columns);
     let mut all = Vec::new();
     for (_, commands) in heats {

@@ -25,12 +25,12 @@ use clap::Parser;
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: 1 to 9, decode9, max, bwt, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
-    /// cores, replay, replay2g, layers, versions, mount, http; and, for a folder with far repeats, long and long19
+    /// What to run: 1 to 9 (6 includes 5), decode9, max, codecs, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
+    /// cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "1,2,3,4,5,6,7,8,9,decode9,max,bwt,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
+        default_value = "1,2,3,4,6,7,8,9,decode9,max,codecs,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
     )]
     only: Vec<String>,
     /// A directory tree, for tree, tree19, versions, mount and http
