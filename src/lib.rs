@@ -43,7 +43,7 @@ mod error;
 mod finder;
 mod history;
 mod levels;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod options;
 mod parse;

@@ -16,7 +16,7 @@ pub fn printable(path: &Path) -> String {
     for run in bytes.utf8_chunks() {
         for c in run.valid().chars() {
             match c {
-                '\\' => text.push_str("\\\\"),
+                '\\' if !std::path::is_separator(c) => text.push_str("\\\\"),
                 ' '..='~' => text.push(c),
                 '\n' => text.push_str("\\n"),
                 '\r' => text.push_str("\\r"),

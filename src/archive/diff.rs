@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, join};
 use crate::platform::file;
-use crate::platform::meta::{Meta, path_of};
+use crate::platform::meta::{FileType, Meta, path_of};
 use crate::workers::lock;
 
 type Name = Vec<u8>;
@@ -211,7 +211,7 @@ impl Comparison {
             Ok((
                 meta,
                 xattrs,
-                meta.file_type.is_symlink().then(|| dir.read_link(name)).transpose()?,
+                (meta.file_type == FileType::Symlink).then(|| dir.read_link(name)).transpose()?,
             ))
         });
         let (meta, xattrs, target) = match found {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use crate::platform::acl;
-use crate::platform::meta::{FileType, Time, Xattrs, bytes_of, path_of};
+use crate::platform::meta::{FileType, Time, Xattrs, path_of, slashed};
 
 /// What an entry is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -119,7 +119,7 @@ pub struct Entry {
 
 impl Entry {
     fn new(kind: EntryKind, path: &Path, mode: u32) -> Self {
-        Self { path: bytes_of(path).to_vec(), kind, mode, ..Self::default() }
+        Self { path: slashed(path).to_vec(), kind, mode, ..Self::default() }
     }
 
     /// A regular file for [`super::Builder`], with mode 644, no owner, and the start of 1970 as
@@ -136,14 +136,14 @@ impl Entry {
     /// The same for a symbolic link.
     pub fn symlink(path: impl AsRef<Path>, target: impl AsRef<Path>) -> Self {
         let mut entry = Self::new(EntryKind::Symlink, path.as_ref(), 0o777);
-        entry.rare_mut().target = bytes_of(target.as_ref()).to_vec();
+        entry.rare_mut().target = slashed(target.as_ref()).to_vec();
         entry
     }
 
     /// Another name for the entry that was added as `existing`, whose status it shares.
     pub fn hard_link(path: impl AsRef<Path>, existing: impl AsRef<Path>) -> Self {
         let mut entry = Self { relation: Relation::Link, ..Self::file(path) };
-        entry.rare_mut().first_name = Some(bytes_of(existing.as_ref()).into());
+        entry.rare_mut().first_name = Some(slashed(existing.as_ref()).into());
         entry
     }
 
@@ -225,6 +225,14 @@ impl Entry {
         self.rare.as_ref()?.first_name.as_deref().map(path_of)
     }
 
+    /// The bytes of the path, of a symbolic link's target and of a hard link's first name. Not every
+    /// system has a [`Path`] for all bytes.
+    #[cfg(feature = "cli")]
+    pub(crate) fn spelled(&self) -> (&[u8], Option<&[u8]>, Option<&[u8]>) {
+        let first_name = self.rare.as_ref().and_then(|rare| rare.first_name.as_deref());
+        (&self.path, (self.kind == EntryKind::Symlink).then(|| self.target()), first_name)
+    }
+
     /// The major and minor number of a device.
     pub fn device(&self) -> Option<(u32, u32)> {
         self.kind.is_device().then(|| self.rare.as_ref().map_or((0, 0), |rare| rare.device))
@@ -242,7 +250,7 @@ impl Entry {
     }
 
     /// The entry of a file that is the first `len` bytes of the data.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", target_os = "linux"))]
     pub(crate) fn spanning(self, len: u64) -> Self {
         Self { size: len, ..self }
     }

@@ -154,11 +154,11 @@ impl<S: ReadAt> Archive<S> {
 
     /// The entry that is stored under exactly this path, whatever the settings pick or strip.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Entry> {
-        let (wanted, mut found) = (crate::platform::meta::bytes_of(path.as_ref()), None);
+        let (wanted, mut found) = (crate::platform::meta::slashed(path.as_ref()), None);
         self.for_each_entry(
-            |path| path == wanted,
+            |path| *path == *wanted,
             |entry| {
-                found = (entry.path == wanted).then(|| entry.clone()).or(found.take());
+                found = (entry.path == *wanted).then(|| entry.clone()).or(found.take());
                 Ok(())
             },
         )?;

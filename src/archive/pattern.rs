@@ -6,7 +6,7 @@ use super::glob::{Dialect, Globs};
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::below;
-use crate::platform::meta::{bytes_of, path_of};
+use crate::platform::meta::{path_of, slashed};
 use crate::text::printable;
 
 /// Where in a path a pattern may start to match.
@@ -20,7 +20,7 @@ pub enum Start {
 
 /// Whether a pattern is written to start at the top.
 pub fn is_anchored(pattern: &Path) -> bool {
-    [&b"/"[..], b"./"].iter().any(|start| bytes_of(pattern).starts_with(start))
+    [&b"/"[..], b"./"].iter().any(|start| slashed(pattern).starts_with(start))
 }
 
 /// Matches a path and everything below it. A name that looks like a glob still matches itself.
@@ -33,9 +33,8 @@ pub struct Pattern {
 
 impl Pattern {
     pub fn new(pattern: &Path, start: Start) -> Self {
-        let names = bytes_of(pattern)
-            .split(|&byte| byte == b'/')
-            .filter(|name| !matches!(*name, b"" | b"."));
+        let spelled = slashed(pattern);
+        let names = spelled.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
         let text = names.collect::<Vec<_>>().join(&b'/');
         let floats = start == Start::AnyDepth || start == Start::ByShape && !text.contains(&b'/');
         let wild = text.iter().any(|byte| b"*?[{".contains(byte));

@@ -7,7 +7,7 @@ use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
 use super::input::{Input, display_name, read_list};
 use super::meter::Meter;
-use super::output::{Model, Output};
+use super::output::{Durable, Model, Output};
 use super::removal::{self, Source};
 use super::{names, versions};
 use crate::Encoder;
@@ -65,7 +65,7 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     encoder.finish()?;
     if input.has_changed()? {
         meter.stop();
-        output.finish(Model::Input(&input), false)?;
+        output.finish(Model::Input(&input), Durable::Whenever)?;
         return Err(Failure::refusal(
             "it changed while it was read; the output is valid, but may mix old and new contents",
         ));
@@ -166,7 +166,7 @@ fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Out
         })?,
     };
     let removes = args.removes() && output.is_new_file();
-    output.finish(Model::Fresh { public: sources.is_public() }, removes)?;
+    output.finish(Model::Fresh { public: sources.is_public() }, Durable::now_if(removes))?;
     meter.finish(true);
     let status = report_entries(outcome, args.out.quiet);
     if !removes {

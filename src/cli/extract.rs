@@ -6,7 +6,7 @@ use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
 use super::input::{Holds, Input, Source, display_name};
 use super::meter::Meter;
-use super::output::{Model, Output};
+use super::output::{Durable, Model, Output};
 use super::{restore, tar};
 use crate::archive::{self, Archive};
 use crate::platform::process;
@@ -41,7 +41,7 @@ pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: 
             .1
         }
     };
-    output.finish(Model::Input(input), false)?;
+    output.finish(Model::Input(input), Durable::Whenever)?;
     meter.finish(false);
     conclude(args, outcome, None)
 }

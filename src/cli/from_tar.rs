@@ -6,7 +6,7 @@ use super::failure::{Failure, Outcome};
 use super::flags::Args;
 use super::input::{Holds, Input};
 use super::meter::Meter;
-use super::output::Model;
+use super::output::{Durable, Model};
 use super::{compress, extract, names, tar};
 use crate::archive::Builder;
 use crate::platform::meta::path_of;
@@ -34,7 +34,7 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
     let public = builder.is_public() && input.is_public();
     builder.finish()?;
     let removes = args.removes() && output.is_new_file();
-    output.finish(Model::Fresh { public }, removes)?;
+    output.finish(Model::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
     extract::conclude(args, outcome, removes.then_some(&input))
 }

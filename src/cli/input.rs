@@ -194,10 +194,8 @@ impl Input {
             let stored = self.spooled()?;
             let guarded = Guarded::of(args, path, Arc::clone(&stored))?
                 .filter(|guarded| guarded.survey.finds_damage());
-            let mended = guarded
-                .map(|guarded| guarded.mend())
-                .transpose()?
-                .map(|(mended, _)| Arc::new(mended) as Source);
+            let mended =
+                guarded.map(|guarded| guarded.mend()).transpose()?.map(|(mended, _)| mended);
             self.was_mended = mended.is_some();
             if self.was_mended {
                 args.warn(format_args!(

@@ -171,7 +171,7 @@ fn write_chunks(out: &mut impl Write, reader: &Reader<&Source>) -> Result<(), Fa
 }
 
 fn write_name(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
-    let bytes = bytes_of(entry.path());
+    let bytes = entry.spelled().0;
     let plain = bytes
         .iter()
         .fold(true, |plain, &byte| plain & (b' '..=b'~').contains(&byte) & (byte != b'\\'));
@@ -245,7 +245,8 @@ pub fn insert_text(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
 fn entry_json(entry: &Entry) -> Value {
     let (seconds, nanoseconds) = entry.unix_time();
     let mut object = Map::new();
-    insert_text(&mut object, "path", bytes_of(entry.path()));
+    let (path, target, first_name) = entry.spelled();
+    insert_text(&mut object, "path", path);
     let mut fields = vec![
         ("type", json!(kind_names(entry.kind()).1)),
         ("size", json!(entry.size())),
@@ -258,8 +259,8 @@ fn entry_json(entry: &Entry) -> Value {
         insert_text(&mut object, "user", owner.user());
         insert_text(&mut object, "group", owner.group());
     }
-    for (key, path) in [("target", entry.link_target()), ("hard_link_to", entry.hard_link_to())] {
-        path.into_iter().for_each(|path| insert_text(&mut object, key, bytes_of(path)));
+    for (key, path) in [("target", target), ("hard_link_to", first_name)] {
+        path.into_iter().for_each(|path| insert_text(&mut object, key, path));
     }
     object.extend(fields.into_iter().map(|(key, value)| (key.to_owned(), value)));
     object.into()

@@ -35,7 +35,7 @@ use input::{Holds, Input};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
-    crate::platform::process::prepare();
+    let _prepared = crate::platform::process::prepare();
     ExitCode::from(
         Args::of_process().and_then(|args| run(&args)).unwrap_or_else(Failure::report) as u8
     )

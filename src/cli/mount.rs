@@ -7,7 +7,7 @@ use super::flags::Args;
 use super::input::{Holds, Input};
 
 /// Mounts one input, and stays until it is unmounted.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     if !matches!(holds, Holds::Data | Holds::Archive) {
         return Err(input.foreign());
@@ -31,7 +31,10 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
 }
 
 /// Says why not.
-#[cfg(not(feature = "mount"))]
+#[cfg(not(all(feature = "mount", target_os = "linux")))]
 pub fn run(_: &Args, _: &Path, _: &Input, _: Holds) -> Outcome {
-    Err(Failure::refusal("this sarz was built without the feature \"mount\""))
+    Err(Failure::refusal(match cfg!(target_os = "linux") {
+        true => "this sarz was built without the feature \"mount\"",
+        false => "--mount works only on Linux; -x and --path read parts of an archive",
+    }))
 }

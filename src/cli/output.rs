@@ -12,7 +12,7 @@ use super::{parity, secrets};
 use crate::envelope::sealed::Sealer;
 use crate::platform::acl;
 use crate::platform::dir::{Dir, names_open_file};
-use crate::platform::file::{Blocking, check_close, write_at};
+use crate::platform::file::{Blocking, allow_holes, check_close, hand_over, write_at};
 use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
 use crate::platform::process;
 use crate::platform::temp::Temp;
@@ -63,6 +63,21 @@ pub enum Model<'a> {
     Input(&'a Input),
     /// Nowhere; whether others may read it.
     Fresh { public: bool },
+}
+
+/// When a new file and its name have to be on disk.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durable {
+    Whenever,
+    /// After the next sync of its whole file system.
+    Later,
+    Now,
+}
+
+impl Durable {
+    pub fn now_if(needed: bool) -> Self {
+        if needed { Self::Now } else { Self::Whenever }
+    }
 }
 
 impl Output {
@@ -171,7 +186,7 @@ impl Output {
     }
 
     /// Writes the end of the encryption, and the parity.
-    fn unwrap(&mut self, model: Model, durable: bool) -> Result<(), Failure> {
+    fn unwrap(&mut self, model: Model, durable: Durable) -> Result<(), Failure> {
         if let Some(sealer) = self.sealer.take() {
             self.write_all(&sealer.finish()?)?;
         }
@@ -216,6 +231,7 @@ impl Output {
         self.len = len;
         Ok(move |bytes: &[u8], offset| {
             if is_hole(bytes) {
+                allow_holes(&file, len);
                 Ok(())
             } else {
                 write_at(&file, bytes, offset).map_err(|error| Error::from(error).about(&path))
@@ -234,8 +250,8 @@ impl Output {
         }
     }
 
-    /// Gives a new file its status and its name. If `durable`, both are on disk afterwards.
-    pub fn finish(mut self, model: Model, durable: bool) -> Result<(), Failure> {
+    /// Gives a new file its status and its name.
+    pub fn finish(mut self, model: Model, durable: Durable) -> Result<(), Failure> {
         self.unwrap(model, durable).map_err(|failure| failure.about(&self.path))?;
         let finish = || {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
@@ -252,15 +268,17 @@ impl Output {
             copy_status(&temp.file, model);
             check_close(&temp.file)?;
             // The old file must not be replaced by one that a crash could still empty.
-            if durable || *replaces {
+            if durable == Durable::Now || *replaces {
                 temp.file.sync_all()?;
+            } else if durable == Durable::Later {
+                hand_over(&temp.file)?;
             }
             let name = file_name(&self.path);
             if *replaces && dir.meta(name).is_ok_and(|meta| meta.file_type.is_dir()) {
                 dir.remove(name, true)?;
             }
             if *overwrite { temp.replace(name) } else { temp.publish(name) }?;
-            if durable { dir.sync(false) } else { Ok(()) }
+            if durable == Durable::Now { dir.sync(false) } else { Ok(()) }
         };
         finish().map_err(|error| Failure::from(error).about(&self.path))
     }
@@ -268,7 +286,7 @@ impl Output {
 
 /// Whether `path` is written as that of a directory.
 pub fn ends_in_slash(path: &Path) -> bool {
-    bytes_of(path).ends_with(b"/")
+    meta::slashed(path).ends_with(b"/")
 }
 
 fn is_empty_directory(path: &Path) -> bool {
@@ -329,7 +347,10 @@ impl Write for Output {
         } else {
             let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
             file.write_all(&gathered).and_then(|()| match self.is_new_file() && is_hole(bytes) {
-                true => file.seek_relative(bytes.len() as i64).map(|()| bytes.len()),
+                true => {
+                    allow_holes(file, self.len + bytes.len() as u64);
+                    file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
+                }
                 false => Blocking(file).write(bytes),
             })
         };

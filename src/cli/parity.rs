@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::failure::{Failure, Outcome, Status, say};
 use super::flags::Args;
 use super::input::{Input, Source, display_name};
-use super::output::{Model, Output};
+use super::output::{Durable, Model, Output};
 use crate::archive::settings::Trailer;
 use crate::container::source::At;
 use crate::envelope::parity::{self, AT_ONCE};
@@ -46,9 +46,9 @@ pub fn make(
         .map(|()| out)
 }
 
-/// Writes all of `spool` to `out`.
-pub fn pour(spool: &Spool, out: &mut impl Write) -> io::Result<()> {
-    io::copy(&mut BufReader::with_capacity(1 << 20, At(spool, 0)), out).map(drop)
+/// Writes all of `source` to `out`.
+pub fn pour(source: &impl ReadAt, out: &mut impl Write) -> io::Result<()> {
+    io::copy(&mut BufReader::with_capacity(1 << 20, At(source, 0)), out).map(drop)
 }
 
 /// What gives each version of `-u` its parity.
@@ -89,10 +89,8 @@ impl Guarded {
     }
 
     /// The file with all mended that can be, and the parity that goes beside it.
-    pub fn mend(&self) -> crate::Result<(Spool, Option<Spool>)> {
-        let mut side = self.is_beside.then(Spool::default);
-        with_workers(&self.options, || self.survey.mend(&self.source, side.as_mut()))
-            .map(|mended| (mended, side))
+    pub fn mend(&self) -> crate::Result<(Source, Option<Source>)> {
+        with_workers(&self.options, || self.survey.mend(&self.source, self.is_beside))
     }
 }
 
@@ -152,16 +150,17 @@ pub fn repair(args: &Args, path: &Path) -> Outcome {
         let mut out = Output::open(Some(&beside(&output.path)), args.out.force, &[])?;
         pour(side, &mut out)
             .map_err(Failure::from)
-            .and_then(|()| out.finish(Model::Input(&input), true))?;
+            .and_then(|()| out.finish(Model::Input(&input), Durable::Now))?;
     }
     pour(&mended, &mut output)?;
-    output.finish(Model::Input(&input), true)?;
+    output.finish(Model::Input(&input), Durable::Now)?;
     // Parts without parity, or whose parity is lost altogether, are still as they were.
     let check = || {
         crate::verify(At(&mended, 0), &guarded.options)
             .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
     };
-    side.map_or_else(check, |_| Ok(()))
+    let is_sure = side.is_some() || guarded.survey.covers_all();
+    (if is_sure { Ok(()) } else { check() })
         .map_err(|error| error.during("what its parity covers is repaired, but the rest is not"))?;
     Ok(Status::Done)
 }

@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
 use super::input::Input;
-use super::output::{Model, Output};
+use super::output::{Durable, Model, Output};
 use crate::platform::dir::Dir;
 use crate::platform::meta::Meta;
 use crate::workers::lock;
@@ -97,11 +97,11 @@ impl Batch {
 /// Completes `output`, and removes its `source`, if there is one, once that is safe.
 pub fn finish(args: &Args, output: Output, model: Model, source: Option<Source>) -> Outcome {
     let (Some(batch), true) = (&args.removals, source.is_some()) else {
-        output.finish(model, source.is_some())?;
+        output.finish(model, Durable::now_if(source.is_some()))?;
         return source.iter().try_for_each(Source::remove).map(|()| Status::Done);
     };
     let (dir, len) = (Dir::open(output.path.parent().unwrap_or(Path::new("")))?, output.len);
-    output.finish(model, false)?;
+    output.finish(model, Durable::Later)?;
     let mut waiting = lock(&batch.0);
     waiting.systems.entry(dir.own_meta()?.identity.0).or_insert(dir);
     waiting.sources.extend(source);

@@ -9,7 +9,7 @@ use super::flags::values::Span;
 use super::gzip::Gunzip;
 use super::input::{Holds, Input, Source, display_name, ends_as_sarz};
 use super::meter::Meter;
-use super::output::{Model, Output, ends_in_slash};
+use super::output::{Durable, Model, Output, ends_in_slash};
 use super::{extract, names, removal};
 use crate::archive::one_pass;
 use crate::container::record::HEADER_LEN;
@@ -84,7 +84,7 @@ fn pass_through(args: &Args, input: &Input) -> Outcome {
         tail.extend(&bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
         output.write_all(bytes)
     })?;
-    output.finish(Model::Input(input), false)?;
+    output.finish(Model::Input(input), Durable::Whenever)?;
     if ends_as_sarz(&tail) {
         Err(Error::damaged("it ends as a sarz file, and does not start as one").into())
     } else {
@@ -256,7 +256,7 @@ fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
     let mut buffered = BufWriter::with_capacity(128 << 10, &mut output);
     let losses = crate::salvage(&source, &mut buffered, &args.options(&meter.progress))?;
     buffered.into_inner().map_err(io::IntoInnerError::into_error)?;
-    output.finish(Model::Input(input), false)?;
+    output.finish(Model::Input(input), Durable::Whenever)?;
     if losses.damaged {
         meter.stop();
         return Ok(report_losses(&losses, &printable(display_name(path))));

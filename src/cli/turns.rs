@@ -38,6 +38,7 @@ struct State {
 }
 
 thread_local! {
+    #[cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it is const"))]
     static MINE: RefCell<Option<(Arc<Turns>, usize)>> = const { RefCell::new(None) };
 }
 

@@ -10,7 +10,7 @@ use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
 use super::input::{Holds, Input, Source, display_name};
 use super::meter::Meter;
-use super::output::{Model, Output};
+use super::output::{Durable, Model, Output};
 use super::{compress, list};
 use crate::container::commit;
 use crate::container::record::marks;
@@ -160,7 +160,7 @@ pub fn repack(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome 
     )?;
     output.finish(
         Model::Fresh { public: input.is_public() && args.versions.base.is_empty() },
-        true,
+        Durable::Now,
     )?;
     meter.finish(true);
     Ok(Status::Done)

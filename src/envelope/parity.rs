@@ -4,11 +4,12 @@
 //! lost, near or far, up to the number of spare ones. The code treats each column of the shards by
 //! itself, so they are worked on in narrow stripes, and memory does not grow with their size.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::ops::Range;
 
 use rayon::prelude::*;
-use reed_solomon_simd::ReedSolomonEncoder;
+use reed_solomon_simd::engine::DefaultEngine;
+use reed_solomon_simd::rate::{DefaultRateEncoder, RateEncoder};
 use twox_hash::XxHash3_64;
 
 use crate::bytes::load64;
@@ -16,7 +17,9 @@ use crate::container::record::{HEADER_LEN, Header, Kind, PARITY_ID};
 use crate::container::source::{At, ReadAt, read_fully};
 use crate::container::writer::StreamWriter;
 use crate::error::{Error, ErrorKind, Result};
+use crate::platform::buffer::Buffer;
 use crate::spool::Spool;
+use crate::workers::Shelf;
 
 /// The types of the records with a part of a spare shard, and with the checks of all shards.
 pub const SPARE: Kind = Kind::Skippable(0x80);
@@ -29,9 +32,11 @@ pub const PART: u64 = 8 << 20;
 /// The most shards, the copies of their checks, and the width of a stripe.
 const SHARDS: u64 = 8192;
 const COPIES: u64 = 4;
-pub const STRIPE: u64 = 2048;
+const STRIPE: usize = 512;
+/// The columns that are read in one pass over the bytes.
+const BAND: u64 = 8192;
 /// So many stripes are worked on at once.
-pub const AT_ONCE: usize = 3;
+pub const AT_ONCE: usize = 8;
 
 /// How some bytes are protected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,16 +50,15 @@ pub struct Shape {
     pub id: u64,
 }
 
-pub fn internal(error: reed_solomon_simd::Error) -> Error {
-    Error::new(ErrorKind::Internal, format_args!("internal error: {error}"))
-}
-
 impl Shape {
     /// The shape whose records take a `share` of `len` bytes and under a hundredth more, if they are
     /// not too few for that.
     fn of(len: u64, share: f64) -> Self {
         let least = (3000.0 + 12_000.0 * share) as u64;
-        let shard = len.div_ceil(SHARDS).max(least.min(len / 128)).max(1).next_multiple_of(64);
+        // The code works on the next power of two above the shards and the spare ones, rounded up.
+        let most =
+            SHARDS - ((share * SHARDS as f64) as u64 + 3).next_power_of_two().min(SHARDS / 2);
+        let shard = len.div_ceil(most).max(least.min(len / 128)).max(1).next_multiple_of(64);
         let (count, framing) = (len.div_ceil(shard), (HEADER_LEN + PREFIX_LEN) as u64);
         let room = ((share + 0.0095) * len as f64) as u64;
         let fitting = room.saturating_sub(COPIES * (4 * count + framing) + HEADER_LEN as u64)
@@ -86,15 +90,6 @@ impl Shape {
         self.len.div_ceil(self.shard)
     }
 
-    /// The stripes, in groups that are worked on at once.
-    pub fn stripes(&self) -> Vec<Vec<Range<u64>>> {
-        let all: Vec<_> = (0..self.shard)
-            .step_by(STRIPE as usize)
-            .map(|start| start..self.shard.min(start + STRIPE))
-            .collect();
-        all.chunks(AT_ONCE).map(<[_]>::to_vec).collect()
-    }
-
     /// The bytes of its stream.
     pub fn stream_len(&self) -> u64 {
         let framing = (HEADER_LEN + PREFIX_LEN) as u64;
@@ -103,49 +98,97 @@ impl Shape {
             + HEADER_LEN as u64
     }
 
-    /// `part` of the shard with this `number`, with zeros past the end of the bytes, which start at `start`.
+    /// Fills `out` from `column` of the shard with this `number`, with zeros past the end of the bytes,
+    /// which start at `start`.
     pub fn read(
         &self,
         source: &impl ReadAt,
         start: u64,
         number: u64,
-        part: Range<u64>,
-        out: &mut Vec<u8>,
+        column: u64,
+        out: &mut [u8],
     ) -> Result<()> {
-        let at = number * self.shard + part.start;
-        out.clear();
-        out.resize((part.end - part.start) as usize, 0);
-        let wanted = self.len.saturating_sub(at).min(part.end - part.start) as usize;
-        read_fully(&mut At(source, start.wrapping_add(at)), &mut out[..wanted])?;
+        let at = number * self.shard + column;
+        let wanted = self.len.saturating_sub(at).min(out.len() as u64) as usize;
+        let count = read_fully(&mut At(source, start.wrapping_add(at)), &mut out[..wanted])?;
+        out[count..].fill(0);
         Ok(())
     }
 
     /// The check of a shard.
     pub fn check(&self, source: &impl ReadAt, start: u64, number: u64) -> Result<[u8; 4]> {
-        let (mut hasher, mut bytes) = (crc32fast::Hasher::new(), Vec::new());
-        for at in (0..self.shard).step_by(1 << 20) {
-            self.read(source, start, number, at..self.shard.min(at + (1 << 20)), &mut bytes)?;
+        let (mut hasher, mut bytes) =
+            (crc32fast::Hasher::new(), vec![0; self.shard.min(256 << 10) as usize]);
+        for column in (0..self.shard).step_by(bytes.len()) {
+            bytes.truncate((self.shard - column).min(bytes.len() as u64) as usize);
+            self.read(source, start, number, column, &mut bytes)?;
             hasher.update(&bytes);
         }
         Ok(hasher.finalize().to_le_bytes())
     }
 
-    /// The same `columns` of all shards, end to end.
-    pub fn gather(
+    /// Makes `made` new shards from one for each of the `inputs`. `read` fills a part of a shard from a
+    /// column on. `code` gets a stripe of each, and returns those of the new ones end to end; it may keep
+    /// scratch space for its next call.
+    pub fn sweep<I: Send, S: Send>(
         &self,
-        columns: &Range<u64>,
-        count: u64,
-        read: impl Fn(u64, &mut Vec<u8>) -> Result<()> + Sync,
-    ) -> Result<Vec<u8>> {
-        let width = (columns.end - columns.start) as usize;
-        let mut all = vec![0; width * count as usize];
-        all.par_chunks_mut(width).enumerate().try_for_each_init(
-            Vec::new,
-            |bytes, (number, row)| {
-                read(number as u64, bytes).map(|()| row[..bytes.len()].copy_from_slice(bytes))
-            },
-        )?;
-        Ok(all)
+        (inputs, made): (&mut [I], u64),
+        read: impl Fn(&mut I, u64, &mut [u8]) -> Result<()> + Sync,
+        code: impl Fn(&mut Option<S>, usize, &mut dyn Iterator<Item = &[u8]>) -> Coded + Sync,
+    ) -> Result<Shards> {
+        let (mut band, mut spool, scratch) =
+            (Buffer::default(), Spool::default(), Shelf::default());
+        for column in (0..self.shard).step_by(BAND as usize).filter(|_| made > 0) {
+            let width = BAND.min(self.shard - column) as usize;
+            let rows = band.reuse(width * inputs.len())?;
+            rows.par_chunks_mut(width)
+                .zip(&mut *inputs)
+                .try_for_each(|(row, input)| read(input, column, row))?;
+            let stripe = |start: usize| {
+                let (mut own, len) = (scratch.take(), STRIPE.min(width - start));
+                let coded =
+                    code(&mut own, len, &mut rows.chunks(width).map(|row| &row[start..][..len]));
+                own.into_iter().for_each(|own| scratch.put(own));
+                coded.map_err(|error| {
+                    Error::new(ErrorKind::Internal, format_args!("internal error: {error}"))
+                })
+            };
+            let stripes = (0..width)
+                .into_par_iter()
+                .step_by(STRIPE)
+                .map(stripe)
+                .collect::<Result<Vec<_>>>()?;
+            for (number, stripe) in (0..made as usize)
+                .flat_map(|number| stripes.iter().map(move |stripe| (number, stripe)))
+            {
+                let len = stripe.len() / made as usize;
+                spool.write_all(&stripe[number * len..][..len])?;
+            }
+        }
+        Ok(Shards { spool, shard: self.shard, count: made })
+    }
+}
+
+type Coded = std::result::Result<Vec<u8>, reed_solomon_simd::Error>;
+
+/// New shards, end to end. They are kept as they were made, band by band.
+pub struct Shards {
+    spool: Spool,
+    shard: u64,
+    count: u64,
+}
+
+impl ReadAt for Shards {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.spool.len())
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let (number, column) = (offset / self.shard, offset % self.shard);
+        let (band, within) = (column / BAND * BAND, column % BAND);
+        let width = BAND.min(self.shard - band);
+        let len = if number < self.count { buf.len().min((width - within) as usize) } else { 0 };
+        self.spool.read_at(&mut buf[..len], band * self.count + number * width + within)
     }
 }
 
@@ -169,39 +212,29 @@ pub fn write_as(
     archive: bool,
     out: &mut dyn Write,
 ) -> Result<()> {
-    let checks = (0..shape.count())
-        .into_par_iter()
-        .map(|number| shape.check(source, start, number))
-        .collect::<Result<Vec<_>>>()?
-        .concat();
+    let mut inputs: Vec<_> =
+        (0..shape.count()).map(|number| (number, crc32fast::Hasher::new())).collect();
+    let (count, wanted) = (shape.count() as usize, shape.spares as usize);
+    let spares = shape.sweep(
+        (&mut inputs, shape.spares),
+        |(number, hasher), column, row| {
+            shape.read(source, start, *number, column, row).map(|()| hasher.update(row))
+        },
+        |scratch, width, stripes| {
+            let work = scratch.take();
+            let mut encoder =
+                DefaultRateEncoder::new(count, wanted, width, DefaultEngine::new(), work)?;
+            for stripe in stripes {
+                encoder.add_original_shard(stripe)?;
+            }
+            let coded = encoder.encode()?.recovery_iter().collect::<Vec<_>>().concat();
+            *scratch = Some(encoder.into_parts().1);
+            Ok(coded)
+        },
+    )?;
+    let checks: Vec<_> =
+        inputs.into_iter().flat_map(|(_, hasher)| hasher.finalize().to_le_bytes()).collect();
     shape.id = XxHash3_64::oneshot(&checks);
-    // The spare shards wait stripe by stripe, and are stored shard by shard.
-    let mut spares = Spool::default();
-    for stripes in shape.stripes() {
-        let columns = stripes[0].start..stripes[stripes.len() - 1].end;
-        let rows = shape.gather(&columns, shape.count(), |number, bytes| {
-            shape.read(source, start, number, columns.clone(), bytes)
-        })?;
-        let encode = |stripe: &Range<u64>| {
-            let within =
-                (stripe.start - columns.start) as usize..(stripe.end - columns.start) as usize;
-            let mut encoder = ReedSolomonEncoder::new(
-                shape.count() as usize,
-                shape.spares as usize,
-                within.len(),
-            )?;
-            rows.chunks((columns.end - columns.start) as usize)
-                .try_for_each(|row| encoder.add_original_shard(&row[within.clone()]))?;
-            Ok(encoder.encode()?.recovery_iter().collect::<Vec<_>>().concat())
-        };
-        stripes
-            .par_iter()
-            .map(encode)
-            .collect::<std::result::Result<Vec<_>, _>>()
-            .map_err(internal)?
-            .iter()
-            .try_for_each(|stripe| spares.write_all(stripe))?;
-    }
     let (mut writer, out) =
         (StreamWriter::new(archive), &mut std::io::BufWriter::with_capacity(256 << 10, out));
     writer.id = Some(PARITY_ID);
@@ -219,15 +252,11 @@ pub fn write_as(
         }
         for part in (0..shape.shard.div_ceil(PART)).filter(|_| number < shape.spares) {
             let mut payload = prefix(number, part);
-            for column in (part * PART..shape.shard.min((part + 1) * PART)).step_by(STRIPE as usize)
-            {
-                let (width, filled) = (STRIPE.min(shape.shard - column), payload.len());
-                payload.resize(filled + width as usize, 0);
-                read_fully(
-                    &mut At(&spares, column * shape.spares + number * width),
-                    &mut payload[filled..],
-                )?;
-            }
+            payload.resize(PREFIX_LEN + PART.min(shape.shard - part * PART) as usize, 0);
+            read_fully(
+                &mut At(&spares, number * shape.shard + part * PART),
+                &mut payload[PREFIX_LEN..],
+            )?;
             put(SPARE, payload)?;
         }
     }

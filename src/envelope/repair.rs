@@ -1,19 +1,41 @@
 //! Finds the parity in a damaged file, and with it the original bytes.
 
-use std::collections::BTreeMap;
-use std::io::{self, Read, Write};
+use std::collections::{BTreeMap, HashSet};
+use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
-use reed_solomon_simd::ReedSolomonDecoder;
+use reed_solomon_simd::engine::DefaultEngine;
+use reed_solomon_simd::rate::{DefaultRateDecoder, RateDecoder};
 
-use super::parity::{self, CHECKS, PART, PREFIX_LEN, SPARE, STRIPE, Shape, internal};
-use crate::container::record::{HEADER_LEN, PARITY_ID};
+use super::parity::{self, CHECKS, PART, PREFIX_LEN, SPARE, Shape, Shards};
+use crate::container::record::{HEADER_LEN, Kind, PARITY_ID};
 use crate::container::scan::{self, Found};
-use crate::container::source::{At, ReadAt, read_fully};
+use crate::container::source::{Joined, ReadAt};
 use crate::container::table::{read_exact, read_payload};
 use crate::error::{Result, require};
 use crate::spool::Spool;
+
+/// Bytes that can be read anywhere, and shared.
+pub type Shared = Arc<dyn ReadAt + Send + Sync>;
+
+/// From an offset of a source, so many bytes, with zeros where that has ended.
+struct Cutting(Shared, u64, u64);
+
+impl ReadAt for Cutting {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.2)
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let len = self.2.saturating_sub(offset).min(buf.len() as u64) as usize;
+        match self.0.read_at(&mut buf[..len], self.1.wrapping_add(offset))? {
+            0 => io::Read::read(&mut io::repeat(0), &mut buf[..len]),
+            count => Ok(count),
+        }
+    }
+}
 
 /// Some bytes with their parity.
 struct Segment {
@@ -21,6 +43,8 @@ struct Segment {
     archive: bool,
     /// Where its parity starts and ends, going by the first and the last record that is left.
     parity: Range<u64>,
+    /// The bytes of its parity that are intact and in place.
+    intact: u64,
     checks: Option<Vec<u8>>,
     /// Where each part of each spare shard is.
     parts: BTreeMap<(u64, u64), u64>,
@@ -53,106 +77,68 @@ impl Segment {
         self.checks.is_some() && self.lost().count() <= self.spares().count()
     }
 
-    /// The lost shards, stripe by stripe.
-    fn rebuild(&self, source: &(impl ReadAt + Sync)) -> Result<Spool> {
-        let (shape, mut rebuilt, lost) =
-            (self.shape, Spool::default(), self.lost().collect::<Vec<_>>());
-        let spares: Vec<_> = self.spares().take(lost.len()).collect();
-        for stripes in shape.stripes().into_iter().filter(|_| !lost.is_empty()) {
-            let columns = stripes[0].start..stripes[stripes.len() - 1].end;
-            let rows = shape.gather(&columns, shape.count(), |number, bytes| {
-                match self.starts[number as usize] {
-                    Some(start) => shape.read(source, start, number, columns.clone(), bytes),
-                    None => {
-                        bytes.clear();
-                        Ok(())
+    /// The lost shards.
+    fn rebuild(&self, source: &Shared) -> Result<Shards> {
+        let (shape, lost) = (self.shape, self.lost().collect::<Vec<_>>());
+        // Each shard's number, and where the bytes start unless it is a spare one.
+        let kept = (0..).zip(self.starts.iter().copied()).filter(|(_, start)| start.is_some());
+        let known: Vec<_> =
+            kept.chain(self.spares().take(lost.len()).map(|number| (number, None))).collect();
+        let rebuilt = shape.sweep(
+            (&mut known.clone(), lost.len() as u64),
+            |&mut (number, start), column, row| match start {
+                Some(start) => shape.read(source, start, number, column, row),
+                None => {
+                    read_exact(source, self.parts[&(number, column / PART)] + column % PART, row)
+                }
+            },
+            |scratch, width, stripes| {
+                let (count, spares) = (shape.count() as usize, shape.spares as usize);
+                let mut decoder = DefaultRateDecoder::new(
+                    count,
+                    spares,
+                    width,
+                    DefaultEngine::new(),
+                    scratch.take(),
+                )?;
+                for (&(number, start), stripe) in known.iter().zip(stripes) {
+                    match start {
+                        Some(_) => decoder.add_original_shard(number as usize, stripe)?,
+                        None => decoder.add_recovery_shard(number as usize, stripe)?,
                     }
                 }
-            })?;
-            let decode = |stripe: &Range<u64>| {
-                let within =
-                    (stripe.start - columns.start) as usize..(stripe.end - columns.start) as usize;
-                let (mut decoder, mut bytes) = (
-                    ReedSolomonDecoder::new(
-                        shape.count() as usize,
-                        shape.spares as usize,
-                        within.len(),
-                    )
-                    .map_err(internal)?,
-                    vec![0; within.len()],
-                );
-                for (number, row) in rows
-                    .chunks((columns.end - columns.start) as usize)
-                    .enumerate()
-                    .filter(|(number, _)| self.starts[*number].is_some())
-                {
-                    decoder.add_original_shard(number, &row[within.clone()]).map_err(internal)?;
-                }
-                for &number in &spares {
-                    read_exact(
-                        source,
-                        self.parts[&(number, stripe.start / PART)] + stripe.start % PART,
-                        &mut bytes,
-                    )?;
-                    decoder.add_recovery_shard(number as usize, &bytes).map_err(internal)?;
-                }
-                let result = decoder.decode().map_err(internal)?;
-                Ok(lost
-                    .iter()
-                    .filter_map(|&number| result.restored_original(number as usize))
-                    .collect::<Vec<_>>()
-                    .concat())
-            };
-            stripes
-                .par_iter()
-                .map(decode)
-                .collect::<Result<Vec<_>>>()?
-                .iter()
-                .try_for_each(|stripe| rebuilt.write_all(stripe))?;
+                let result = decoder.decode()?;
+                let restored =
+                    lost.iter().filter_map(|&number| result.restored_original(number as usize));
+                let restored = restored.collect::<Vec<_>>().concat();
+                drop(result);
+                *scratch = Some(decoder.into_parts().1);
+                Ok(restored)
+            },
+        )?;
+        let (checks, padded) =
+            (self.checks.as_deref().unwrap_or_default(), Shape { len: u64::MAX, ..shape });
+        for (rank, number) in (0..).zip(lost) {
+            let fits = padded.check(&rebuilt, 0, rank)? == checks[4 * number as usize..][..4];
+            require(fits, "its parity does not fit its bytes")?;
         }
         Ok(rebuilt)
     }
 
-    /// Writes its bytes: the original ones, or else those that are there.
-    fn write(&self, source: &(impl ReadAt + Sync), out: &mut impl Write) -> Result<()> {
+    /// Its bytes: the original ones, or else those that are there.
+    fn bytes(&self, source: &Shared) -> Result<Shared> {
         let rebuilt = self.is_repairable().then(|| self.rebuild(source)).transpose()?;
-        let (shape, lost, mut rank, mut bytes) =
-            (self.shape, self.lost().count() as u64, 0, Vec::new());
-        for (number, start) in (0..).zip(&self.starts) {
-            let (len, mut hasher) =
-                (shape.shard.min(shape.len - number * shape.shard), crc32fast::Hasher::new());
-            let rebuilt = rebuilt.as_ref().filter(|_| start.is_none());
-            let step = if rebuilt.is_some() { STRIPE } else { 1 << 20 };
-            for column in (0..shape.shard).step_by(step as usize) {
-                let width = step.min(shape.shard - column);
-                match rebuilt {
-                    Some(rebuilt) => {
-                        bytes.resize(width as usize, 0);
-                        read_fully(&mut At(rebuilt, column * lost + rank * width), &mut bytes)?;
-                    }
-                    None => shape.read(
-                        source,
-                        start.unwrap_or(self.lead.end),
-                        number,
-                        column..column + width,
-                        &mut bytes,
-                    )?,
-                }
-                hasher.update(&bytes);
-                out.write_all(&bytes[..len.saturating_sub(column).min(width) as usize])?;
-            }
-            rank += u64::from(start.is_none());
-            let stated = self
-                .checks
-                .as_ref()
-                .filter(|_| rebuilt.is_some() || start.is_some())
-                .map(|checks| &checks[4 * number as usize..][..4]);
-            require(
-                stated.is_none_or(|stated| stated == hasher.finalize().to_le_bytes()),
-                "its parity does not fit its bytes",
-            )?;
-        }
-        Ok(())
+        let (rebuilt, mut at, mut taken) = (rebuilt.map(|shards| Arc::new(shards) as Shared), 0, 0);
+        let cut = |run: &[Option<u64>]| {
+            let len = (run.len() as u64 * self.shape.shard).min(self.shape.len - at);
+            let (from, start) = match (run[0], &rebuilt) {
+                (None, Some(rebuilt)) => (rebuilt, taken),
+                (start, _) => (source, start.unwrap_or(self.lead.end).wrapping_add(at)),
+            };
+            (at, taken) = (at + len, taken + if run[0].is_none() { len } else { 0 });
+            Cutting(Arc::clone(from), start, len)
+        };
+        Ok(Arc::new(Joined::new(self.starts.chunk_by(PartialEq::eq).map(cut))?))
     }
 }
 
@@ -160,7 +146,16 @@ impl Survey {
     /// Looks for parity in `source`, and for damage in what that covers. Runs on the current pool.
     pub fn of(source: &(impl ReadAt + Sync)) -> Result<Self> {
         let (mut segments, size) = (Vec::<Segment>::new(), source.size()?);
-        for Found { at, header, .. } in scan::records(source)?.into_iter().filter(|found| {
+        let records = scan::records(source)?;
+        let ends = records
+            .iter()
+            .filter(|found| (found.header.kind, found.header.stream_id) == (Kind::End, PARITY_ID));
+        let ends: HashSet<_> = ends
+            .map(|Found { at, header, .. }| {
+                (at.wrapping_sub(header.position), header.position + HEADER_LEN as u64)
+            })
+            .collect();
+        for Found { at, header, .. } in records.into_iter().filter(|found| {
             found.intact
                 && found.header.stream_id == PARITY_ID
                 && [SPARE, CHECKS].contains(&found.header.kind)
@@ -189,6 +184,11 @@ impl Survey {
                     shape,
                     archive: header.archive,
                     parity: start..start,
+                    intact: if ends.contains(&(start, shape.stream_len())) {
+                        HEADER_LEN as u64
+                    } else {
+                        0
+                    },
                     checks: None,
                     parts: BTreeMap::new(),
                     lead: 0..0,
@@ -198,6 +198,7 @@ impl Survey {
             let (last, body) = (segments.len() - 1, &payload[PREFIX_LEN..]);
             let segment = &mut segments[last];
             segment.parity.end = (at + shape.stream_len()).saturating_sub(header.position);
+            segment.intact += if start == segment.parity.start { header.record_len() } else { 0 };
             if header.kind == CHECKS && body.len() as u64 == 4 * shape.count() {
                 segment.checks = Some(body.to_vec());
             } else if header.kind == SPARE
@@ -264,24 +265,32 @@ impl Survey {
         ranges
     }
 
-    /// The file with all mended that can be. Its parity is made anew: in place, or else into `beside`.
-    /// Runs on the current pool.
-    pub fn mend(
-        &self,
-        source: &(impl ReadAt + Sync),
-        mut beside: Option<&mut Spool>,
-    ) -> Result<Spool> {
-        let (mut out, copy) = (Spool::default(), |range: &Range<u64>, out: &mut Spool| {
-            io::copy(&mut At(source, range.start).take(range.end - range.start), out)
-        });
+    /// Whether parity covers every byte.
+    pub fn covers_all(&self) -> bool {
+        self.rest.is_empty() && self.segments.iter().all(|segment| segment.lead.is_empty())
+    }
+
+    /// The file with all mended that can be, and its parity if that lies `beside` it. Damaged parity
+    /// is made anew. Runs on the current pool.
+    pub fn mend(&self, source: &Shared, beside: bool) -> Result<(Shared, Option<Shared>)> {
+        let cut = |range: &Range<u64>| {
+            Arc::new(Cutting(Arc::clone(source), range.start, range.end - range.start)) as Shared
+        };
+        let (mut own, mut side) = (Vec::new(), Vec::new());
         for segment in &self.segments {
-            copy(&segment.lead, &mut out)?;
-            let (start, mut parity) = (out.len(), Spool::default());
-            segment.write(source, &mut out)?;
-            parity::write_as(&out, start, segment.shape, segment.archive, &mut parity)?;
-            io::copy(&mut At(&parity, 0), beside.as_deref_mut().unwrap_or(&mut out))?;
+            let bytes = segment.bytes(source)?;
+            let parity = if segment.intact == segment.shape.stream_len() {
+                cut(&segment.parity)
+            } else {
+                let mut parity = Spool::default();
+                parity::write_as(&bytes, 0, segment.shape, segment.archive, &mut parity)?;
+                Arc::new(parity)
+            };
+            own.extend([cut(&segment.lead), bytes]);
+            if beside { &mut side } else { &mut own }.push(parity);
         }
-        copy(&self.rest, &mut out)?;
-        Ok(out)
+        own.push(cut(&self.rest));
+        let join = |parts| Joined::new(parts).map(|joined| Arc::new(joined) as Shared);
+        Ok((join(own)?, beside.then(|| join(side)).transpose()?))
     }
 }

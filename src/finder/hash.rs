@@ -42,8 +42,6 @@ pub enum Sampling {
     Sparse,
     /// All but the last, for both.
     Most,
-    /// All are looked up; the first and third are recorded, so that a table reaches twice as far.
-    Far,
     /// All, for both.
     All,
 }
@@ -236,7 +234,6 @@ impl Hash {
             match self.search.sampling {
                 Sampling::Sparse => exchange::<0b0101, 0b0011>(slots, batch, keys, found),
                 Sampling::Most => exchange::<0b0111, 0b0111>(slots, batch, keys, found),
-                Sampling::Far => exchange::<0b1111, 0b0101>(slots, batch, keys, found),
                 Sampling::All => exchange::<0b1111, 0b1111>(slots, batch, keys, found),
             }
             hints.take(found, number == 0, reach);

@@ -4,8 +4,9 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use bytemuck::Pod;
-use memmap2::{Advice, MmapMut};
+use memmap2::MmapMut;
 
+use super::system::memory;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The size of a huge page.
@@ -52,8 +53,7 @@ impl<T: Pod> Buffer<T> {
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
         let mut map =
             MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| exhausted())?;
-        // Only a hint: kernels without transparent huge pages refuse it.
-        let _ = map.advise_range(Advice::HugePage, 0, (bytes + MAP_FROM) / HUGE_PAGE * HUGE_PAGE);
+        memory::advise_huge(&map, (bytes + MAP_FROM) / HUGE_PAGE * HUGE_PAGE);
         let items = NonNull::from(&mut map[..]).cast();
         Ok(Self {
             items,
@@ -85,8 +85,7 @@ impl<T: Pod> Buffer<T> {
     /// contents stay as they are.
     pub fn provide_page(&self, offset: usize) {
         if let Some(map) = self.owner.1.as_ref().filter(|map| offset + HUGE_PAGE <= map.len()) {
-            // Only a hint: kernels before 5.14 refuse it.
-            let _ = map.advise_range(Advice::PopulateWrite, offset, HUGE_PAGE);
+            memory::populate(map, offset, HUGE_PAGE);
         }
     }
 

@@ -17,7 +17,7 @@ pub static SET_BITS: [[u8; 8]; 256] = {
 };
 
 /// The instructions that hot loops may use. Holding a wide `Cpu` proves that the machine has
-/// AVX2, BMI1, BMI2, LZCNT and POPCNT. The choice never changes a byte of output.
+/// AVX2, BMI1, BMI2, LZCNT and POPCNT, or on ARM64 NEON. The choice never changes a byte of output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cpu {
     wide: bool,
@@ -37,7 +37,7 @@ impl Cpu {
         })
     }
 
-    /// Whether AVX2 and its companions may be used.
+    /// Whether the vector paths may be used.
     #[inline(always)]
     pub fn is_wide(self) -> bool {
         self.wide
@@ -69,7 +69,7 @@ impl Cpu {
     pub fn bit_cutter<const BITS: u32>(self) -> Option<impl Fn(u64) -> usize> {
         // Given the number, the compiler would go back to a mask.
         let count = std::hint::black_box(BITS);
-        self.wide.then_some(move |word: u64| {
+        (self.wide && cfg!(target_arch = "x86_64")).then_some(move |word: u64| {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: `wide` proves BMI2, and `count` is `BITS`.
             unsafe {
@@ -96,6 +96,12 @@ impl Cpu {
             let picked = unsafe { std::arch::x86_64::_mm_shuffle_epi8(bytes, lanes) };
             return cast::<_, [[u8; 8]; 2]>(picked)[0];
         }
+        #[cfg(target_arch = "aarch64")]
+        if self.wide {
+            use bytemuck::cast;
+            // SAFETY: a register operation of NEON, which is part of the ARM64 baseline.
+            return cast(unsafe { std::arch::aarch64::vtbl1_u8(cast(bytes), cast(lanes)) });
+        }
         lanes.map(|lane| bytes[usize::from(lane) % 8])
     }
 }
@@ -111,7 +117,7 @@ fn has_wide() -> bool {
 
 #[cfg(not(target_arch = "x86_64"))]
 fn has_wide() -> bool {
-    false
+    cfg!(all(target_arch = "aarch64", target_endian = "little"))
 }
 
 /// Asks for `items[index]` to be brought into the cache. Any index is harmless.
@@ -129,7 +135,11 @@ pub fn prefetch_address(address: *const u8) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch neither faults nor reads.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
     let _ = address;
 }
 
@@ -142,11 +152,22 @@ pub fn equal_bytes(a: &[u8; 16], b: &[u8; 16]) -> u32 {
         // SAFETY: register operations of SSE2, which is part of the x86-64 baseline.
         unsafe { _mm_movemask_epi8(_mm_cmpeq_epi8(bytemuck::cast(*a), bytemuck::cast(*b))) as u32 }
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    {
+        use bytemuck::cast;
+        use std::arch::aarch64::*;
+        let weights: uint8x16_t = cast([[1u8, 2, 4, 8, 16, 32, 64, 128]; 2]);
+        // SAFETY: register operations of NEON, which is part of the ARM64 baseline.
+        unsafe {
+            let bits = vandq_u8(vceqq_u8(cast(*a), cast(*b)), weights);
+            vaddvq_u16(vreinterpretq_u16_u8(vzip1q_u8(bits, vextq_u8::<8>(bits, bits)))).into()
+        }
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     equal_bytes_portable(a, b)
 }
 
-#[cfg(any(test, not(target_arch = "x86_64")))]
+#[cfg(any(test, not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
 #[inline(always)]
 fn equal_bytes_portable(a: &[u8; 16], b: &[u8; 16]) -> u32 {
     (0..16).fold(0, |mask, i| mask | u32::from(a[i] == b[i]) << i)

@@ -1,6 +1,6 @@
 //! Finds the directories below a root, at any depth, with a few open handles.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::io;
 
 use super::dir::{Dir, below, split};
@@ -32,18 +32,39 @@ pub struct Cursor {
     trail: VecDeque<(usize, Dir)>,
     /// The deep directories right above the trail, to know them again.
     marks: Vec<(usize, Identity)>,
+    /// Directories that it has been in, and how many of them it may keep.
+    kept: (HashMap<Vec<u8>, Dir>, usize),
 }
 
 impl Cursor {
     /// A cursor at `root`.
     pub fn new(root: Dir, follow: Follow) -> Self {
-        Self { root, follow, last: Vec::new(), trail: VecDeque::new(), marks: Vec::new() }
+        Self {
+            root,
+            follow,
+            last: Vec::new(),
+            trail: VecDeque::new(),
+            marks: Vec::new(),
+            kept: Default::default(),
+        }
+    }
+
+    /// Lets it keep so many more directories open, as files of similar ones take turns in an archive.
+    pub fn keeping(self, count: usize) -> Self {
+        Self { kept: (HashMap::new(), count), ..self }
     }
 
     /// The directory that holds `path`, and the name in it.
     pub fn parent_of<'a>(&mut self, path: &'a [u8]) -> io::Result<(Dir, &'a [u8])> {
         let (parent, name) = split(path);
-        Ok((self.walk(parent)?, name))
+        if let Some(dir) = self.kept.0.get(parent) {
+            return Ok((dir.clone(), name));
+        } else if self.kept.0.len() >= self.kept.1 {
+            self.kept.0.clear();
+        }
+        let dir = self.walk(parent)?;
+        self.kept.0.extend((self.kept.1 > 0).then(|| (parent.to_vec(), dir.clone())));
+        Ok((dir, name))
     }
 
     /// The directory `path`.

@@ -22,6 +22,18 @@ impl Lanes {
                 _mm_extract_epi8::<2>(least) as u8
             };
         }
+        #[cfg(target_arch = "aarch64")]
+        if cpu.is_wide() {
+            use bytemuck::cast;
+            use std::arch::aarch64::*;
+            // SAFETY: register operations of NEON, which is part of the ARM64 baseline.
+            return unsafe {
+                let sums = vqaddq_u16(cast(self.0), cast(tolls));
+                let least = vdupq_n_u16(vminvq_u16(sums));
+                self.0 = cast(vextq_u16::<1>(cast(self.0), least));
+                (cast::<_, u64>(vmovn_u16(vceqq_u16(sums, least))).trailing_zeros() / 8) as u8
+            };
+        }
         let _ = cpu;
         let key =
             |lane: usize| u32::from(self.0[lane].saturating_add(tolls[lane])) << 8 | lane as u32;

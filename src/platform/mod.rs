@@ -1,4 +1,7 @@
 //! Everything that depends on the operating system or the processor.
+//!
+//! The rest of the crate sees only the public modules. They stand on `system`, which is `unix` or
+//! `windows`; the two have the same modules with the same items.
 
 pub mod acl;
 pub mod append;
@@ -11,6 +14,15 @@ pub mod lanes;
 pub mod limits;
 pub mod mapped;
 pub mod meta;
-#[cfg(feature = "cli")]
-pub mod process;
 pub mod temp;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
+
+#[cfg(feature = "cli")]
+pub use system::process;
+#[cfg(unix)]
+use unix as system;
+#[cfg(windows)]
+use windows as system;

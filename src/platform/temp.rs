@@ -6,13 +6,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
-use rustix::io::Errno;
-
 use super::cursor::{Cursor, Follow};
-use super::dir::{Dir, HAS_PROC, proc_path};
-
-const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
+use super::dir::Dir;
 
 /// A directory, as a path from another. Thousands of these need only one open handle.
 type Way = (Dir, Vec<u8>);
@@ -68,7 +63,7 @@ impl TempName {
 
     /// Turns it into `name` in its directory, `dir`.
     pub fn rename(&self, dir: &Dir, name: &[u8], overwrite: bool) -> io::Result<()> {
-        rename(dir, self.bytes(), name, overwrite)?;
+        dir.rename(self.bytes(), name, overwrite)?;
         // Renaming does nothing if both are names of one file.
         _ = overwrite && dir.remove(self.bytes(), false).is_ok();
         names().remove(&self.0);
@@ -82,20 +77,6 @@ impl Drop for TempName {
     }
 }
 
-fn rename(dir: &Dir, old: &[u8], new: &[u8], overwrite: bool) -> io::Result<()> {
-    if !overwrite {
-        match fs::renameat_with(dir, old, dir, new, RenameFlags::NOREPLACE) {
-            // Some file systems cannot do that in one step.
-            Err(Errno::INVAL | Errno::NOSYS) if dir.meta(new).is_ok() => {
-                return Err(Errno::EXIST.into());
-            }
-            Err(Errno::INVAL | Errno::NOSYS) => {}
-            done => return Ok(done?),
-        }
-    }
-    Ok(fs::renameat(dir, old, dir, new)?)
-}
-
 /// A file that only its owner can read, and that vanishes unless it is published.
 pub struct Temp {
     /// The file, open for reading and writing.
@@ -107,21 +88,16 @@ pub struct Temp {
 impl Temp {
     /// A file under a temporary name in `dir`.
     pub fn named(dir: &Dir) -> io::Result<Self> {
-        let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        let (name, file) =
-            TempName::make(dir, b"", |name| Ok(fs::openat(dir, name, flags, PRIVATE)?))?;
-        Ok(Self { file: file.into(), dir: dir.clone(), name: Some(name) })
+        let (name, file) = TempName::make(dir, b"", |name| dir.make_file(name))?;
+        Ok(Self { file, dir: dir.clone(), name: Some(name) })
     }
 
     /// A file with no name at all, where the system has those: cheaper, and it outlives no crash.
     /// As no one else can reach it, it may start with the permissions of its final `mode`.
     pub fn unnamed(dir: &Dir, mode: u32) -> io::Result<Self> {
-        let flags = OFlags::RDWR | OFlags::TMPFILE | OFlags::CLOEXEC;
-        match HAS_PROC
-            .then(|| fs::openat(dir, c".", flags, PRIVATE | Mode::from_raw_mode(mode & 0o777)))
-        {
-            Some(Ok(file)) => Ok(Self { file: file.into(), dir: dir.clone(), name: None }),
-            _ => Self::named(dir),
+        match dir.make_unnamed(mode) {
+            Some(file) => Ok(Self { file, dir: dir.clone(), name: None }),
+            None => Self::named(dir),
         }
     }
 
@@ -130,15 +106,9 @@ impl Temp {
         let Self { file, dir, .. } = self;
         if let Some(temporary) = &self.name {
             // The new name may be a temporary one, which is made under the lock on all names.
-            return rename(dir, temporary.bytes(), name, false);
+            return dir.rename(temporary.bytes(), name, false);
         }
-        match fs::linkat(file, c"", dir, name, AtFlags::EMPTY_PATH) {
-            // Before Linux 6.10 only root may link a bare handle.
-            Err(Errno::NOENT | Errno::PERM) => {
-                Ok(fs::linkat(fs::CWD, proc_path(file), dir, name, AtFlags::SYMLINK_FOLLOW)?)
-            }
-            done => Ok(done?),
-        }
+        dir.adopt(file, name)
     }
 
     /// Gives the file a name, in place of anything that has it.

@@ -140,3 +140,31 @@ pub fn mixed(len: usize, seed: u64) -> Vec<u8> {
         });
     })
 }
+
+/// Numbers of `width` bytes: the top ones of doubles or floats that are spread about zero.
+pub fn weights(len: usize, width: usize) -> Vec<u8> {
+    let mut rng = Rng::new(width as u64);
+    let number = |_| {
+        let value = (0..4).map(|_| rng.below(1 << 30) as f64).sum::<f64>() / 3e11 - 0.00715;
+        if width == 8 {
+            value.to_le_bytes().to_vec()
+        } else {
+            (value as f32).to_le_bytes()[4 - width..].to_vec()
+        }
+    };
+    (0..len / width).flat_map(number).collect()
+}
+
+/// ARM64 code that calls a few functions and takes the pages of a few variables.
+pub fn arm64(len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(3);
+    let word = |at: u32| match rng.below(8) {
+        0 => 0x9400_0000 | (rng.skewed(200) as u32 * 4099).wrapping_sub(at / 4) & 0x03ff_ffff,
+        1 => {
+            let pages = 9000 + rng.below(2) as u32 * 77 - at / 4096;
+            0x9000_0000 | (pages & 3) << 29 | pages >> 2 << 5
+        }
+        _ => 0xaa00_03e0 + rng.below(3) as u32,
+    };
+    (0..len as u32).step_by(4).map(word).flat_map(u32::to_le_bytes).collect()
+}

@@ -1,51 +1,13 @@
-//! Files of format 1, which must decode for ever. Add to them, and never change one.
+//! Makes the fixtures, and holds the library and the second decoder against them.
 //!
 //! `cargo test --test suite make_missing_fixtures -- --ignored`, as root, makes those that are missing.
 
 use std::fs;
-use std::path::{Path, PathBuf};
 
 use crate::harness::Scratch;
 use crate::levels::decode_on_every_cpu;
+use crate::recipes::{GENERATED, path_of, recipes};
 use crate::{data, generator, reference};
-
-fn path_of(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name).with_extension("sarz")
-}
-
-/// Each plain fixture's name, the command that made it from the file `f`, and its data.
-fn recipes() -> [(&'static str, &'static str, Vec<u8>); 11] {
-    let blocks = data::text(3000, 1).repeat(100);
-    [
-        ("empty", "sarz -c f", vec![]),
-        ("stored", "sarz -c f", data::random(300, 1)),
-        ("fast-huffman", "sarz -c -4 f", data::text(20_000, 1)),
-        ("fast-ans", "sarz -c -9 f", data::dna(20_000, 1)),
-        ("fast-constant-streams", "sarz -c f", vec![7; 600_000]),
-        ("filter-x86", "sarz -c f", data::code(20_000, 1)),
-        ("filter-delta", "sarz -c -9 f", data::samples(10_000, 1)),
-        (
-            "adaptive",
-            "sarz -c --codec adaptive f",
-            [data::mixed(20_000, 2), blocks.clone()].concat(),
-        ),
-        ("bwt", "sarz -c --codec bwt f", [data::dna(70_000, 1), vec![0; 500], blocks].concat()),
-        (
-            "members-and-index",
-            "sarz -c --member-size 1K --chunk-size 256 f",
-            data::periodic(40_000, 50),
-        ),
-        (
-            "joined-and-padded",
-            "sarz -c --range 0+500 f; head -c 9 /dev/zero; sarz -c --range 500- f",
-            data::text(2000, 1),
-        ),
-    ]
-}
-
-/// Files of the generator, for the modes that the encoder seldom or never picks, with the CRC-32 of
-/// their data.
-const GENERATED: (&str, std::ops::Range<u64>, u32) = ("generated", 0..6, 1_256_521_442);
 
 const TREE: &str = r#"
     umask 022; mkdir -p d/empty; cd d; cp ../f file; cp file copy; ln file hard; touch nothing; ln -s file link

@@ -1,4 +1,7 @@
-//! The test suite, as one binary so that it links once.
+//! The test suite, as one binary so that it links once. It needs Linux and its tools; `portable`
+//! runs anywhere.
+
+#![cfg(target_os = "linux")]
 
 mod agreement;
 mod cases;
@@ -25,6 +28,7 @@ mod long;
 mod mount;
 mod outputs;
 mod parity;
+mod recipes;
 mod reference;
 mod release1;
 #[cfg(feature = "remote")]

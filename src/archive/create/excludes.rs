@@ -10,7 +10,7 @@ use crate::archive::entry::path_order;
 use crate::archive::pattern::{Exclusions, Pattern, Start};
 use crate::archive::settings::Settings;
 use crate::platform::dir::below;
-use crate::platform::meta::bytes_of;
+use crate::platform::meta::slashed;
 
 /// All patterns, in both readings.
 pub struct Excludes {
@@ -40,9 +40,9 @@ impl Excludes {
                     let is_plain =
                         !start.components().any(|part| matches!(part, Component::Normal(_)));
                     for (base, top) in absolute.iter().enumerate() {
-                        let Ok(name) = real.strip_prefix(top).map(bytes_of) else { continue };
+                        let Ok(name) = real.strip_prefix(top).map(slashed) else { continue };
                         let is_root =
-                            roots.binary_search_by(|root| path_order(&root.name, name)).is_ok();
+                            roots.binary_search_by(|root| path_order(&root.name, &name)).is_ok();
                         if is_plain || is_root || name.is_empty() {
                             as_typed.push((base, name.to_vec(), Pattern::new(rest, Start::Top)));
                         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::archive::glob::{Dialect, Globs};
 use crate::platform::dir::Dir;
-use crate::platform::meta::bytes_of;
+use crate::platform::meta::slashed;
 
 /// The rules of one directory, which take precedence over those of the directories above it.
 pub struct Rules {
@@ -58,8 +58,9 @@ impl Rules {
     pub fn ignores(&self, path: &Path, is_dir: bool) -> bool {
         let mut rules = std::iter::successors(Some(self), |rules| rules.outer.as_deref());
         let verdict = |rules: &Self| {
-            let within = bytes_of(path.strip_prefix(&rules.directory).ok()?);
-            let found = rules.own.find(&[within, if is_dir { b"\0\0" } else { b"\0" }].concat());
+            let within = slashed(path.strip_prefix(&rules.directory).ok()?);
+            let found =
+                rules.own.find(&[&within[..], if is_dir { b"\0\0" } else { b"\0" }].concat());
             Some(rules.ignoring[found?])
         };
         !path.ends_with(".git") && rules.find_map(verdict).unwrap_or(false)

@@ -10,7 +10,7 @@ use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, below};
-use crate::platform::meta::{Meta, bytes_of, path_of};
+use crate::platform::meta::{path_of, slashed};
 use crate::text::printable;
 
 /// The two directories that names are relative to: the working one, and that of the other inputs.
@@ -36,7 +36,7 @@ pub struct Root {
 /// does not through the root of another process.
 pub fn real_directory(path: &Path) -> std::io::Result<PathBuf> {
     let (path, identity) = (Path::new(".").join(path), |path: &Path| {
-        Meta::of(Dir::open(path)?).map(|meta| meta.identity)
+        Dir::open(path)?.own_meta().map(|meta| meta.identity)
     });
     let wanted = identity(&path)?;
     match path.canonicalize() {
@@ -61,7 +61,7 @@ pub fn name_inputs(
 ) -> Result<(Bases, Vec<Root>)> {
     let (mut roots, mut outside, directory) = (Vec::new(), Vec::new(), &*settings.directory);
     for input in inputs {
-        let follow = [&b"/"[..], b"/."].iter().any(|end| bytes_of(input).ends_with(end));
+        let follow = [&b"/"[..], b"/."].iter().any(|end| slashed(input).ends_with(end));
         if follow && settings.removing && directory.join(input.components().as_path()).is_symlink()
         {
             let message = "is a link to a directory; to remove it, name the directory itself";
@@ -74,7 +74,7 @@ pub fn name_inputs(
         {
             let name: PathBuf =
                 input.components().filter(|part| *part != Component::CurDir).collect();
-            roots.push(Root { base: 0, name: bytes_of(&name).to_vec(), follow });
+            roots.push(Root { base: 0, name: slashed(&name).to_vec(), follow });
         } else {
             match resolve(&directory.join(input)) {
                 Ok(path) => outside.push((path, follow)),
@@ -91,10 +91,10 @@ pub fn name_inputs(
         .unwrap_or(directory);
     let open = |path: &Path| Dir::open(path).map_err(|error| Error::from(error).about(path));
     let dirs = [open(directory)?, open(common)?];
-    let base = usize::from(Meta::of(&dirs[0])?.identity != Meta::of(&dirs[1])?.identity);
+    let base = usize::from(dirs[0].own_meta()?.identity != dirs[1].own_meta()?.identity);
     roots.extend(outside.iter().map(|(path, follow)| Root {
         base,
-        name: bytes_of(path.strip_prefix(common).unwrap_or(path)).to_vec(),
+        name: slashed(path.strip_prefix(common).unwrap_or(path)).to_vec(),
         follow: *follow,
     }));
     let mut bases = Bases {

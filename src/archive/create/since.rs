@@ -9,7 +9,7 @@ use super::walk::Known;
 use crate::archive::entry::{EntryKind, path_order};
 use crate::archive::settings::{Outcome, Settings};
 use crate::platform::dir::split;
-use crate::platform::meta::bytes_of;
+use crate::platform::meta::slashed;
 
 /// The longest tick of a file system's clock: one with fractions of a second, and one without.
 const TICKS: [Duration; 2] = [Duration::from_millis(20), Duration::from_secs(2)];
@@ -41,7 +41,7 @@ impl Since {
             bases
                 .paths
                 .iter()
-                .filter_map(|base| Some(bytes_of(error.path()?.strip_prefix(base).ok()?).to_vec()))
+                .filter_map(|base| Some(slashed(error.path()?.strip_prefix(base).ok()?).to_vec()))
                 .collect()
         };
         let (tops, found): (HashSet<_>, HashSet<_>) = (

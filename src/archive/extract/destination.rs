@@ -5,6 +5,7 @@ use std::io;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::claims::Claims;
 use super::directories::Directories;
 use super::staging::Staging;
 use super::status::Status;
@@ -15,10 +16,10 @@ use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, Named, split};
-use crate::platform::file;
 use crate::platform::meta::{Meta, path_of};
 use crate::platform::temp::Temp;
-use crate::workers::lock;
+use crate::platform::{file, limits};
+use crate::workers::{Budget, lock};
 
 /// What becomes of an entry whose name is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,8 +32,11 @@ pub enum Existing {
 /// Where entries go.
 pub struct Destination {
     start: Cursor,
+    /// The directories that each worker may keep open.
+    spare_handles: usize,
     pub(super) existing: Existing,
     pub(super) status: Status,
+    pub(super) claims: Claims,
     durable: bool,
     on_entry: Option<fn(&Entry)>,
     log: Log,
@@ -59,12 +63,18 @@ impl Consumer for Destination {
                 _ => Existing::Fail,
             },
             status: Status::new(settings),
+            claims: Claims::new(settings.overwrite && !settings.skip_old_files),
             durable: settings.removing,
             on_entry: settings.on_entry,
             log: Log::new(settings, tally),
             directories: Mutex::new(Directories::new(start.clone(), tally)),
             staging: Mutex::new(Staging::new(&root, start.clone())),
             made: None,
+            spare_handles: (limits::handles()
+                / 16
+                / Budget::of(&settings.options).light_threads() as u64)
+                .saturating_sub(8)
+                .min(256) as usize,
             start,
         };
         destination.enter(&root).map_err(about).map(|()| destination)
@@ -75,7 +85,8 @@ impl Consumer for Destination {
     }
 
     fn cursor(&self) -> Cursor {
-        self.start.clone()
+        // Where paths may come again, a directory may give way to another of its name.
+        self.start.clone().keeping(if self.made.is_none() { self.spare_handles } else { 0 })
     }
 
     fn announce(&self, entry: &Entry) -> Result<()> {
@@ -90,7 +101,7 @@ impl Consumer for Destination {
                 if self.skips(&entry.path, &dir) {
                     Err(io::ErrorKind::AlreadyExists.into())
                 } else {
-                    Temp::unnamed(&dir, entry.mode)
+                    new_file(&dir, entry)
                 }
             });
             if let Some(temp) = self.note(&entry.path, temp)? {
@@ -141,10 +152,24 @@ impl Consumer for Destination {
     }
 
     fn finish(&self) -> Result<()> {
-        let settled = lock(&self.staging).settle(&self.log);
+        let settled = lock(&self.staging).settle(&self.claims, &self.log);
         settled.and(lock(&self.directories).finish(self))?;
+        if self.status.lost_modes.load(Relaxed) {
+            let message = "this system keeps no modes: no file is executable, and none is more private than its directory";
+            self.log.add(
+                |outcome| &mut outcome.warnings,
+                b"",
+                Error::new(ErrorKind::Io, message),
+            )?;
+        }
         if self.durable { Ok(lock(&self.staging).sync_all()?) } else { Ok(()) }
     }
+}
+
+fn new_file(dir: &Dir, entry: &Entry) -> io::Result<Temp> {
+    let temp = Temp::unnamed(dir, entry.mode)?;
+    entry.sparse_extents().inspect(|_| file::allow_holes(&temp.file, entry.size));
+    Ok(temp)
 }
 
 impl Destination {
@@ -246,18 +271,23 @@ impl Destination {
             || self.existing == Existing::Replace
     }
 
-    /// Has `make` create `entry` in `dir`, under the name that it is given.
+    /// Has `make` create `entry` in `dir`, under the name that it is given. Its status may be `known`.
     fn install(
         &self,
         dir: &Dir,
-        entry: &Entry,
+        (entry, known): (&Entry, Option<Meta>),
         make: impl Fn(Option<&Staging>, &[u8]) -> io::Result<()>,
     ) -> Result<()> {
         let (path, name) = (&entry.path, split(&entry.path).1);
+        let make = |staging: Option<&Staging>, name: &[u8]| {
+            make(staging, name)
+                .map(|()| self.claims.claim(path, || known.map_or_else(|| dir.meta(name), Ok)))
+        };
         match make(None, name) {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error.into()),
             Err(error) if !self.may_replace(path) => return Err(error.into()),
             Err(_) if dir.meta(name)?.file_type.is_dir() => {
+                self.claims.check(path, &dir.meta(name)?)?;
                 dir.remove(name, true).map_err(|error| match error.kind() {
                     io::ErrorKind::DirectoryNotEmpty => {
                         io::Error::other("a directory that is not empty is in the way")
@@ -271,7 +301,7 @@ impl Destination {
                 let mut staging = lock(&self.staging);
                 staging.stage(path, entry.size, |staging, name| make(Some(staging), name))?;
                 if staging.is_full() {
-                    staging.settle(&self.log)?;
+                    staging.settle(&self.claims, &self.log)?;
                 }
             }
             Ok(()) => {}
@@ -284,7 +314,7 @@ impl Destination {
     /// the file system cannot.
     fn link(&self, dir: &Dir, entry: &Entry, other: &Dir, existing: &[u8]) -> Result<bool> {
         use io::ErrorKind::{CrossesDevices, PermissionDenied, TooManyLinks, Unsupported};
-        let linked = self.install(dir, entry, |staging, name| match staging {
+        let linked = self.install(dir, (entry, None), |staging, name| match staging {
             Some(staging) => dir.make_link(name, other, staging.name_of(existing)),
             None => dir.make_link(name, other, lock(&self.staging).name_of(existing)),
         });
@@ -305,7 +335,7 @@ impl Destination {
     }
 
     fn copy(&self, dir: &Dir, from: &std::fs::File, entry: &Entry) -> Result<()> {
-        let copy = Temp::unnamed(dir, entry.mode)?;
+        let copy = new_file(dir, entry)?;
         entry.extents().try_for_each(|(extent, _)| file::copy_range(from, &copy.file, extent))?;
         self.publish(dir, &copy, entry)
     }
@@ -316,14 +346,20 @@ impl Destination {
             temp.file.set_len(entry.size)?;
         }
         file::check_close(&temp.file)?;
-        let status = self.status.restore(&temp.file, Meta::of(&temp.file).ok(), entry);
-        self.install(dir, entry, |_, name| temp.publish(name))?;
+        let meta = Meta::of(&temp.file).ok();
+        let status = self.status.restore(&temp.file, meta, entry);
+        self.install(dir, (entry, meta), |staging, name| {
+            if self.durable || staging.is_some() {
+                file::hand_over(&temp.file)?;
+            }
+            temp.publish(name)
+        })?;
         self.note(&entry.path, status).map(drop)
     }
 
     fn make_special(&self, dir: &Dir, entry: &Entry) -> Result<()> {
         let status = std::cell::Cell::new(Ok(()));
-        self.install(dir, entry, |_, name| {
+        self.install(dir, (entry, None), |_, name| {
             match entry.kind {
                 EntryKind::Symlink => dir.make_symlink(name, entry.target()),
                 kind => dir.make_node(

@@ -105,6 +105,7 @@ impl Directories {
             if self.masked {
                 Named(&parent, name).set_mode(parent.meta(name)?.mode | 0o700)?;
             }
+            destination.claims.claim(path, || parent.meta(name));
             io::Result::Ok(Ending::Implied)
         };
         match make() {
@@ -112,6 +113,9 @@ impl Directories {
             made => return made,
         }
         let found = parent.meta(name)?;
+        if has_entry {
+            destination.claims.check(path, &found)?;
+        }
         let dir = match self.cursor.step(&parent, name) {
             Err(_) if !found.file_type.is_dir() && has_entry && destination.make_way(path) => {
                 return parent.remove(name, false).and_then(|()| make());
@@ -119,6 +123,7 @@ impl Directories {
             dir => dir?,
         };
         destination.enter(&dir)?;
+        destination.claims.claim(path, || Ok(found));
         let opened = destination.existing == Existing::Replace
             && found.file_type.is_dir()
             && found.mode & 0o700 != 0o700

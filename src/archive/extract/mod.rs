@@ -1,5 +1,6 @@
 //! Makes entries in a destination directory, whatever source they come from.
 
+mod claims;
 mod destination;
 mod directories;
 mod staging;

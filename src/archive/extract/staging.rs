@@ -4,10 +4,12 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
+use super::claims::Claims;
 use crate::archive::consumer::Log;
 use crate::error::Result;
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, split};
+use crate::platform::file;
 use crate::platform::temp::TempName;
 
 /// A batch is settled once it has so many entries or bytes, which bounds the room that it takes.
@@ -74,7 +76,7 @@ impl Staging {
     }
 
     /// Puts the replacements on disk, and then in their places.
-    pub fn settle(&mut self, log: &Log) -> Result<()> {
+    pub fn settle(&mut self, claims: &Claims, log: &Log) -> Result<()> {
         let waiting = std::mem::take(&mut self.waiting);
         self.bytes = 0;
         let mut open = |(path, name): (&Vec<u8>, &TempName)| {
@@ -85,7 +87,7 @@ impl Staging {
         let few: Option<Vec<_>> =
             (waiting.len() <= FEW).then(|| waiting.iter().map(&mut open).collect()).flatten();
         let synced = match few {
-            Some(files) => files.iter().flatten().try_for_each(std::fs::File::sync_all),
+            Some(files) => files.iter().flatten().try_for_each(file::settle),
             None => self.sync_all(),
         };
         synced.map_err(|error| {
@@ -93,10 +95,10 @@ impl Staging {
                 .during("cannot put the new files on disk, so the old ones stay")
         })?;
         waiting.iter().try_for_each(|(path, temporary)| {
-            let renamed = self
-                .cursor
-                .parent_of(path)
-                .and_then(|(dir, name)| temporary.rename(&dir, name, true));
+            let renamed = self.cursor.parent_of(path).and_then(|(dir, name)| {
+                dir.meta(name).map_or(Ok(()), |found| claims.check(path, &found))?;
+                temporary.rename(&dir, name, true)
+            });
             log.note(path, renamed).map(drop)
         })
     }

@@ -26,6 +26,8 @@ pub struct Status {
     owners: Mutex<HashMap<Owner, (u32, u32)>>,
     /// Whether a directory of the destination hands down an access control list.
     pub inherits: AtomicBool,
+    /// Whether an entry had a mode that the system cannot hold.
+    pub lost_modes: AtomicBool,
 }
 
 impl Status {
@@ -38,6 +40,7 @@ impl Status {
             umask: settings.no_same_permissions.then(meta::umask),
             owners: Mutex::default(),
             inherits: false.into(),
+            lost_modes: false.into(),
         }
     }
 
@@ -70,6 +73,11 @@ impl Status {
             let kept =
                 already.filter(|_| entry.kind == EntryKind::Directory).map_or(0, |meta| meta.mode);
             mode = mode & !SET_ID | kept & SET_GID;
+        }
+        if entry.kind != EntryKind::Symlink
+            && !meta::holds_mode(entry.mode, entry.kind == EntryKind::Directory)
+        {
+            self.lost_modes.store(true, Relaxed);
         }
         mode &= !self.umask.unwrap_or(0);
         // An access control list among the attributes changes the mode.
@@ -110,8 +118,7 @@ impl Status {
         if entry.xattrs().len() > 0 && already.is_some_and(|meta| meta.mode & 0o200 == 0) {
             _ = target.set_mode(0o600);
         }
-        let allowed =
-            |name: &[u8]| !acl::is_list(name) && (self.is_root || name.starts_with(b"user."));
+        let allowed = |name: &[u8]| !acl::is_list(name) && meta::may_set_xattr(name, self.is_root);
         let lists = entry.xattrs().filter(|(name, _)| acl::is_list(name));
         for (name, value) in entry.xattrs().filter(|(name, _)| allowed(name)).chain(lists) {
             let set = target.set_xattr(name, value);

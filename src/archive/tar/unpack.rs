@@ -16,7 +16,7 @@ use crate::archive::groups::Picker;
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::cursor::Cursor;
-use crate::platform::meta::{bytes_of, path_of};
+use crate::platform::meta::path_of;
 
 /// A tar stream from its start.
 pub type Stream<'a> = Box<dyn BufRead + 'a>;
@@ -89,7 +89,9 @@ impl<W: Write> Taker for Builder<W> {
     }
 
     fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
-        match self.add(Entry::hard_link(entry.path(), path_of(first)), io::empty()) {
+        let mut link = Entry { path: entry.path.clone(), ..Entry::hard_link("", "") };
+        link.rare_mut().first_name = Some(first.into());
+        match self.add(link, io::empty()) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
             added => added.map(|()| true),
         }
@@ -180,9 +182,10 @@ impl<'a> Tar<'a> {
             picker.tally.keep(4096 * reader.failures.len() as u64)?;
             outcome.failures.append(&mut reader.failures);
             number += 1;
-            let first = entry.hard_link_to().map(|first| {
-                first_names.get(bytes_of(first)).map_or(bytes_of(first), |first| first).to_vec()
-            });
+            let first = entry
+                .spelled()
+                .2
+                .map(|first| first_names.get(first).map_or(first, |first| first).to_vec());
             match &first {
                 Some(first) => {
                     picker.tally.keep((entry.path.len() + first.len() + 128) as u64)?;
@@ -195,7 +198,7 @@ impl<'a> Tar<'a> {
             else {
                 continue;
             };
-            let named = entry.hard_link_to().map(bytes_of);
+            let named = entry.spelled().2;
             // Stripping can give one name to several files.
             let is_displaced = |(named, rest): (&[u8], &[u8])| {
                 holders.get(rest).is_none_or(|holder| holder.1 != named) && named != rest

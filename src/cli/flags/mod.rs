@@ -177,7 +177,7 @@ impl Args {
     /// The arguments of this process. Asked for help, or given what it cannot parse, it exits.
     pub fn of_process() -> Result<Self, Failure> {
         let command = command();
-        let words = habits::translate(std::env::args_os(), &command)?;
+        let words = habits::translate(crate::platform::process::arguments(), &command)?;
         let matches = command.get_matches_from(words);
         let level =
             (1..).zip(LEVELS).find(|(_, name)| matches.get_flag(name)).map(|(level, _)| level);

@@ -10,6 +10,7 @@ use bytemuck::cast;
 
 use super::expand::{Expander, LENGTHS, LONG, RUNS, SHORT, Steps, TOKENS, Totals};
 use super::format::{EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESCAPE};
+use super::resolve::resolution;
 use crate::bytes::{array, load64};
 use crate::error::Result;
 
@@ -26,29 +27,6 @@ static DEAL: [u64; 256] = {
             lane += 1;
         }
         mask += 1;
-    }
-    table
-};
-
-/// For the kinds of four tokens, the permutation that turns four fresh distances and the three
-/// recent ones into the four distances used and the new recent ones.
-static RESOLVE: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut kinds = 0;
-    while kinds < 256 {
-        let ([mut a, mut b, mut c], mut lane) = ([4, 5, 6], 0);
-        while lane < 4 {
-            (a, b, c) = match (kinds >> (2 * lane)) & 3 {
-                0 => (a, b, c),
-                1 => (b, a, c),
-                2 => (c, a, b),
-                _ => (lane as u8, a, b),
-            };
-            table[kinds][lane] = a;
-            lane += 1;
-        }
-        (table[kinds][4], table[kinds][5], table[kinds][6]) = (a, b, c);
-        kinds += 1;
     }
     table
 };
@@ -150,8 +128,7 @@ pub fn expand(from: &mut Expander, steps: &mut Steps, totals: &mut Totals) -> Re
         let fresh = _mm256_sub_epi32(values, words(7));
 
         let resolve = |candidates: __m256i, tokens: u32| {
-            let kinds = (tokens >> 6 & 0x0303_0303).wrapping_mul(0x0104_1040) >> 24;
-            let order = low_bytes(u64::from_le_bytes(RESOLVE[kinds as usize]));
+            let order = low_bytes(u64::from_le_bytes(resolution(tokens)));
             _mm256_permutevar8x32_epi32(candidates, widen(order))
         };
         let first = resolve(_mm256_blend_epi32::<0xf0>(fresh, recent), token_word as u32);

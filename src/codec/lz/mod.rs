@@ -10,9 +10,13 @@ mod encode;
 mod expand;
 #[cfg(target_arch = "x86_64")]
 mod expand_avx2;
+#[cfg(target_arch = "aarch64")]
+mod expand_neon;
 pub mod format;
 mod plan;
 mod prices;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod resolve;
 mod section;
 
 pub use decode::BlockDecoder;

@@ -93,6 +93,11 @@ impl Plan {
             // SAFETY: a wide `Cpu` proves that the features are there.
             done = unsafe { super::expand_avx2::expand(from, &mut steps, &mut totals)? };
         }
+        #[cfg(target_arch = "aarch64")]
+        if cpu.is_wide() {
+            // SAFETY: NEON is part of the ARM64 baseline.
+            done = unsafe { super::expand_neon::expand(from, &mut steps, &mut totals)? };
+        }
         from.expand(&mut steps, done, &mut totals)?;
         // Within their streams, distance symbols give distances from 1 to 2^29.
         from.check()?;

@@ -115,3 +115,15 @@ fn keep_directory_symlink_follows_only_links_that_stay_inside() {
         }
     }
 }
+
+#[test]
+fn two_entries_that_land_on_one_name_do_not_replace_each_other() {
+    let s = with_files("src/lib/a src/usr/lib/a");
+    s.shell("sarz -a -C src . -o a.sarz; tar -cf a.tar -C src .; mkdir -p x/usr/lib; ln -s usr/lib x/lib").ok();
+    // The name is free at first, and taken after that.
+    for archive in ["a.sarz", "a.tar", "a.sarz"] {
+        s.run(&format!("-xf {archive} --keep-directory-symlink -C x"))
+            .ends(1, "another entry has landed");
+        assert_eq!(s.files("x/usr"), "lib/a");
+    }
+}

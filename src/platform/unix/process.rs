@@ -9,16 +9,26 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use super::temp;
+use crate::platform::temp;
+
+/// To be kept until the command ends.
+pub struct Prepared;
+
+/// The arguments of the command.
+pub fn arguments() -> impl Iterator<Item = std::ffi::OsString> {
+    std::env::args_os()
+}
 
 /// Makes a file size limit an error instead of a signal, allows the few open files that each of
 /// hundreds of workers needs, spares address space, and notes the umask.
-pub fn prepare() {
+pub fn prepare() -> Prepared {
     let mask = rustix::process::umask(rustix::fs::Mode::empty());
     rustix::process::umask(mask);
-    _ = super::meta::UMASK.set(mask.as_raw_mode());
+    _ = super::meta::UMASK.set(mask.as_raw_mode() as _);
     let files = getrlimit(Resource::Nofile);
-    _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    // macOS states no maximum, and yet has one.
+    let most = Some(files.maximum.unwrap_or(10_240).max(files.current.unwrap_or(u64::MAX)));
+    _ = setrlimit(Resource::Nofile, Rlimit { current: most, ..files });
     // SAFETY: ignoring a signal installs no code.
     unsafe { libc::signal(SIGXFSZ, libc::SIG_IGN) };
     // Each of glibc's arenas reserves 64 MiB, which `ulimit -v` would count.
@@ -27,6 +37,7 @@ pub fn prepare() {
         // SAFETY: no other thread runs yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
+    Prepared
 }
 
 /// From now on, an interrupt removes the temporary files before it ends the process.
@@ -53,7 +64,7 @@ pub fn clean_up_on_signals() {
 }
 
 /// A function that waits for an interrupt, which from now on no longer ends the process.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub fn watch_signals() -> io::Result<impl FnOnce() + Send> {
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGTERM])?;
     Ok(move || _ = signals.forever().next())
@@ -72,7 +83,7 @@ pub fn die_of_closed_pipe() {
 
 /// Standard input or output without a buffer. A pipe is enlarged, which saves context switches.
 pub fn raw_stream(stream: impl AsFd) -> io::Result<File> {
-    _ = rustix::pipe::fcntl_setpipe_size(&stream, 1 << 20);
+    super::flavour::enlarge_pipe(stream.as_fd());
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
 

@@ -1,0 +1,27 @@
+//! Unix. What only Linux has is in `linux`, and `portable` does without it, as macOS must. The
+//! feature `portable-unix` makes Linux use the latter too, so that the tests can run through it.
+
+#[cfg(all(target_os = "linux", not(feature = "portable-unix")))]
+mod cgroup;
+pub mod dir;
+mod faults;
+pub mod file;
+#[cfg(all(target_os = "linux", not(feature = "portable-unix")))]
+mod linux;
+pub mod memory;
+pub mod meta;
+#[cfg(any(not(target_os = "linux"), feature = "portable-unix"))]
+mod portable;
+#[cfg(feature = "cli")]
+pub mod process;
+
+pub use faults::copy_mapped;
+#[cfg(all(target_os = "linux", not(feature = "portable-unix")))]
+use linux as flavour;
+#[cfg(any(not(target_os = "linux"), feature = "portable-unix"))]
+use portable as flavour;
+
+/// The result of a call that returns zero for success.
+fn checked(result: libc::c_int) -> std::io::Result<()> {
+    if result == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
+}

@@ -1,0 +1,92 @@
+//! Every platform, with its vector paths and without, writes and reads the same bytes.
+
+use std::fs;
+
+use sarz::Options;
+use sarz::archive::{Archive, Settings};
+use sarz::internals::codec::decode::ChunkDecoder;
+use sarz::internals::platform::cpu::Cpu;
+use sarz::internals::read::memory;
+
+use crate::harness::Scratch;
+use crate::recipes::{GENERATED, path_of, recipes};
+use crate::{data, generator};
+
+#[track_caller]
+fn assert_decodes(packed: &[u8], data: &[u8]) {
+    for cpu in [Cpu::PORTABLE, Cpu::detect()] {
+        let mut out = Vec::new();
+        let len = memory::decode(packed, &mut out, &mut ChunkDecoder::new(cpu), &Options::new());
+        assert!(out[..len.unwrap()] == *data, "{cpu:?}");
+    }
+}
+
+/// Flags, and the CRC-32 of what they write. Change it only when compression is meant to change.
+const PINNED: [(&str, u32); 12] = [
+    ("-1", 4294548053),
+    ("-2", 2615815805),
+    ("-3", 278063172),
+    ("-4", 1842297631),
+    ("-5", 27649421),
+    ("-6", 1112057437),
+    ("-9", 4027549641),
+    ("-2 --long --member-size 256K", 565303985),
+    ("--max", 1856375012),
+    ("--codec bwt", 865948712),
+    ("--format gzip", 3404931115),
+    ("-1 --parity 5%", 3301872765),
+];
+
+#[test]
+fn the_same_input_gives_the_same_bytes() {
+    let (s, mixed) = (Scratch::new(), data::mixed(300_000, 3));
+    let parts = [
+        data::text(200_000, 1),
+        data::arm64(260_000),
+        data::weights(300_000, 4),
+        data::code(260_000, 1),
+    ];
+    let input = [&mixed[..], &parts.concat(), &mixed].concat();
+    s.write("f", &input);
+    let sums = PINNED.map(|(flags, _)| {
+        let packed = s.ok(&format!("{flags} -c f"));
+        let plain = s.command(&format!("{flags} -c f")).env("SARZ_CPU", "portable").output();
+        assert!(plain.unwrap().stdout == packed && s.pipe("-d", &packed) == input, "{flags}");
+        (flags, crc32fast::hash(&packed))
+    });
+    assert_eq!(sums, PINNED);
+}
+
+#[test]
+fn the_same_tree_gives_the_same_archive() {
+    let s = Scratch::new();
+    for (seed, name) in (0..).zip(["t/a.c", "t/B.c", "t/sub/é.txt", "t/sub/deep/x"]) {
+        s.write(name, data::text(5000, seed));
+        #[cfg(unix)]
+        for (path, mode) in s.path(name).ancestors().zip([0o644, 0o755]) {
+            fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode)).unwrap();
+        }
+    }
+    assert_eq!(crc32fast::hash(&s.ok("-2c --reproducible --no-xattrs t")), 1881927303);
+}
+
+#[test]
+fn the_fixtures_open() {
+    for (name, _, data) in recipes() {
+        assert_decodes(&fs::read(path_of(name)).unwrap(), &data);
+    }
+    let generated = sarz::decompress(&fs::read(path_of(GENERATED.0)).unwrap(), &Options::new());
+    assert_eq!(crc32fast::hash(&generated.unwrap()), GENERATED.2);
+    let (s, tree) = (Scratch::new(), fs::read(path_of("tree")).unwrap());
+    assert_eq!(Archive::new(&tree, &Settings::default()).unwrap().entries().unwrap().len(), 12);
+    s.pipe("-x --no-xattrs - d/file d/hard d/copy d/sparse", &tree);
+    assert!(["file", "hard", "copy"].iter().all(|name| s.files("d")[*name] == data::text(2000, 1)));
+    assert!(s.read("d/sparse") == [&[0; 1 << 20][..], b"middle", &[0; (1 << 20) - 6]].concat());
+}
+
+#[test]
+fn generated_files_decode_on_both_paths() {
+    for (packed, data) in GENERATED.1.chain(20..80).map(generator::stream) {
+        assert_decodes(&packed, &data);
+    }
+}
