@@ -17,8 +17,8 @@ use crate::spread::spread;
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
 const MIN_REPEAT: usize = 1024;
-/// A column this long is coded in an even number of segments, each at most twice as long, so that
-/// several workers can code it. Each costs a few kilobytes, as its model starts afresh.
+/// A column this long is coded in two segments, so that two workers can code it. Each costs about 5 KB,
+/// as its model starts afresh; with more, text would be larger than bzip3 makes it.
 const SEGMENT: usize = 4 << 20;
 
 impl Column for &[u8] {
@@ -69,7 +69,7 @@ pub fn encode(
     }
     build_lengths(&counts, MAX_LENGTH, &mut lengths);
     weights::write(&lengths, out);
-    let count = if column.len() < SEGMENT { 1 } else { column.len().div_ceil(4 * SEGMENT) * 2 };
+    let count = if column.len() < SEGMENT { 1 } else { 2 };
     let (spelling, total) = (Spelling::new(&lengths)?, AtomicUsize::new(0));
     let code = |mut segment: &[u8]| {
         let (mut model, mut coder, told): (Box<Model>, _, _) =

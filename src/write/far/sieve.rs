@@ -7,6 +7,7 @@ use super::finder::{Finder, Repeat};
 use crate::codec::recipe::{Reach, Recipe};
 use crate::codec::survey::is_flat;
 use crate::container::map::{MAX_REFERENCES, MapWriter};
+use crate::entropy::cost::entropy_bits;
 use crate::error::Result;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
@@ -52,6 +53,21 @@ pub struct Sieve {
     streak: usize,
     /// The members that are complete.
     pub ready: Vec<Sifted>,
+}
+
+/// The bytes that `repeats` cover in `slice`, counted less if they have under two bits each: the
+/// codec would spend little on those. Zeros count only if they fill the slice.
+fn weight(bytes: &[u8], repeats: &[Repeat], slice: &Range<usize>) -> usize {
+    let (mut counts, mut len) = ([0; 256], 0);
+    for repeat in repeats {
+        if repeat.from.is_some() {
+            bytes[repeat.range.clone()].iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+            len += repeat.range.len();
+        } else if repeat.range == *slice {
+            return slice.len();
+        }
+    }
+    len.min(entropy_bits(&counts) as usize / 2)
 }
 
 impl Sieve {
@@ -101,7 +117,7 @@ impl Sieve {
                 let is_sure = |repeat: &&Repeat| is_flat(&bytes[repeat.range.clone()]);
                 let sure: usize =
                     repeats.iter().filter(is_sure).map(|repeat| repeat.range.len()).sum();
-                self.forgone += (covered + 100 * sure) as u64;
+                self.forgone += (weight(bytes, &repeats, &slice) + 100 * sure) as u64;
                 self.streak = if covered > slice.len() / 4 * 3 { self.streak + 1 } else { 0 };
                 let worthwhile = self.forgone > self.map.span.end().min(256 << 20) / WORTHWHILE
                     || self.streak >= STREAK
