@@ -60,7 +60,10 @@ pub fn sealer(args: &Args) -> Result<Option<Sealer>> {
 pub fn identities(args: &Args, takes_passphrase: bool) -> Result<Vec<Identity>> {
     match &args.envelope.identity[..] {
         _ if takes_passphrase => {
-            Ok(vec![Box::new(age::scrypt::Identity::new(passphrase(args, false)?))])
+            let mut identity = age::scrypt::Identity::new(passphrase(args, false)?);
+            // The limit of age's own command. One by this machine's speed would shut out the files of a faster one.
+            identity.set_max_work_factor(22);
+            Ok(vec![Box::new(identity)])
         }
         [] => Err(Error::new(
             ErrorKind::Io,

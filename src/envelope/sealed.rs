@@ -97,10 +97,9 @@ impl<R: Read> Opener<R> {
             DecryptError::DecryptionFailed | DecryptError::KeyDecryptionFailed => {
                 Error::new(ErrorKind::Io, "wrong passphrase")
             }
-            DecryptError::ExcessiveWork { .. } => Error::new(
-                ErrorKind::Limit,
-                "its passphrase would take too long to try on this machine",
-            ),
+            DecryptError::ExcessiveWork { .. } => {
+                Error::new(ErrorKind::Limit, "its passphrase would take too long to try")
+            }
             _ => Error::damaged("the header of its encryption fails authentication")
                 .remedied_by(None),
         };

@@ -53,7 +53,13 @@ fn removal_waits_for_one_sync_of_all_outputs() {
         let log = String::from_utf8(s.read("log")).unwrap();
         let calls: Vec<_> =
             log.lines().filter(|line| line.contains("sync") || line.contains("\"d/")).collect();
-        assert!(calls[0].contains("syncfs") && calls.len() == 41, "{log}");
+        // The portable part hands over each of the 40 files, and then syncs their directory.
+        let (name, count) =
+            if cfg!(feature = "portable-unix") { ("fsync(", 41) } else { ("syncfs(", 1) };
+        let started = |call: &&&str| call.contains(name);
+        let first_removal = calls.iter().position(|call| call.contains("unlink")).unwrap();
+        assert_eq!(calls[..first_removal].iter().filter(started).count(), count, "{log}");
+        assert!(calls.len() - first_removal == 40 && (count > 1 || first_removal == 1), "{log}");
     }
     assert!(s.shell("cat d/*").ok() == files.concat());
 }

@@ -89,8 +89,12 @@ fn replacements_are_synced_first_and_in_batches() {
     s.shell("sarz f one many; tar -cf many.tar many").ok();
     for args in ["-df f.sarz", "-df one.sarz", "-df many.sarz", "-x --force many.tar", "-f f"] {
         let calls = s.shell(&format!("{TRACE} sarz {args}")).text();
-        let syncs = calls.matches("sync").count();
-        assert!(calls.lines().next().unwrap().contains("sync") && syncs < 10, "{args}: {calls}");
+        // Without a sync of the file system, each file is handed over under its temporary name.
+        let by_itself = |call: &&str| cfg!(feature = "portable-unix") && call.contains(".tmp>");
+        let syncs = calls.lines().filter(|call| call.contains("sync(") || call.contains("syncfs("));
+        let syncs = syncs.filter(|call| !by_itself(call)).count();
+        let first = calls.lines().find(|call| !call.contains("NOREPLACE")).unwrap();
+        assert!(first.contains("sync") && syncs < 10, "{args}: {calls}");
     }
 }
 
@@ -102,7 +106,7 @@ fn every_file_system_is_synced_before_the_archive_goes() {
         let mount = "mkdir -p x/d/mounted; mount -t tmpfs none x/d/mounted";
         let calls =
             s.mounting(&format!("{packing}; {mount}; {TRACE} sarz {args} --rm a -C x")).text();
-        let before: Vec<_> = calls.lines().take_while(|call| !call.contains("unlink")).collect();
+        let before: Vec<_> = calls.lines().take_while(|call| !call.contains("unlink(")).collect();
         let synced = |mounted| before.iter().any(|call| call.contains("/mounted") == mounted);
         assert!(synced(true) && synced(false) && !s.has("a"), "{calls}");
     }

@@ -99,6 +99,7 @@ fn a_file_reached_through_the_root_of_a_process_is_like_any_other() {
 }
 
 #[test]
+#[cfg_attr(feature = "portable-unix", ignore = "its stand-in for F_GETPATH needs /proc")]
 fn without_proc_attributes_and_fifos_are_kept() {
     needs!("mounts", "attributes");
     let s = with_files("t/d/f");
