@@ -93,6 +93,7 @@ impl<S: ReadAt> Joined<S> {
     }
 
     /// Leaves out all from `len` on.
+    #[cfg(feature = "cli")]
     pub(crate) fn truncate(&mut self, len: u64) {
         self.0.iter_mut().for_each(|(end, _)| *end = len.min(*end));
     }
