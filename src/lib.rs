@@ -94,6 +94,12 @@ pub mod internals {
     pub mod container {
         pub use crate::container::*;
     }
+    #[cfg(fuzzing)]
+    pub use crate::{archive::tar::unpack as tar, envelope::repair};
+    #[cfg(fuzzing)]
+    pub mod remote {
+        pub use crate::remote::*;
+    }
     pub mod entropy {
         pub use crate::entropy::*;
     }

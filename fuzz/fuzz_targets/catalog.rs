@@ -1,7 +1,3 @@
-//! See `checks.rs`.
 #![no_main]
 
-#[allow(dead_code, reason = "each target uses one check")]
-mod checks;
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| checks::catalog(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| sarz_fuzz::records::catalog(input));

@@ -30,6 +30,9 @@ pub fn no_base() -> Error {
 }
 
 fn digest_of(ends: &[Header]) -> [u8; 16] {
+    if cfg!(fuzzing) {
+        return [0; 16];
+    }
     *array(
         blake3::hash(&ends.iter().flat_map(|end| end.to_bytes()).collect::<Vec<_>>()).as_bytes(),
         0,

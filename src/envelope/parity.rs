@@ -81,7 +81,7 @@ impl Shape {
             && shard % 64 == 0
             && shard <= len + 64
             && len.div_ceil(shard) <= SHARDS
-            && (1..=SHARDS + 2).contains(&spares);
+            && (1..=len.div_ceil(shard) + 2).contains(&spares);
         sound.then_some((Self { len, shard, spares, id }, place & 0xffff_ffff, place >> 32))
     }
 

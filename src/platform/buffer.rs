@@ -51,8 +51,8 @@ impl<T: Pod> Buffer<T> {
             return Ok(Self { items, len, capacity, owner: (heap, None) });
         }
         // Linux aligns a mapping to huge pages when its length is a multiple of them.
-        let mut map =
-            MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).map_err(|_| exhausted())?;
+        let whole = bytes.checked_next_multiple_of(HUGE_PAGE).ok_or_else(exhausted)?;
+        let mut map = MmapMut::map_anon(whole).map_err(|_| exhausted())?;
         memory::advise_huge(&map, (bytes + MAP_FROM) / HUGE_PAGE * HUGE_PAGE);
         let items = NonNull::from(&mut map[..]).cast();
         Ok(Self {
@@ -84,7 +84,9 @@ impl<T: Pod> Buffer<T> {
     /// Has the system provide the huge page at this byte offset, if the buffer has one there. The
     /// contents stay as they are.
     pub fn provide_page(&self, offset: usize) {
-        if let Some(map) = self.owner.1.as_ref().filter(|map| offset + HUGE_PAGE <= map.len()) {
+        // Asking the map for its length would borrow bytes that another thread may be writing.
+        let is_within = offset + HUGE_PAGE <= self.capacity * size_of::<T>();
+        if let Some(map) = self.owner.1.as_ref().filter(|_| is_within) {
             memory::populate(map, offset, HUGE_PAGE);
         }
     }

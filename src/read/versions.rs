@@ -31,13 +31,13 @@ impl<S: ReadAt> Reader<S> {
         for (number, &(count, end)) in
             (1..).zip(&table.versions).take_while(|(_, version)| version.0 <= table.streams.len())
         {
-            let (streams, mut entries) = (&table.streams[before.0..count], 0);
+            let (streams, mut entries) = (&table.streams[before.0..count], 0u64);
             for stream in streams {
-                entries += if stream.end.has(marks::VERSIONED) {
+                entries = entries.saturating_add(if stream.end.has(marks::VERSIONED) {
                     stream.summary.lineage.entries
                 } else {
                     self.count_entries(stream)?
-                };
+                });
             }
             let seconds =
                 streams[0].end.has(marks::VERSIONED).then_some(streams[0].summary.lineage.time);

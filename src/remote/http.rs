@@ -17,7 +17,7 @@ use crate::workers::lock;
 /// So many failures in a row, with no byte between them, end a request.
 const ATTEMPTS: u32 = 6;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const LONGEST_PAUSE: Duration = Duration::from_secs(if cfg!(fuzzing) { 0 } else { 30 });
 const REDIRECTS: usize = 10;
 /// The seconds that a server may stay silent, unless `SARZ_HTTP_TIMEOUT` has others.
 const PATIENCE: f64 = 20.0;

@@ -30,7 +30,7 @@ fn is_sealed(block: &[u8; BLOCK]) -> bool {
     ];
     tar::Header::from_byte_slice(block)
         .cksum()
-        .is_ok_and(|stated| sums.contains(&i64::from(stated)))
+        .is_ok_and(|stated| cfg!(fuzzing) || sums.contains(&i64::from(stated)))
 }
 
 fn cut_short() -> Error {

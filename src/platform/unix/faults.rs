@@ -20,12 +20,14 @@ thread_local! {
 type Informed = extern "C" fn(i32, *mut libc::siginfo_t, *mut libc::c_void);
 
 static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
+static INSTALLED: OnceLock<usize> = OnceLock::new();
 
 extern "C" fn on_fault(signal: i32, info: *mut libc::siginfo_t, context: *mut libc::c_void) {
     let (start, len) = GUARDED.get();
     // SAFETY: the kernel passes a valid `info`. The guarded range is a map that this thread owns
     // and only reads, so replacing it harms nothing. The previous handler has the signature that its
-    // flags state. All other calls here are async-signal-safe.
+    // flags state. `mmap` is a bare system call, and the other calls are async-signal-safe. A thread
+    // that copies has touched `GUARDED` before, so reading that allocates nothing.
     unsafe {
         if ((*info).si_addr() as usize).wrapping_sub(start) < len {
             let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;
@@ -52,20 +54,29 @@ extern "C" fn on_fault(signal: i32, info: *mut libc::siginfo_t, context: *mut li
     }
 }
 
-fn install_handler() {
+/// Installs the handler once, and returns whether it is still the one in force.
+fn install_handler() -> bool {
     // SAFETY: all-zero `sigaction`s are valid, and the handler has the signature SA_SIGINFO needs.
     PREVIOUS.get_or_init(|| unsafe {
         let (mut action, mut previous): (libc::sigaction, _) = std::mem::zeroed();
-        action.sa_sigaction = on_fault as *const () as usize;
+        action.sa_sigaction = *INSTALLED.get_or_init(|| on_fault as *const () as usize);
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         libc::sigaction(libc::SIGBUS, &action, &mut previous);
         previous
     });
+    // SAFETY: this only asks, into a valid `sigaction`.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGBUS, std::ptr::null(), &mut current);
+        INSTALLED.get() == Some(&current.sa_sigaction)
+    }
 }
 
-/// Copies from a map of `file`. Returns false if it cannot be mapped or the copy faulted.
+/// Copies from a map of `file`. Returns false if it cannot be mapped safely, or the copy faulted.
 pub fn copy_mapped(file: &File, offset: u64, out: &mut [u8]) -> bool {
-    install_handler();
+    if !install_handler() {
+        return false;
+    }
     let lead = (offset % rustix::param::page_size() as u64) as usize;
     let mut options = MmapOptions::new();
     let Ok(map) = options

@@ -86,18 +86,21 @@ fn first_data(file: &File, from: u64) -> io::Result<Option<[u64; 2]>> {
     let (asked, mut found, mut count) =
         ([from, (i64::MAX as u64).saturating_sub(from)], [0u64; 2], 0);
     let (input, output) = (asked.as_ptr().cast(), found.as_mut_ptr().cast());
-    // SAFETY: the handle is open, and each array is a range of the 16 bytes that the call is told.
-    let done = super::checked(unsafe {
-        DeviceIoControl(
-            file.as_raw_handle(),
-            FSCTL_QUERY_ALLOCATED_RANGES,
-            input,
-            16,
-            output,
-            16,
-            &mut count,
-            null_mut(),
-        )
+    let done = aside(file, |file| {
+        // SAFETY: the handle is open, and each array is a range of the 16 bytes that the call is told.
+        // It is this thread's turn, so on an overlapped handle no other call's end passes for this one's.
+        super::checked(unsafe {
+            DeviceIoControl(
+                file.as_raw_handle(),
+                FSCTL_QUERY_ALLOCATED_RANGES,
+                input,
+                16,
+                output,
+                16,
+                &mut count,
+                null_mut(),
+            )
+        })
     });
     match done {
         Err(error) if error.raw_os_error() != Some(ERROR_MORE_DATA as i32) || count == 0 => {
