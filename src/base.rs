@@ -59,9 +59,7 @@ pub fn teach(
         })?;
     }
     own.sort_unstable_by_key(|range| range.start);
-    own.dedup_by(|next, kept| {
-        (next.start <= kept.end + GAP).then(|| kept.end = kept.end.max(next.end)).is_some()
-    });
+    crate::range::coalesce(&mut own, GAP);
     let (feed, mut left) = (Indexed::of_own_bytes(&base.atlas, own.iter().cloned()), &own[..]);
     Unpacker::new(feed, &base.atlas.workshop, &base.options).for_each(|offset, bytes| {
         let end = offset + bytes.len() as u64;
@@ -75,7 +73,8 @@ pub fn teach(
 
 impl<W: Write> Encoder<W> {
     /// An encoder that stores only what `base`, a sarz file of plain data, lacks. To read the result,
-    /// join it to its base with [`crate::Joined`], or with `cat`: it is then the latest version.
+    /// join it to its base with [`crate::Joined`], or with `cat`: it is then the latest version. A
+    /// [`crate::Decoder`] of the two needs [`Options::version`], as it cannot see the end in time.
     ///
     /// ```
     /// use std::io::Write;
@@ -90,14 +89,20 @@ impl<W: Write> Encoder<W> {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn with_base(out: W, base: impl ReadAt, options: &Options) -> Result<Self> {
+        Self::with_base_at(out, base, options, now())
+    }
+
+    /// The same, for a version of this `time`.
+    pub(crate) fn with_base_at(
+        out: W,
+        base: impl ReadAt,
+        options: &Options,
+        time: i64,
+    ) -> Result<Self> {
         let base = Reader::new(base, &reading(options)?)?;
-        base.atlas
-            .table
-            .streams
-            .iter()
-            .try_for_each(|stream| Expect::Plain.check(stream.end.archive))?;
+        Expect::Plain.check_all(&base.atlas.table.streams)?;
         let mut packer =
-            Packer::new(out, options.recipe()?, options, false).version(past_of(&base), now());
+            Packer::new(out, options.recipe()?, options, false).version(past_of(&base), time);
         packer.start(None)?;
         teach(&mut packer, &base, std::iter::once(0..base.len()))?;
         Ok(Self::around(packer))

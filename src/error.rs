@@ -29,6 +29,8 @@ pub enum ErrorKind {
     Limit,
     /// sarz found a fault of its own and stopped before it could do harm.
     Internal,
+    /// The input holds only the changes to a base, and that does not come before it.
+    MissingBase,
 }
 
 /// An error with a message fit to show to a user.

@@ -45,6 +45,7 @@ mod history;
 mod levels;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
+mod mutex;
 mod options;
 mod parse;
 mod platform;
@@ -95,7 +96,9 @@ pub mod internals {
         pub use crate::container::*;
     }
     #[cfg(fuzzing)]
-    pub use crate::{archive::tar::unpack as tar, envelope::repair};
+    pub use crate::archive::tar::unpack as tar;
+    #[cfg(feature = "cli")]
+    pub use crate::envelope::{repair, sealed};
     #[cfg(fuzzing)]
     pub mod remote {
         pub use crate::remote::*;

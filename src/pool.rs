@@ -1,10 +1,11 @@
 //! Threads and scratch space that outlive an operation.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::encode::ChunkEncoder;
 use crate::error::{Error, ErrorKind, Result};
+use crate::mutex::lock;
 use crate::platform::append::Recycler;
 use crate::platform::limits;
 
@@ -105,9 +106,4 @@ impl<T> Shelf<T> {
     pub fn put(&self, item: T) {
         lock(&self.0).push(item);
     }
-}
-
-/// Locks `mutex` even if a panic has poisoned it: that panic is reported where it happened.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -24,7 +24,7 @@ pub(crate) struct Counters {
     pub begun: Counter,
     pub total: Counter,
     #[cfg(feature = "internals")]
-    hook: Option<Box<dyn Fn() + Send + Sync>>,
+    hook: Option<Box<dyn Fn() + Send + Sync + std::panic::RefUnwindSafe>>,
     #[cfg(feature = "internals")]
     timings: std::sync::Mutex<Vec<Timing>>,
 }
@@ -86,7 +86,7 @@ impl Progress {
     /// Counters whose workers call `hook` for every block, so that tests can delay them or panic.
     #[cfg(feature = "internals")]
     #[doc(hidden)]
-    pub fn with_hook(hook: impl Fn() + Send + Sync + 'static) -> Self {
+    pub fn with_hook(hook: impl Fn() + Send + Sync + std::panic::RefUnwindSafe + 'static) -> Self {
         Self(Arc::new(Counters { hook: Some(Box::new(hook)), ..Counters::default() }))
     }
 

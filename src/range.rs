@@ -33,6 +33,17 @@ pub fn check_start(start: u64, len: u64) -> Result<()> {
     Err(Error::new(ErrorKind::NotFound, message))
 }
 
+/// Joins those of the rising `ranges` that lie at most `gap` apart.
+pub fn coalesce(ranges: &mut Vec<Range<u64>>, gap: u64) {
+    ranges.dedup_by(|next, kept| {
+        let is_near = next.start.saturating_sub(kept.end) <= gap;
+        if is_near {
+            kept.end = kept.end.max(next.end);
+        }
+        is_near
+    });
+}
+
 /// A set of offsets, as ranges that do not touch.
 #[derive(Clone, Default)]
 pub struct RangeSet(BTreeMap<u64, u64>);

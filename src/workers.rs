@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::mutex::lock;
 use crate::options::Options;
 use crate::platform::limits;
-use crate::pool::{MAX_THREADS, Pool};
-pub use crate::pool::{STACK, Shelf, lock};
+use crate::pool::{MAX_THREADS, Pool, STACK};
 use crate::text;
 
 /// The threads and the memory that an operation may use.

@@ -28,7 +28,7 @@ fn put(writer: &mut StreamWriter, out: &mut Vec<u8>, record: Option<(Header, Vec
 fn version(archive: bool, ends: &[Header]) -> StreamWriter {
     let mut writer = StreamWriter::new(archive);
     writer.marks = marks::VERSIONED | if ends.is_empty() { 0 } else { marks::DEPENDENT };
-    writer.lineage = Lineage::after(ends, 0, 0);
+    writer.lineage = Lineage::after(ends, 0);
     writer
 }
 

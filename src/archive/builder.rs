@@ -79,6 +79,9 @@ impl<W: Write> Builder<W> {
 
     /// Adds an entry, in place of any earlier one with its path. `contents` is read to its end if
     /// the entry is a regular file. After an error the entry is left out.
+    ///
+    /// Bytes that were read stay in the archive's data, also where no entry has them in the end;
+    /// [`super::repack`] drops those.
     pub fn add(&mut self, mut entry: Entry, contents: impl Read) -> Result<()> {
         entry.rare.iter_mut().for_each(|rare| rare.extents = None);
         self.add_extents(entry, contents)
@@ -87,15 +90,22 @@ impl<W: Write> Builder<W> {
     /// The same, where `contents` leaves out the entry's holes.
     pub(super) fn add_extents(&mut self, entry: Entry, contents: impl Read) -> Result<()> {
         let path = entry.path().to_owned();
-        let (entry, firsts) = self.take(entry, contents).map_err(|error| error.about(path))?;
+        let (entry, firsts, hash) =
+            self.take(entry, contents).map_err(|error| error.about(path))?;
         self.tally.keep(entry.footprint() + entry.path.len() as u64 + 128)?;
         self.settings.on_entry.inspect(|show| show(&entry));
+        self.originals.extend(hash.map(|hash| (hash, self.entries.len())));
         self.latest.insert(entry.path.clone(), self.entries.len());
         self.entries.push((entry, firsts));
         Ok(())
     }
 
-    fn take(&mut self, mut entry: Entry, mut contents: impl Read) -> Result<(Entry, [usize; 2])> {
+    /// Returns what goes into `entries`, and the hash of any new contents that later ones may repeat.
+    fn take(
+        &mut self,
+        mut entry: Entry,
+        mut contents: impl Read,
+    ) -> Result<(Entry, [usize; 2], Option<blake3::Hash>)> {
         let (number, first_name) =
             (self.entries.len(), entry.rare.as_mut().and_then(|rare| rare.first_name.take()));
         entry.path = normalized(&entry.path)
@@ -113,7 +123,7 @@ impl<W: Write> Builder<W> {
                 })?;
             entry = first.renamed(&entry.path);
             return if catalog::fits(&entry) {
-                Ok((entry, *firsts))
+                Ok((entry, *firsts, None))
             } else {
                 Err(Error::options(catalog::misfit()))
             };
@@ -122,7 +132,7 @@ impl<W: Write> Builder<W> {
         if !catalog::fits(&entry) {
             return Err(Error::options(catalog::misfit()));
         } else if entry.kind != EntryKind::File {
-            return Ok((entry, [number; 2]));
+            return Ok((entry, [number; 2], None));
         }
         let mut head = Vec::new();
         let count = contents.by_ref().take(COMPARED).read_to_end(&mut head)? as u64;
@@ -130,7 +140,7 @@ impl<W: Write> Builder<W> {
         let hash = (is_dense && (1..COMPARED).contains(&count)).then(|| blake3::hash(&head));
         if let Some(&original) = hash.and_then(|hash| self.originals.get(&hash)) {
             let start = self.entries[original].0.start;
-            return Ok((Entry { start, size: count, ..entry }, [original, number]));
+            return Ok((Entry { start, size: count, ..entry }, [original, number], None));
         }
         entry.start = self.len;
         let copied = io::copy(&mut head.chain(contents), &mut self.data);
@@ -139,8 +149,7 @@ impl<W: Write> Builder<W> {
         if is_dense {
             entry.size = self.len - entry.start;
         }
-        self.originals.extend(hash.map(|hash| (hash, number)));
-        Ok((entry, [number; 2]))
+        Ok((entry, [number; 2], hash))
     }
 
     /// Whether anyone may read all of it, so that anyone may read its archive.

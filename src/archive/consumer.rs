@@ -8,9 +8,9 @@ use super::entry::Entry;
 use super::settings::{Outcome, Settings};
 use super::tally::Tally;
 use crate::error::{Error, Remedy, Result};
+use crate::mutex::lock;
 use crate::platform::cursor::Cursor;
 use crate::platform::meta::path_of;
-use crate::workers::lock;
 
 /// Takes groups of entries with the same contents, from any thread. An error ends the whole work;
 /// what befalls single entries goes to the log.

@@ -13,13 +13,13 @@ use super::layout::has_data_in_holes;
 use super::pattern::Exclusions;
 use super::settings::Settings;
 use super::tally::Tally;
-pub use super::versions::changes::Difference;
+use super::versions::changes::{Aspect, Difference};
 use crate::error::{Error, Result};
+use crate::mutex::lock;
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, join};
 use crate::platform::file;
 use crate::platform::meta::{FileType, Meta, path_of};
-use crate::workers::lock;
 
 type Name = Vec<u8>;
 /// What differs, by path.
@@ -90,10 +90,10 @@ impl Consumer for Comparison {
             first = first.filter(|_| entry.relation == Relation::Link);
             let Some(meta) = self.examine(entry, cursor)? else { continue };
             if *first.get_or_insert(meta.identity) != meta.identity {
-                self.change(entry, "hard link");
+                self.change(entry, Aspect::HardLink);
             }
             if meta.size != entry.size {
-                self.change(entry, "size");
+                self.change(entry, Aspect::Size);
             } else if let Some(file) = self.log.note(&entry.path, self.read(&entry.path, cursor))? {
                 let differs =
                     self.log.note(&entry.path, has_data_in_holes(&file, entry))? == Some(true);
@@ -124,7 +124,7 @@ impl Consumer for Comparison {
             return group.iter().try_for_each(|entry| self.examine(entry, cursor).map(drop));
         };
         let differing = candidates.iter().filter(|(.., differs)| differs.load(Relaxed));
-        differing.for_each(|(index, ..)| self.change(&group[*index], "contents"));
+        differing.for_each(|(index, ..)| self.change(&group[*index], Aspect::Contents));
         Ok(())
     }
 
@@ -172,7 +172,7 @@ impl Comparison {
             cursor.parent_of(path).and_then(|(dir, name)| dir.meta(name)).map(|meta| meta.identity)
         };
         match [identity(&entry.path), identity(existing)] {
-            [Ok(own), Ok(other)] if own != other => self.change(entry, "hard link"),
+            [Ok(own), Ok(other)] if own != other => self.change(entry, Aspect::HardLink),
             [Err(error), _] => self.absent(entry, error)?,
             _ => {}
         }
@@ -183,7 +183,7 @@ impl Comparison {
         cursor.parent_of(path).and_then(|(dir, name)| dir.read(name, self.settings.dereference))
     }
 
-    fn change(&self, entry: &Entry, what: &'static str) {
+    fn change(&self, entry: &Entry, what: Aspect) {
         let mut differences = lock(&self.differences);
         if let Difference::Changed(all) =
             differences.entry(entry.path.clone()).or_insert(Difference::Changed(vec![]))
@@ -219,7 +219,7 @@ impl Comparison {
             Err(error) => return self.absent(entry, error).map(|()| None),
         };
         if EntryKind::of(meta.file_type) != Some(entry.kind) {
-            self.change(entry, "type");
+            self.change(entry, Aspect::Type);
             return Ok(None);
         }
         // Tar keeps whole seconds, and a reproducible archive, which has no owners, no times at all.
@@ -237,12 +237,15 @@ impl Comparison {
                 .eq(entry.xattrs().filter(counts))
         };
         let checks = [
-            ("target", target.as_ref().is_some_and(|target| target != entry.target())),
-            ("device", entry.device().is_some_and(|device| device != meta.device)),
-            ("mode", target.is_none() && !settings.no_same_permissions && meta.mode != entry.mode),
-            ("owner", owner.is_some_and(|owner| owner != meta.owner)),
-            ("time", timed && time != entry.time),
-            ("attributes", xattrs.is_some_and(other_xattrs)),
+            (Aspect::Target, target.as_ref().is_some_and(|target| target != entry.target())),
+            (Aspect::Device, entry.device().is_some_and(|device| device != meta.device)),
+            (
+                Aspect::Mode,
+                target.is_none() && !settings.no_same_permissions && meta.mode != entry.mode,
+            ),
+            (Aspect::Owner, owner.is_some_and(|owner| owner != meta.owner)),
+            (Aspect::Time, timed && time != entry.time),
+            (Aspect::Attributes, xattrs.is_some_and(other_xattrs)),
         ];
         checks.into_iter().filter(|check| check.1).for_each(|(what, _)| self.change(entry, what));
         Ok(Some(meta))

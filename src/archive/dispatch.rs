@@ -16,6 +16,7 @@ use super::layout::Layout;
 use super::settings::{Outcome, Settings};
 use crate::codec::BLOCK_SIZE;
 use crate::error::{Error, Result};
+use crate::mutex::lock;
 use crate::options::Options;
 use crate::platform::cursor::Cursor;
 use crate::pool::Pool;
@@ -24,7 +25,7 @@ use crate::read::member::{Member, MemberDecoder, Piece};
 use crate::read::resources::Workshop;
 use crate::read::tasks::Tasks;
 use crate::read::unpacker::{Event, Unpacker};
-use crate::workers::{Budget, lock};
+use crate::workers::Budget;
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;

@@ -210,7 +210,7 @@ impl Entry {
             .unwrap_or(epoch)
     }
 
-    /// The owner, unless the archive was made reproducible.
+    /// The owner, if one was stored: a reproducible archive has none.
     pub fn owner(&self) -> Option<&Owner> {
         self.owner.as_deref()
     }

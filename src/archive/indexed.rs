@@ -47,7 +47,7 @@ pub struct Archive<S: ReadAt> {
 }
 
 impl<S: ReadAt> Archive<S> {
-    /// Opens an archive, reading only its end.
+    /// Opens an archive, reading only its end and, if it has versions, the paths that those change.
     pub fn new(source: S, settings: &Settings) -> Result<Self> {
         let reader = Reader::new(source, &settings.options)?;
         Expect::Archive.check(reader.is_archive())?;
@@ -132,7 +132,7 @@ impl<S: ReadAt> Archive<S> {
     }
 
     /// The archive as other settings pick, name and extract its entries. Any number of views may be
-    /// in use at once.
+    /// in use at once. Each shows the version that the archive was opened at.
     ///
     /// ```
     /// use sarz::archive::{self, Archive, Settings};

@@ -1,6 +1,6 @@
 //! Directory archives: create, list, extract, and read single files.
 //!
-//! The functions here work in one pass, so pipes will do. [`Archive`] uses the index instead.
+//! [`create`], [`extract`] and [`write_tar`] work in order, so pipes will do. [`Archive`] uses the index.
 //!
 //! ```
 //! use sarz::archive::{self, Settings};
@@ -32,6 +32,7 @@ pub(crate) mod layout;
 pub(crate) mod one_pass;
 mod pattern;
 pub(crate) mod settings;
+pub(crate) mod spared;
 mod tally;
 pub(crate) mod tar;
 pub(crate) mod versions;
@@ -42,7 +43,7 @@ pub use indexed::{Archive, EntryReader, View};
 pub use one_pass::{Salvaged, create, extract, salvage, write_tar};
 pub use settings::{Outcome, Settings};
 pub use versions::append::update;
-pub use versions::changes::Difference;
+pub use versions::changes::{Aspect, Difference};
 pub use versions::increment::create_with_base;
 pub use versions::repack::repack;
 

@@ -190,13 +190,19 @@ pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
         &remains,
         &super::tally::Tally::new(&settings.options),
     )?;
-    let left = dispatch::run::<Destination>(
+    let mut left = dispatch::run::<Destination>(
         &mut remains,
         &workshop,
         Groups::new(settings),
         Some(u64::MAX),
         settings,
     )?;
+    left.outcome.warnings.extend(remains.lacks_removals.then(|| {
+        crate::Error::new(
+            crate::ErrorKind::Damaged,
+            "entries that a damaged version removed may be back",
+        )
+    }));
     let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
     let damaged = remains.losses.damaged || names_lost || !left.unfinished.is_empty();
     Ok(Salvaged { damaged, lost: left.unfinished, names_lost, outcome: left.outcome })

@@ -35,8 +35,9 @@ pub struct Settings {
     pub(super) no_xattrs: bool,
     pub(super) skip_old_files: bool,
     pub(super) keep_directory_symlink: bool,
-    /// The files that are, or give way to, the output.
+    /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
+    pub(crate) spared: super::spared::Spared,
     /// The directory that excluded paths are spelled from, if it is not `directory`.
     pub(crate) typed_in: Option<PathBuf>,
     /// Whether the source will be removed, so that what is made of it must be proven and on disk.
@@ -161,6 +162,11 @@ impl Settings {
     #[must_use]
     pub fn dereference(self, dereference: bool) -> Self {
         Self { dereference, ..self }
+    }
+
+    /// Whether [`Self::normalize`] may take anything.
+    pub(super) fn drops_status(&self) -> bool {
+        self.fixed_time.is_some() || self.numeric_owner || self.no_xattrs
     }
 
     /// Takes from a new entry what is not to be stored.

@@ -9,7 +9,7 @@ use super::input::{Input, display_name, read_list};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
 use super::removal::{self, Source};
-use super::{names, versions};
+use super::{bases, names};
 use crate::Encoder;
 use crate::archive::create::Sources;
 use crate::archive::versions::increment::Increment;
@@ -24,7 +24,7 @@ pub fn open_output(
 ) -> Result<Output, Failure> {
     let derived =
         name.filter(|_| !args.out.stdout).map(|name| names::compressed(args, name, is_tree));
-    Output::open(args.out.output.as_deref().or(derived.as_deref()), args.out.force, inputs)?
+    Output::open(args, args.out.output.as_deref().or(derived.as_deref()), inputs)?
         .refuse_terminal(args.out.force, "redirect it, add -o OUT")?
         .wrapped(args)
 }
@@ -37,9 +37,8 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     }
     let input =
         Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
-    let bases = versions::bases(args, None)?;
-    let read = [&[input.meta][..], &base_files(args)].concat();
-    let mut output = open_output(args, input.path.as_deref(), false, &read)?;
+    let bases = bases::open(args)?;
+    let mut output = open_output(args, input.path.as_deref(), false, &[input.meta])?;
     if names::without(&path, b".sarz").is_some() {
         args.warn(format_args!(
             "{}: it ends in .sarz already, and is compressed again; -d restores it",
@@ -50,8 +49,13 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     let (options, removes) =
         (args.options(&meter.progress), args.removes() && output.is_new_file());
     let mut encoder = match (&bases, args.versions.base.last()) {
-        (Some(bases), Some(base)) => Encoder::with_base(&mut output, bases, &options)
-            .map_err(|error| Failure::from(error).about(base))?,
+        (Some(bases), Some(base)) => Encoder::with_base_at(
+            &mut output,
+            bases,
+            &options,
+            args.fixed_time()?.unwrap_or_else(crate::base::now),
+        )
+        .map_err(|error| Failure::from(error).about(base))?,
         _ => Encoder::new(&mut output, &options)?,
     };
     let source = if removes && input.size().is_some() {
@@ -104,13 +108,8 @@ fn directory(args: &Args, path: &Path) -> Outcome {
         Some(_) => &plain,
         None => real.file_name().map_or(Path::new("root"), Path::new),
     };
-    let output = open_output(args, Some(output_name), true, &base_files(args))?;
+    let output = open_output(args, Some(output_name), true, &[])?;
     archive(args, &[name.to_owned()], Some(real.parent().unwrap_or(&real)), output)
-}
-
-/// The bases, which the output must not replace.
-fn base_files(args: &Args) -> Vec<Meta> {
-    args.versions.base.iter().filter_map(|base| Meta::at(base).ok()).collect()
 }
 
 /// The paths on the command line, and those of `--files-from`.
@@ -132,12 +131,8 @@ pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
 pub fn paths(args: &Args) -> Outcome {
     let inputs = all_paths(args)?;
     // A list made by a search may well name the old output, which is then left out.
-    let named: Vec<_> = args
-        .inputs
-        .iter()
-        .filter_map(|input| Meta::at(&args.located(input)).ok())
-        .chain(base_files(args))
-        .collect();
+    let named: Vec<_> =
+        args.inputs.iter().filter_map(|input| Meta::at(&args.located(input)).ok()).collect();
     archive(args, &inputs, None, open_output(args, None, true, &named)?)
 }
 
@@ -149,7 +144,7 @@ fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Out
         settings.typed_in = Some(args.trees.directory.clone().unwrap_or_default());
         settings = settings.directory(base);
     }
-    let (sources, outcome) = match versions::bases(args, None)?.zip(args.versions.base.last()) {
+    let (sources, outcome) = match bases::open(args)?.zip(args.versions.base.last()) {
         Some((bases, name)) => {
             let is_base = |failure: Failure| {
                 if failure.status == Status::Damaged { failure.about(name) } else { failure }
@@ -166,6 +161,7 @@ fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Out
         })?,
     };
     let removes = args.removes() && output.is_new_file();
+    removes.then(|| output.spare(args)).transpose()?;
     output.finish(Model::Fresh { public: sources.is_public() }, Durable::now_if(removes))?;
     meter.finish(true);
     let status = report_entries(outcome, args.out.quiet);

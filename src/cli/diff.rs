@@ -3,19 +3,23 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::failure::{Outcome, Status, report_entries};
+use super::failure::{Failure, Outcome, Status, report_entries};
 use super::flags::Args;
 use super::input::{Holds, Input};
 use super::meter::Meter;
 use super::output::Output;
 use super::tar;
-use crate::archive::diff::Difference;
-use crate::archive::{Archive, one_pass};
+use crate::archive::{Archive, Difference, one_pass};
 use crate::platform::meta::{bytes_of, path_of};
 use crate::text::printable;
 
 /// Compares one input.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+    if args.versions.at.len() == 2 && holds != Holds::Archive {
+        return Err(Failure::refusal(
+            "only a directory archive has versions that --diff can compare",
+        ));
+    }
     let mut meter = Meter::start(args, path, input.size(), false);
     let mut settings = args.settings(&meter.progress)?;
     settings.own_files.push(input.meta.identity);
@@ -46,7 +50,10 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     for (path, difference) in &differences {
         let path = printable(path_of(path));
         match difference {
-            Difference::Changed(what) => writeln!(out, "changed {path} ({})", what.join(", ")),
+            Difference::Changed(what) => {
+                let words: Vec<_> = what.iter().map(ToString::to_string).collect();
+                writeln!(out, "changed {path} ({})", words.join(", "))
+            }
             Difference::Missing => writeln!(out, "missing {path}"),
             Difference::New => writeln!(out, "new {path}"),
         }?;

@@ -4,29 +4,32 @@ use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
-use super::input::{Holds, Input, Source, display_name};
+use super::input::{Holds, Input, display_name};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
-use super::{restore, tar};
+use super::tar;
 use crate::archive::{self, Archive};
 use crate::platform::process;
 use crate::text::printable;
+
+pub const SALVAGE_NEEDS_DIRECTORY: &str =
+    "--salvage extracts a directory archive: name its destination with -C DIR";
 
 /// Extracts one input, which may be a tar.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let directory = args.trees.directory.clone().or(args.out.output.clone()).unwrap_or_default();
     if args.out.stdout || directory == Path::new("-") {
-        return print(args, path, input, holds, Output::open(None, false, &[input.meta])?);
+        return print(args, path, input, holds, Output::open(args, None, &[input.meta])?);
     } else if !args.safety.salvage {
         return tree(args, path, input, holds, directory);
     }
-    salvage(args, path, &input.spooled()?, directory)
+    salvage(args, path, input, directory)
 }
 
 /// Writes the contents of the files that are picked to `output`.
 pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: Output) -> Outcome {
     if args.safety.salvage {
-        return Err(Failure::usage(restore::SALVAGE_NEEDS_DIRECTORY));
+        return Err(Failure::usage(SALVAGE_NEEDS_DIRECTORY));
     }
     let meter = Meter::start(args, path, input.size(), output.is_terminal());
     let settings = args.settings(&meter.progress)?;
@@ -52,7 +55,8 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
     // An earlier archive may make the same names.
     super::turns::wait();
     let meter = Meter::start(args, path, input.size(), args.out.verbose);
-    let settings = args.settings(&meter.progress)?.directory(directory);
+    let mut settings = args.settings(&meter.progress)?.directory(directory);
+    settings.own_files.push(input.meta.identity);
     let whole = input.indexed();
     let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole))
     {
@@ -77,19 +81,20 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
         }
         (Status::Done, Some(source)) => super::removal::Source::of(source, None)
             .iter()
-            .try_for_each(|source| source.remove())
+            .try_for_each(|source| source.remove(args))
             .map(|()| Status::Done),
         (status, _) => Ok(status),
     }
 }
 
 /// Extracts all that is intact into `directory`.
-pub fn salvage(args: &Args, path: &Path, source: &Source, directory: PathBuf) -> Outcome {
+pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> Outcome {
     process::clean_up_on_signals();
     super::turns::wait();
     let mut meter = Meter::start(args, path, None, args.out.verbose);
-    let settings = args.settings(&meter.progress)?.directory(directory);
-    let salvaged = archive::salvage(source, &settings)?;
+    let mut settings = args.settings(&meter.progress)?.directory(directory);
+    settings.own_files.push(input.meta.identity);
+    let salvaged = archive::salvage(input.spooled()?, &settings)?;
     meter.stop();
     let (name, status) =
         (printable(display_name(path)), report_entries(salvaged.outcome, args.out.quiet));

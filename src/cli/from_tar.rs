@@ -9,32 +9,25 @@ use super::meter::Meter;
 use super::output::{Durable, Model};
 use super::{compress, extract, names, tar};
 use crate::archive::Builder;
-use crate::platform::meta::path_of;
 
 /// Converts one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
-    let (input, holds) = Input::open_compressed(
-        &if args.urls.contains_key(path) { path.into() } else { args.located(path) },
-        args,
-    )?;
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     if holds == Holds::Archive {
         return Err(Failure::refusal("it is a directory archive already"));
     }
-    let stem = input.path.as_ref().map(|path| {
-        let tar = names::restored(args, path).unwrap_or_else(|| path.clone());
-        names::without(&tar, b".tar").map_or_else(|| tar.clone(), |stem| path_of(stem).into())
-    });
+    let stem = input.path.as_ref().map(|path| names::tar_stem(args, path));
     let mut output = compress::open_output(args, stem.as_deref(), true, &[input.meta])?;
     let meter = Meter::start(args, path, None, output.is_terminal());
     let mut builder = Builder::new(&mut output, &args.settings(&meter.progress)?)?;
     let reading = args.settings(&crate::Progress::new())?;
-    let ((), outcome) = tar::with(&input, holds, &reading, "--from-tar -o OUT", |tar| {
+    let ((), outcome) = tar::with(input, holds, &reading, "--from-tar -o OUT", |tar| {
         Ok(((), tar.add_to(&mut builder)?))
     })?;
     let public = builder.is_public() && input.is_public();
     builder.finish()?;
     let removes = args.removes() && output.is_new_file();
+    removes.then(|| output.spare(args)).transpose()?;
     output.finish(Model::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
-    extract::conclude(args, outcome, removes.then_some(&input))
+    extract::conclude(args, outcome, removes.then_some(input))
 }

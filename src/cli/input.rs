@@ -13,7 +13,7 @@ use super::parity::Guarded;
 use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
 use crate::container::record::{HEADER_LEN, Header, Kind};
-use crate::container::source::{At, ReadAt};
+use crate::container::source::{At, ReadAt, Shared};
 use crate::envelope::sealed::{self, Opened, Opener};
 use crate::platform::acl;
 use crate::platform::file::Blocking;
@@ -24,9 +24,6 @@ use crate::{Error, ErrorKind};
 
 /// So many bytes tell what an input holds.
 const HEAD_LEN: usize = 512;
-
-/// An input that can be read at any offset.
-pub type Source = Arc<dyn ReadAt + Send + Sync>;
 
 /// The paths listed in a file.
 pub fn read_list(path: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
@@ -62,9 +59,9 @@ pub struct Input {
     /// The bytes taken to tell what the input is.
     head: Vec<u8>,
     /// The input at any offset, where that can be had.
-    source: Option<Source>,
+    source: Option<Shared>,
     /// Whether that is not simply the file, and is to be read by its index.
-    is_assembled: bool,
+    pub is_assembled: bool,
     /// Whether it is a layer over the file, or a copy.
     is_layered: bool,
 }
@@ -96,7 +93,7 @@ impl Input {
         let seekable = matches!(meta.file_type, FileType::RegularFile | FileType::BlockDevice)
             && file.stream_position().is_ok_and(|at| at == 0);
         let file = Arc::new(file);
-        let source = seekable.then(|| Arc::clone(&file) as Source);
+        let source = seekable.then(|| Arc::clone(&file) as Shared);
         Ok(Self { path, source, file: Some(file), meta, ..Self::blank() })
     }
 
@@ -153,7 +150,7 @@ impl Input {
     }
 
     /// Puts `source` in the place of the file.
-    pub fn assemble(&mut self, source: Source) {
+    pub fn assemble(&mut self, source: Shared) {
         (self.source, self.is_assembled) = (Some(source), true);
     }
 
@@ -182,8 +179,21 @@ impl Input {
         Ok(input)
     }
 
+    /// Opens the parity that lies beside a file or a URL, if there is any.
+    pub fn open_beside(path: &Path, args: &Args) -> Option<Self> {
+        let side = super::parity::beside(path);
+        let Some(url) = args.urls.get(path) else {
+            return (path != Path::new("-") && side.is_file()).then(|| Self::open(&side))?.ok();
+        };
+        let (place, query) = url.split_at(url.find(['?', '#']).unwrap_or(url.len()));
+        place
+            .ends_with(".age")
+            .then(|| Self::fetch(&side, &format!("{place}.parity{query}"), args))?
+            .ok()
+    }
+
     /// Puts `source`, or else `feed`, in the place of what was read so far.
-    fn layer(&mut self, source: Option<Source>, feed: Option<Box<dyn Read>>) -> io::Result<()> {
+    fn layer(&mut self, source: Option<Shared>, feed: Option<Box<dyn Read>>) -> io::Result<()> {
         (self.source, self.feed, self.is_layered) = (source, feed.map(RefCell::new), true);
         self.read_head()
     }
@@ -247,7 +257,7 @@ impl Input {
     /// Whether its name or its end is that of a sarz file.
     pub fn seems_sarz(&self) -> bool {
         let mut tail = [0; HEADER_LEN];
-        let ends_so = |file: &Source| {
+        let ends_so = |file: &Shared| {
             file.read_at(&mut tail, file.size().ok()?.checked_sub(HEADER_LEN as u64)?)
                 .ok()
                 .map(|_| ends_as_sarz(&tail))
@@ -285,10 +295,9 @@ impl Input {
     /// Whether its records are all in order, if that is cheap to tell.
     pub fn is_known_sound(&self) -> bool {
         !self.is_remote
-            && self
-                .source
-                .as_ref()
-                .is_some_and(|source| crate::read::salvage::is_well_formed(source).unwrap_or(false))
+            && self.source.as_ref().is_some_and(|source| {
+                crate::container::scan::is_well_formed(source).unwrap_or(false)
+            })
     }
 
     /// The whole input once more, if it is no pipe.
@@ -297,21 +306,21 @@ impl Input {
     }
 
     /// The input at any offset, if it is no pipe.
-    pub fn seekable(&self) -> Option<&Source> {
+    pub fn seekable(&self) -> Option<&Shared> {
         self.source.as_ref()
     }
 
     /// The same, if it is best read by its index: it has versions, or may have references and is sound.
-    pub fn indexed(&self) -> Option<&Source> {
+    pub fn indexed(&self) -> Option<&Shared> {
         let is_linked = self.header().is_some_and(|header| header.marks != 0);
         self.seekable().filter(|_| self.is_assembled || is_linked && self.is_known_sound())
     }
 
     /// The input at any offset. A pipe is copied to a spool.
-    pub fn spooled(&self) -> io::Result<Source> {
+    pub fn spooled(&self) -> io::Result<Shared> {
         let mut copy = Spool::default();
         self.source.clone().map_or_else(
-            || io::copy(&mut self.stream(), &mut copy).map(|_| Arc::new(copy) as Source),
+            || io::copy(&mut self.stream(), &mut copy).map(|_| Arc::new(copy) as Shared),
             Ok,
         )
     }

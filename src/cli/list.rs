@@ -8,10 +8,11 @@ use serde_json::{Map, Value, json};
 
 use super::failure::{Failure, Outcome, Status, report_entries};
 use super::flags::Args;
-use super::input::{Holds, Input, Source, display_name};
+use super::input::{Holds, Input, display_name};
 use super::output::Output;
 use super::restore::{no_entries, no_index};
 use crate::archive::{Archive, Entry, EntryKind};
+use crate::container::source::Shared;
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
 use crate::text::{printable, size};
@@ -119,7 +120,7 @@ fn write_summary(
     out: &mut impl Write,
     name: &Path,
     stored: u64,
-    reader: &Reader<&Source>,
+    reader: &Reader<&Shared>,
     heading: bool,
 ) -> io::Result<()> {
     if heading {
@@ -138,7 +139,7 @@ fn write_summary(
 
 /// Shows each chunk to `visit`, with its number, that of its member, and its codec.
 fn for_each_chunk(
-    reader: &Reader<&Source>,
+    reader: &Reader<&Shared>,
     mut visit: impl FnMut([u64; 2], crate::Chunk, &str) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut members = 0;
@@ -150,7 +151,7 @@ fn for_each_chunk(
     Ok(())
 }
 
-fn write_chunks(out: &mut impl Write, reader: &Reader<&Source>) -> Result<(), Failure> {
+fn write_chunks(out: &mut impl Write, reader: &Reader<&Shared>) -> Result<(), Failure> {
     writeln!(
         out,
         "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
@@ -271,7 +272,7 @@ fn write_json(
     out: &mut impl Write,
     name: &Path,
     [raw, stored]: [u64; 2],
-    reader: Option<&Reader<&Source>>,
+    reader: Option<&Reader<&Shared>>,
     entries: Option<&[Entry]>,
 ) -> Result<(), Failure> {
     let mut head = Map::new();

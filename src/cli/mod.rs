@@ -1,6 +1,7 @@
 //! The command: flags, terminal, signals and output files. Only `main.rs` is meant to call this.
 
 mod analyze;
+mod bases;
 mod compress;
 mod diff;
 mod extract;
@@ -17,12 +18,15 @@ mod names;
 mod output;
 mod parity;
 mod removal;
+mod repack;
+mod repair;
 mod restore;
 mod schedule;
 mod secrets;
 mod tar;
 mod test;
 mod turns;
+mod update;
 mod versions;
 
 use std::io::Write;
@@ -71,16 +75,16 @@ fn work(args: &Args) -> Outcome {
     let action: schedule::Action = match args.mode {
         Mode::Archive => return compress::paths(args),
         Mode::Compress => compress::run,
-        Mode::FromTar => from_tar::run,
+        Mode::FromTar => |args, path| {
+            reading(args, &args.located(path), from_tar::run).map_err(bases::advise_joining)
+        },
         Mode::Analyze => analyze::run,
-        Mode::Update => return versions::update(args),
-        Mode::Repack => |args, path| reading(args, path, versions::repack),
+        Mode::Update => return update::run(args),
+        Mode::Repack => |args, path| reading(args, path, repack::run),
         Mode::Restore => |args, path| reading(args, path, restore::run),
         Mode::Extract => |args, path| reading(args, path, extract::run),
-        Mode::Test => |args, path| {
-            reading(args, path, test::run).map_err(|failure| parity::advise(args, path, failure))
-        },
-        Mode::Repair => parity::repair,
+        Mode::Test => |args, path| parity::advise(args, path, reading(args, path, test::run)),
+        Mode::Repair => repair::run,
         Mode::List => |args, path| reading(args, path, list::run),
         Mode::Mount => |args, path| reading(args, path, mount::run),
         Mode::Diff => |args, path| reading(args, path, diff::run),
@@ -97,7 +101,7 @@ fn reading(
     action: fn(&Args, &Path, &Input, Holds) -> Outcome,
 ) -> Outcome {
     let (mut input, holds) = Input::open_compressed(path, args)?;
-    let least = versions::assemble(args, &mut input, holds)?.max(if input.was_mended {
+    let least = bases::assemble(args, &mut input, holds)?.max(if input.was_mended {
         Status::Damaged
     } else {
         Status::Done
@@ -108,5 +112,10 @@ fn reading(
             crate::text::printable(path)
         ));
     }
-    action(args, path, &input, holds).map(|status| status.max(least))
+    action(args, path, &input, holds).map(|status| status.max(least)).map_err(|failure| {
+        if failure.error.kind() != crate::ErrorKind::Damaged || args.versions.base.is_empty() {
+            return failure;
+        }
+        failure.with_hint("; offsets count from the start of the first base, and -d --salvage recovers what is intact")
+    })
 }

@@ -11,6 +11,8 @@ use super::input::{Holds, Input};
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     if !matches!(holds, Holds::Data | Holds::Archive) {
         return Err(input.foreign());
+    } else if holds == Holds::Data && args.picks_entries() {
+        return Err(super::restore::no_entries());
     }
     let restored = super::names::restored(args, path).unwrap_or_else(|| path.to_owned());
     let mut file = crate::archive::Entry::file(

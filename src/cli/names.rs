@@ -43,6 +43,12 @@ pub fn restored(args: &Args, path: &Path) -> Option<PathBuf> {
     })
 }
 
+/// The name of the tar in `path`, without any suffix.
+pub fn tar_stem(args: &Args, path: &Path) -> PathBuf {
+    let tar = restored(args, path).unwrap_or_else(|| path.to_owned());
+    without(&tar, b".tar").map_or_else(|| tar.clone(), |stem| path_of(stem).into())
+}
+
 /// A warning, if the name after `-o` promises another format than the one that is written.
 pub fn misleading(args: &Args) -> Option<String> {
     let out = args.out.output.as_ref().filter(|_| args.format.is_none())?;

@@ -9,11 +9,12 @@ use super::flags::Args;
 use super::input::Input;
 use super::turns;
 use super::{parity, secrets};
+use crate::archive::spared::Spared;
 use crate::envelope::sealed::Sealer;
 use crate::platform::acl;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::platform::file::{Blocking, allow_holes, check_close, hand_over, write_at};
-use crate::platform::meta::{self, FileType, Meta, Settable, bytes_of};
+use crate::platform::meta::{self, FileType, Meta, Settable};
 use crate::platform::process;
 use crate::platform::temp::Temp;
 use crate::spool::Spool;
@@ -23,6 +24,8 @@ use crate::{Error, Options};
 const HOLE_FROM: usize = 64 << 10;
 /// Writes to a new file are gathered up to this size.
 const GATHERED: usize = 16 << 10;
+
+const STANDARD: &str = "standard output";
 
 enum Target {
     InPlace(File),
@@ -81,21 +84,25 @@ impl Durable {
 }
 
 impl Output {
-    /// Opens `path`, or standard output. It must not be one of `inputs`.
-    pub fn open(path: Option<&Path>, force: bool, inputs: &[Meta]) -> Result<Self, Failure> {
+    /// Opens `path`, or standard output. It must be none of `inputs`, and no file that is spared.
+    pub fn open(args: &Args, path: Option<&Path>, inputs: &[Meta]) -> Result<Self, Failure> {
         let path = path.filter(|path| *path != Path::new("-"));
-        let name = path.unwrap_or(Path::new("standard output"));
-        Self::open_target(path, name, force, inputs).map_err(|failure| failure.about(name))
+        let name = path.unwrap_or(Path::new(STANDARD));
+        Self::open_target(path, name, (args.out.force, &args.spared), inputs)
+            .map_err(|failure| failure.about(name))
     }
 
+    /// Standard output, for text.
     pub fn standard() -> Result<Self, Failure> {
-        Self::open(None, false, &[])
+        let name = Path::new(STANDARD);
+        Self::open_target(None, name, (false, &Spared::default()), &[])
+            .map_err(|failure| failure.about(name))
     }
 
     fn open_target(
         path: Option<&Path>,
         name: &Path,
-        force: bool,
+        (force, spared): (bool, &Spared),
         inputs: &[Meta],
     ) -> Result<Self, Failure> {
         let mut existing = path.map_or_else(|| Meta::of(io::stdout()), Meta::at).ok();
@@ -106,6 +113,7 @@ impl Output {
         }) {
             return Err(Failure::refusal("the output is the input itself; name another with -o"));
         }
+        existing.iter().try_for_each(|existing| spared.check_replacement(existing))?;
         let exists =
             || Failure::from(io::Error::new(io::ErrorKind::AlreadyExists, "already exists"));
         let target = match (path, existing.map(|meta| meta.file_type)) {
@@ -123,7 +131,7 @@ impl Output {
             (Some(path), Some(FileType::RegularFile | FileType::Directory) | None) => {
                 let dir = Dir::open(path.parent().unwrap_or(path))?;
                 // A link is replaced itself, and what it leads to lives on.
-                let found = dir.meta(file_name(path));
+                let found = dir.meta(meta::last_name(path));
                 existing = found.as_ref().ok().copied();
                 match found {
                     Ok(_) if !force => return Err(exists()),
@@ -172,7 +180,7 @@ impl Output {
             let beside = self
                 .sealer
                 .as_ref()
-                .map(|_| Self::open(Some(&parity::beside(&self.path)), args.out.force, &[]))
+                .map(|_| Self::open(args, Some(&parity::beside(&self.path)), &[]))
                 .transpose()?;
             self.identities.extend(beside.iter().flat_map(|beside| &beside.identities));
             self.parity = Some(Box::new(Parity {
@@ -185,15 +193,15 @@ impl Output {
         Ok(self)
     }
 
-    /// Writes the end of the encryption, and the parity.
-    fn unwrap(&mut self, model: Model, durable: Durable) -> Result<(), Failure> {
+    /// Writes the end of the encryption, and the parity. Returns the file for that, if it has its own.
+    fn unwrap(&mut self) -> Result<Option<Self>, Failure> {
         if let Some(sealer) = self.sealer.take() {
             self.write_all(&sealer.finish()?)?;
         }
-        let Some(Parity { share, options, copy, beside }) =
+        let Some(Parity { share, options, copy, mut beside }) =
             self.parity.take().map(|parity| *parity)
         else {
-            return Ok(());
+            return Ok(None);
         };
         let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
         file.write_all(&gathered)?;
@@ -201,9 +209,8 @@ impl Output {
             || parity::make(file, 0, share, &options),
             |copy| parity::make(&copy, 0, share, &options),
         )?;
-        let Some(mut beside) = beside else { return Ok(parity::pour(&made, self)?) };
-        parity::pour(&made, &mut beside)?;
-        beside.finish(model, durable)
+        parity::pour(&made, beside.as_mut().unwrap_or(self))?;
+        Ok(beside)
     }
 
     fn file(&self) -> &File {
@@ -211,6 +218,11 @@ impl Output {
             Target::InPlace(file) => file,
             Target::New { temp, .. } => &temp.file,
         }
+    }
+
+    /// Keeps later inputs from replacing it, as its source is to be removed.
+    pub fn spare(&self, args: &Args) -> io::Result<()> {
+        Meta::of(self.file()).map(|meta| args.spared.add_heirs([meta.identity]))
     }
 
     /// Whether it is a file of its own, which could stand in for its input.
@@ -252,7 +264,7 @@ impl Output {
 
     /// Gives a new file its status and its name.
     pub fn finish(mut self, model: Model, durable: Durable) -> Result<(), Failure> {
-        self.unwrap(model, durable).map_err(|failure| failure.about(&self.path))?;
+        let beside = self.unwrap().map_err(|failure| failure.about(&self.path))?;
         let finish = || {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
                 // What a device is given only waits in the cache, so its failure shows later.
@@ -273,14 +285,16 @@ impl Output {
             } else if durable == Durable::Later {
                 hand_over(&temp.file)?;
             }
-            let name = file_name(&self.path);
+            let name = meta::last_name(&self.path);
             if *replaces && dir.meta(name).is_ok_and(|meta| meta.file_type.is_dir()) {
                 dir.remove(name, true)?;
             }
             if *overwrite { temp.replace(name) } else { temp.publish(name) }?;
             if durable == Durable::Now { dir.sync(false) } else { Ok(()) }
         };
-        finish().map_err(|error| Failure::from(error).about(&self.path))
+        finish().map_err(|error| Failure::from(error).about(&self.path))?;
+        // An old file keeps its parity for as long as it is there.
+        beside.map_or(Ok(()), |beside| beside.finish(model, durable))
     }
 }
 
@@ -294,10 +308,6 @@ fn is_empty_directory(path: &Path) -> bool {
         && path.file_name().is_some()
         && !path.is_symlink()
         && path.read_dir().is_ok_and(|mut names| names.next().is_none())
-}
-
-fn file_name(path: &Path) -> &[u8] {
-    bytes_of(path.file_name().map_or(path, Path::new))
 }
 
 /// Some file systems keep no status, which is no reason to fail: the file then stays private.

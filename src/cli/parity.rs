@@ -1,17 +1,19 @@
-//! `--parity` and `--repair`.
+//! Making parity, and finding what it can do for a file.
 
 use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::failure::{Failure, Outcome, Status, say};
+use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
-use super::input::{Input, Source, display_name};
-use super::output::{Durable, Model, Output};
+use super::input::{Input, display_name};
 use crate::archive::settings::Trailer;
+use crate::container::fetch::read_exact;
 use crate::container::source::At;
+use crate::container::source::Shared;
 use crate::envelope::parity::{self, AT_ONCE};
 use crate::envelope::repair::Survey;
+use crate::envelope::sealed;
 use crate::platform::meta::{bytes_of, path_of};
 use crate::spool::Spool;
 use crate::text::printable;
@@ -40,7 +42,7 @@ pub fn make(
 ) -> crate::Result<Spool> {
     let (mut out, archive) = (
         Spool::default(),
-        crate::container::table::read_header(source, start).is_ok_and(|header| header.archive),
+        crate::container::fetch::read_header(source, start).is_ok_and(|header| header.archive),
     );
     with_workers(options, || parity::write(source, start..source.size()?, share, archive, &mut out))
         .map(|()| out)
@@ -62,7 +64,7 @@ pub fn trailer(share: f64) -> Trailer {
 
 /// A file as it is stored, with any parity that lies beside it.
 pub struct Guarded {
-    source: Source,
+    source: Shared,
     is_beside: bool,
     pub survey: Survey,
     options: Options,
@@ -70,16 +72,22 @@ pub struct Guarded {
 
 impl Guarded {
     /// Surveys `stored`, the bytes of the input at `path`. `None` if it has no parity.
-    pub fn of(args: &Args, path: &Path, stored: Source) -> Result<Option<Self>, Failure> {
-        let side = Input::open(&beside(path))
-            .ok()
-            .filter(|_| path != Path::new("-"))
-            .map(|side| side.spooled())
-            .transpose()?;
+    pub fn of(args: &Args, path: &Path, stored: Shared) -> Result<Option<Self>, Failure> {
+        let mut head = [0; sealed::MAGIC.len()];
+        let is_sealed = read_exact(&stored, 0, &mut head).is_ok() && head[..] == *sealed::MAGIC;
+        let side = Input::open_beside(path, args).map(|side| side.spooled()).transpose()?;
         let (is_beside, options) = (side.is_some(), args.options(&Default::default()));
-        let source: Source = Arc::new(Joined::new([stored].into_iter().chain(side))?);
+        let source: Shared = Arc::new(Joined::new([stored].into_iter().chain(side))?);
         source.will_read(0..u64::MAX);
         let survey = with_workers(&options, || Survey::of(&source))?;
+        // Every encryption gives other bytes, so what an overwritten file has left behind fits nowhere.
+        if is_beside && is_sealed && survey.fits_nowhere() {
+            args.warn(format_args!(
+                "{}: it is the parity of another file, and is passed over",
+                printable(&beside(display_name(path)))
+            ));
+            return Ok(None);
+        }
         Ok(survey.has_parity().then_some(Self { source, is_beside, survey, options }))
     }
 
@@ -88,79 +96,55 @@ impl Guarded {
         self.survey.beyond_repair().is_empty()
     }
 
+    /// Checks the `mended` file, as far as that takes no base.
+    pub fn verify(&self, mended: &Shared) -> crate::Result<()> {
+        match crate::verify(At(mended, 0), &self.options) {
+            Err(error) if error.kind() == ErrorKind::MissingBase => Ok(()),
+            verified => verified,
+        }
+    }
+
     /// The file with all mended that can be, and the parity that goes beside it.
-    pub fn mend(&self) -> crate::Result<(Source, Option<Source>)> {
+    pub fn mend(&self) -> crate::Result<(Shared, Option<Shared>)> {
         with_workers(&self.options, || self.survey.mend(&self.source, self.is_beside))
     }
 }
 
-/// Adds to a `failure` about damage in the input at `path` whether parity can repair it.
-pub fn advise(args: &Args, path: &Path, failure: Failure) -> Failure {
-    let may_be_damage = matches!(failure.error.kind(), ErrorKind::Damaged | ErrorKind::Foreign)
-        || beside(path).exists();
-    let stored = Input::open(path)
-        .ok()
-        .filter(|_| may_be_damage && path.is_file())
-        .and_then(|input| input.seekable().cloned());
-    match stored.and_then(|stored| Guarded::of(args, path, stored).ok().flatten()) {
-        Some(guarded) if !guarded.is_repairable() => failure.with_hint(
-            "; that is more than its parity can repair, and -d --salvage recovers what is intact",
-        ),
-        Some(guarded) if !guarded.survey.finds_damage() && failure.status != Status::Damaged => {
-            failure
-        }
-        Some(guarded)
-            if guarded.is_beside
-                || guarded.mend().is_ok_and(|(mended, _)| {
-                    crate::verify(At(&mended, 0), &guarded.options).is_ok()
-                }) =>
-        {
-            failure.with_hint("; its parity can repair that: --repair -o FIXED")
-        }
-        _ => failure,
-    }
+/// The input at `path` with its parity, if it is a file that has some.
+fn guarded(args: &Args, path: &Path) -> Option<Guarded> {
+    let stored = path.is_file().then(|| Input::open(path))?.ok()?.seekable()?.clone();
+    Guarded::of(args, path, stored).ok()?
 }
 
-/// `--repair`.
-pub fn repair(args: &Args, path: &Path) -> Outcome {
-    let (input, name) = (Input::open_stored(path, args)?, printable(display_name(path)));
-    let mut output = Output::open(args.out.output.as_deref(), args.out.force, &[input.meta])?
-        .refuse_terminal(args.out.force, "add -o FIXED")?;
-    let none = || {
-        Error::new(
-            ErrorKind::Foreign,
-            "no parity is found in it or beside it; -d --salvage recovers what is intact",
-        )
+/// Adds to the `outcome` of testing the input at `path` whether parity can repair it, and tests any
+/// parity beside it.
+pub fn advise(args: &Args, path: &Path, outcome: Outcome) -> Outcome {
+    const REPAIRABLE: &str = "; its parity can repair that: --repair -o FIXED";
+    let is_damaged =
+        outcome.as_ref().map_or_else(|failure| failure.status, |status| *status) == Status::Damaged;
+    let Some(guarded) =
+        (is_damaged || beside(path).exists()).then(|| guarded(args, path)).flatten()
+    else {
+        return outcome;
     };
-    let guarded = Guarded::of(args, path, input.spooled()?)?.ok_or_else(none)?;
-    for range in guarded.survey.beyond_repair() {
-        say(format_args!(
-            "{name}: beyond repair: bytes {}-{} have damage in them",
-            range.start, range.end
-        ));
-    }
-    if !guarded.is_repairable() {
-        return Err(Error::damaged(
-            "more is lost than its parity can make up for, so nothing is written",
-        )
-        .into());
-    }
-    let (mended, side) = guarded.mend()?;
-    if let Some(side) = side.as_ref().filter(|_| output.is_new_file()) {
-        let mut out = Output::open(Some(&beside(&output.path)), args.out.force, &[])?;
-        pour(side, &mut out)
-            .map_err(Failure::from)
-            .and_then(|()| out.finish(Model::Input(&input), Durable::Now))?;
-    }
-    pour(&mended, &mut output)?;
-    output.finish(Model::Input(&input), Durable::Now)?;
-    // Parts without parity, or whose parity is lost altogether, are still as they were.
-    let check = || {
-        crate::verify(At(&mended, 0), &guarded.options)
-            .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+    let can_mend = || {
+        guarded.is_beside || guarded.mend().is_ok_and(|(mended, _)| guarded.verify(&mended).is_ok())
     };
-    let is_sure = side.is_some() || guarded.survey.covers_all();
-    (if is_sure { Ok(()) } else { check() })
-        .map_err(|error| error.during("what its parity covers is repaired, but the rest is not"))?;
-    Ok(Status::Done)
+    match outcome {
+        Ok(_) if is_damaged && guarded.is_repairable() && can_mend() => {
+            Err(Failure::from(Error::damaged("its end is not as it was written"))
+                .with_hint(REPAIRABLE))
+        }
+        Ok(_) if guarded.is_beside && !guarded.survey.has_whole_parity() => {
+            Err(Failure::from(Error::damaged("the parity beside it is not whole"))
+                .with_hint("; --repair -o FIXED makes it anew"))
+        }
+        Err(failure) if !guarded.is_repairable() => Err(failure.with_hint(
+            "; that is more than its parity can repair, and -d --salvage recovers what is intact",
+        )),
+        Err(failure) if (is_damaged || guarded.survey.finds_damage()) && can_mend() => {
+            Err(failure.with_hint(REPAIRABLE))
+        }
+        outcome => outcome,
+    }
 }

@@ -9,9 +9,11 @@ use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
 use super::input::Input;
 use super::output::{Durable, Model, Output};
+use crate::container::fetch::read_header;
+use crate::container::record::PARITY_ID;
+use crate::mutex::lock;
 use crate::platform::dir::Dir;
 use crate::platform::meta::Meta;
-use crate::workers::lock;
 
 /// A batch is settled once it has so many files or bytes, which bounds the room that it takes.
 const BATCH: (usize, u64) = (4096, 256 << 20);
@@ -22,6 +24,8 @@ pub struct Source {
     meta: Meta,
     /// The hash of what was read. A write through a shared map moves no time stamp.
     hash: Option<blake3::Hash>,
+    /// Whether it is encrypted, so that its parity may lie beside it.
+    is_sealed: bool,
 }
 
 impl Source {
@@ -31,11 +35,13 @@ impl Source {
             path,
             meta: input.meta,
             hash,
+            is_sealed: input.was_sealed,
         })
     }
 
     /// Removes the file, if its name still leads to what was read.
-    pub fn remove(&self) -> Result<(), Failure> {
+    pub fn remove(&self, args: &Args) -> Result<(), Failure> {
+        args.spared.check_removal(&self.meta)?;
         let rehash = |hash| {
             Ok::<_, std::io::Error>(
                 blake3::Hasher::new().update_reader(File::open(&self.path)?)?.finalize() == hash,
@@ -52,7 +58,14 @@ impl Source {
         {
             return Err(Failure::refusal("it has changed, and is kept"));
         }
-        Ok(std::fs::remove_file(&self.path)?)
+        std::fs::remove_file(&self.path)?;
+        let side = super::parity::beside(&self.path);
+        let is_parity =
+            |file: File| read_header(&file, 0).is_ok_and(|header| header.stream_id == PARITY_ID);
+        if self.is_sealed && side.is_file() && File::open(&side).is_ok_and(is_parity) {
+            std::fs::remove_file(&side).map_err(|error| Failure::from(error).about(&side))?;
+        }
+        Ok(())
     }
 }
 
@@ -76,7 +89,7 @@ impl std::fmt::Debug for Batch {
 
 impl Batch {
     /// Puts the outputs on disk, and then removes their sources.
-    pub fn settle(&self) -> Status {
+    pub fn settle(&self, args: &Args) -> Status {
         let Waiting { sources, systems, .. } = std::mem::take(&mut *lock(&self.0));
         if let Err(error) = systems.values().try_for_each(|dir| dir.sync(true)) {
             return Failure::from(
@@ -87,7 +100,7 @@ impl Batch {
         }
         let remove = |source: &Source| {
             source
-                .remove()
+                .remove(args)
                 .map_or_else(|failure| failure.about(&source.path).report(), |()| Status::Done)
         };
         sources.iter().map(remove).fold(Status::Done, Status::max)
@@ -96,9 +109,10 @@ impl Batch {
 
 /// Completes `output`, and removes its `source`, if there is one, once that is safe.
 pub fn finish(args: &Args, output: Output, model: Model, source: Option<Source>) -> Outcome {
+    source.is_some().then(|| output.spare(args)).transpose()?;
     let (Some(batch), true) = (&args.removals, source.is_some()) else {
         output.finish(model, Durable::now_if(source.is_some()))?;
-        return source.iter().try_for_each(Source::remove).map(|()| Status::Done);
+        return source.iter().try_for_each(|source| source.remove(args)).map(|()| Status::Done);
     };
     let (dir, len) = (Dir::open(output.path.parent().unwrap_or(Path::new("")))?, output.len);
     output.finish(model, Durable::Later)?;
@@ -108,5 +122,5 @@ pub fn finish(args: &Args, output: Output, model: Model, source: Option<Source>)
     waiting.bytes += len;
     let is_full = waiting.sources.len() >= BATCH.0 || waiting.bytes >= BATCH.1;
     drop(waiting);
-    Ok(if is_full { batch.settle() } else { Status::Done })
+    Ok(if is_full { batch.settle(args) } else { Status::Done })
 }

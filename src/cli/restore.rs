@@ -7,13 +7,14 @@ use super::failure::{Failure, Outcome, Status, say};
 use super::flags::Args;
 use super::flags::values::Span;
 use super::gzip::Gunzip;
-use super::input::{Holds, Input, Source, display_name, ends_as_sarz};
+use super::input::{Holds, Input, display_name, ends_as_sarz};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output, ends_in_slash};
 use super::{extract, names, removal};
 use crate::archive::one_pass;
 use crate::container::record::HEADER_LEN;
 use crate::container::scan;
+use crate::container::source::Shared;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::read::feed::Expect;
 use crate::read::placed;
@@ -21,8 +22,6 @@ use crate::text::printable;
 use crate::{Decoder, Error, Losses, Options, Reader};
 
 pub const TRAILER: &str = "trailing bytes follow the end of the gzip data, and are passed over";
-pub const SALVAGE_NEEDS_DIRECTORY: &str =
-    "--salvage extracts a directory archive: name its destination with -C DIR";
 
 /// Restores one input.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
@@ -78,7 +77,7 @@ fn pass_through(args: &Args, input: &Input) -> Outcome {
     if !(args.out.force && prints && is_whole) || input.seems_sarz() {
         return Err(input.foreign());
     }
-    let (mut output, mut tail) = (Output::open(None, true, &[input.meta])?, Vec::new());
+    let (mut output, mut tail) = (Output::open(args, None, &[input.meta])?, Vec::new());
     drain(BufReader::with_capacity(128 << 10, input.stream()), |bytes| {
         tail.drain(..tail.len().saturating_sub(HEADER_LEN));
         tail.extend(&bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
@@ -140,7 +139,7 @@ fn output_path(args: &Args, input: &Input) -> Result<Option<PathBuf>, Failure> {
 }
 
 fn open_output(args: &Args, input: &Input) -> Result<Output, Failure> {
-    Output::open(output_path(args, input)?.as_deref(), args.out.force, &[input.meta])
+    Output::open(args, output_path(args, input)?.as_deref(), &[input.meta])
 }
 
 fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: bool) -> Outcome {
@@ -195,12 +194,7 @@ fn decode_indexed(input: &Input, output: &mut Output, options: &Options) -> Resu
         return Ok(false);
     };
     let reader = Reader::new(source.clone(), options)?;
-    reader
-        .atlas
-        .table
-        .streams
-        .iter()
-        .try_for_each(|stream| Expect::Plain.check(stream.end.archive))?;
+    Expect::Plain.check_all(&reader.atlas.table.streams)?;
     if output.is_new_file() && reader.atlas.is_direct() {
         let write = output.at_offsets(reader.len())?;
         placed::restore(reader.atlas.table, write, options)?;
@@ -243,11 +237,11 @@ fn decode(
 }
 
 fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
-    let source: Source = input.spooled()?;
+    let source: Shared = input.spooled()?;
     if scan::is_archive(&source)? {
-        let directory =
-            destination(args, input).ok_or_else(|| Failure::usage(SALVAGE_NEEDS_DIRECTORY))?;
-        return extract::salvage(args, path, &source, directory);
+        let directory = destination(args, input)
+            .ok_or_else(|| Failure::usage(extract::SALVAGE_NEEDS_DIRECTORY))?;
+        return extract::salvage(args, path, input, directory);
     } else if args.picks_entries() {
         return Err(no_entries());
     }

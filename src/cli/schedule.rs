@@ -12,9 +12,11 @@ use super::flags::{Args, Mode};
 use super::turns::Turns;
 use super::{input, names, removal};
 use crate::codec::recipe::Recipe;
+use crate::mutex::lock;
 use crate::platform::limits;
 use crate::platform::meta::Meta;
-use crate::workers::{Budget, STACK, contain, lock};
+use crate::pool::STACK;
+use crate::workers::{Budget, contain};
 use crate::write::packer::{memory_for, useful_workers};
 use crate::{Pool, Progress};
 
@@ -35,6 +37,9 @@ fn sizes(args: &Args, inputs: &[PathBuf]) -> Option<Vec<Option<u64>>> {
             Meta::at(&place).ok().filter(|meta| meta.file_type.is_file() && path != Path::new("-"));
         let output = match (args.mode, &args.trees.directory) {
             (Mode::Compress, _) => Some(names::compressed(args, &place, false)),
+            (Mode::FromTar, _) => {
+                Some(names::compressed(args, &names::tar_stem(args, &place), true))
+            }
             (Mode::Restore, Some(directory)) => {
                 names::restored(args, path).and_then(|name| Some(directory.join(name.file_name()?)))
             }
@@ -140,5 +145,5 @@ pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Outcome {
             .map(|other| other.join().unwrap_or(Status::Failed))
             .fold(own, Status::max)
     });
-    Ok(shared.removals.map_or(status, |batch| status.max(batch.settle())))
+    Ok(shared.removals.map_or(status, |batch| status.max(batch.settle(args))))
 }

@@ -7,7 +7,7 @@ use age::secrecy::{ExposeSecret, SecretString};
 use super::flags::Args;
 use crate::envelope::keys::{self, Identity, Recipient};
 use crate::envelope::sealed::Sealer;
-use crate::workers::lock;
+use crate::mutex::lock;
 use crate::{Error, ErrorKind, Result};
 
 fn passphrase(args: &Args, is_new: bool) -> Result<SecretString> {

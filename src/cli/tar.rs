@@ -76,7 +76,10 @@ pub fn with<T>(
     if holds == Holds::Foreign && (!is_tar(input.head()) || input.seems_sarz()) {
         return Err(refusal(input, flag));
     }
-    let (trailer, options) = (&Cell::new(false), &settings.options);
+    let (trailer, mut options) = (&Cell::new(false), settings.options.clone());
+    // The start of joined files gives no notice of the later ones.
+    options.version = options.version.or(input.is_assembled.then_some(-1));
+    let options = &options;
     let again = || input.again().map(|stream| unwrap(stream, holds, options, trailer));
     let (made, mut outcome) =
         work(Tar::new(unwrap(input.stream(), holds, options, trailer), again, settings))?;

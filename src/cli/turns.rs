@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
+use crate::mutex::lock;
 use crate::platform::file::Blocking;
 use crate::platform::process::raw_stream;
-use crate::workers::lock;
 
 /// Once so many bytes are held, those who would add to them wait for their turn.
 const MAX_HELD: usize = 32 << 20;

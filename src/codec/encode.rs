@@ -38,7 +38,7 @@ pub struct Coded {
     /// The codec; `None` for DEFLATE.
     pub codec: Option<Codec>,
     /// Whether it takes format 2.
-    pub is_novel: bool,
+    pub needs_format_2: bool,
     /// The bytes to store.
     pub payload: Vec<u8>,
     /// Where they went.
@@ -91,7 +91,8 @@ impl ChunkEncoder {
             Some(codec) => self.by_blocks(codec, job, &textures),
         }?;
         let coded = Coded {
-            is_novel: coded.is_novel || job.labels.iter().any(|label| label.filter.is_novel()),
+            needs_format_2: coded.needs_format_2
+                || job.labels.iter().any(|label| label.filter.needs_format_2()),
             ..coded
         };
         if check { verify(job, &coded).map(|()| coded) } else { Ok(coded) }
@@ -130,7 +131,7 @@ impl ChunkEncoder {
             return self.by_blocks(Codec::Fast, job, &vec![Texture::Noise; textures.len()]);
         }
         Ok(Coded {
-            is_novel: segments > 1,
+            needs_format_2: segments > 1,
             codec: Some(Codec::Bwt),
             payload,
             report: Report::default(),
@@ -191,7 +192,7 @@ impl ChunkEncoder {
             out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { is_novel: false, codec: Some(codec), payload: out, report })
+        Ok(Coded { needs_format_2: false, codec: Some(codec), payload: out, report })
     }
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {
@@ -241,7 +242,7 @@ impl ChunkEncoder {
             self.deflate.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { is_novel: false, codec: None, payload, report })
+        Ok(Coded { needs_format_2: false, codec: None, payload, report })
     }
 
     fn tally(&self, report: &mut Report, mut block: Report, len: usize) {

@@ -24,7 +24,7 @@ pub enum Tail {
     Unsealed(Header),
     /// A version that was committed, and is damaged.
     Damaged,
-    /// Something with holes, and no sign that it was ever committed.
+    /// Something that may be of use, with no sign that it was ever committed.
     Doubtful,
 }
 
@@ -69,7 +69,7 @@ pub fn examine(source: &impl ReadAt, start: u64) -> Result<Tail> {
             return Ok(Tail::Damaged);
         } else if header.kind != Kind::Map {
             if at + header.record_len() > size {
-                return Ok(Tail::Cut);
+                return judge_cut(source, start);
             } else if intact(read_payload(source, at, &header))?.is_none() {
                 reached = u64::MAX;
                 break;
@@ -85,7 +85,7 @@ pub fn examine(source: &impl ReadAt, start: u64) -> Result<Tail> {
         if rest.len() < HEADER_LEN && rest.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic)
             || next.is_some_and(|next| reached + next.record_len() > size)
         {
-            return Ok(Tail::Cut);
+            return judge_cut(source, start);
         } else if let Some(end) =
             records.fitting_end().filter(|end| end.position > 0 && rest.len() == HEADER_LEN)
         {
@@ -102,11 +102,32 @@ pub fn examine(source: &impl ReadAt, start: u64) -> Result<Tail> {
             });
         }
     }
-    Ok(if has_end(source, start)? { Tail::Damaged } else { Tail::Doubtful })
+    let is_own = |end: &Header, at| end.has(marks::DEPENDENT) || start + end.position == at;
+    Ok(if has_end(source, start, is_own)? { Tail::Damaged } else { Tail::Doubtful })
 }
 
-/// Whether there is an end record from `start` on that no stored file accounts for.
-fn has_end(source: &impl ReadAt, start: u64) -> io::Result<bool> {
+/// Judges records from `start` on that run past the end of the file. So do those of a committed
+/// version that has lost bytes from its middle.
+fn judge_cut(source: &impl ReadAt, start: u64) -> Result<Tail> {
+    let id = intact(read_header(source, start))?.map(|header| header.stream_id);
+    Ok(if id == Some(PARITY_ID) {
+        // What is left of it can still repair something.
+        Tail::Doubtful
+    } else if !has_end(source, start, |end, _| end.has(marks::DEPENDENT))? {
+        Tail::Cut
+    } else if has_end(source, start, |end, _| Some(end.stream_id) == id)? {
+        Tail::Damaged
+    } else {
+        Tail::Doubtful
+    })
+}
+
+/// Whether there is an end record from `start` on that `counts`, given where it is.
+fn has_end(
+    source: &impl ReadAt,
+    start: u64,
+    counts: impl Fn(&Header, u64) -> bool,
+) -> io::Result<bool> {
     let (mut at, mut bytes) = (start, Vec::new());
     loop {
         bytes.clear();
@@ -115,10 +136,7 @@ fn has_end(source: &impl ReadAt, start: u64) -> io::Result<bool> {
             bytes.windows(HEADER_LEN).zip(at..).filter(|(bytes, _)| bytes.starts_with(&MAGIC));
         let mut ends =
             ends.filter_map(|(bytes, at)| Some((Header::parse(bytes.first_chunk()?).ok()?, at)));
-        if ends.any(|(header, at)| {
-            header.kind == Kind::End
-                && (header.has(marks::DEPENDENT) || start + header.position == at)
-        }) {
+        if ends.any(|(header, at)| header.kind == Kind::End && counts(&header, at)) {
             return Ok(true);
         } else if bytes.len() < 1 << 20 {
             return Ok(false);

@@ -3,7 +3,7 @@
 //! All pages but the last are full and they end where the end record starts, so the place of any
 //! entry follows from the number of chunks.
 
-pub use super::record::{ENTRY_LEN, PAGE_ENTRIES, PAGE_LEN};
+use super::record::{ENTRY_LEN, PAGE_ENTRIES};
 use super::record::{HEADER_LEN, Header};
 use crate::bytes::{load32, load64};
 

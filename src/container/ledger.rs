@@ -5,8 +5,9 @@
 
 use crc32fast::Hasher;
 
-use super::index::{self, Entry, PAGE_LEN};
+use super::index::{self, Entry};
 use super::map::Span;
+use super::record::PAGE_LEN;
 use super::record::{Header, Kind, PAGE_ENTRIES, SIGNPOST_LEN, marks};
 use super::summary::{Lineage, Signpost, Summary};
 use crate::error::{Result, require};
@@ -150,7 +151,8 @@ impl Ledger {
             let agree = |[a, b]: &[Hasher; 2]| digest(a) == digest(b);
             let indexed = match index::is_present(self.chunks) {
                 true => {
-                    self.index_len == self.chunks * index::ENTRY_LEN as u64 && agree(&self.indexes)
+                    self.index_len == self.chunks * super::record::ENTRY_LEN as u64
+                        && agree(&self.indexes)
                 }
                 false => pages == 0,
             };

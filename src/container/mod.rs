@@ -1,7 +1,7 @@
 //! The container: a file is streams, a stream is records. `docs/format.md` has every bit.
 
 pub mod commit;
-mod fetch;
+pub mod fetch;
 pub mod foreign;
 pub mod index;
 mod ledger;

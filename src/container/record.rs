@@ -182,9 +182,9 @@ impl Header {
         self.check_payload(payload)?;
         let raw = self.place as usize..self.place as usize + self.raw_len as usize;
         let blocks = payload::read_table(payload, self.codec, raw)?;
-        let is_novel = blocks.iter().any(|block| block.label.filter.is_novel())
+        let needs_format_2 = blocks.iter().any(|block| block.label.filter.needs_format_2())
             || self.codec == Codec::Bwt && payload::segments(payload) > 1;
-        require(self.version > 1 || !is_novel, "a chunk uses what its version lacks")
+        require(self.version > 1 || !needs_format_2, "a chunk uses what its version lacks")
             .map(|()| blocks)
     }
 

@@ -6,6 +6,7 @@
 //! inside that chunk or between two records of another stream.
 
 use super::record::{HEADER_LEN, Header, Kind, MAGIC};
+use super::sequential::Records;
 use super::source::{At, ReadAt, read_fully};
 use crate::bytes::array;
 use crate::error::{ErrorKind, Result};
@@ -115,5 +116,19 @@ fn next_header(source: &impl ReadAt, mut from: u64) -> Result<Option<(u64, Heade
         }
         from += last as u64 + 1;
         buffer.resize((16 * buffer.len()).min(1 << 20), 0);
+    }
+}
+
+/// Whether the headers, the index and the end records are all there and agree.
+pub fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
+    let mut records = Records::new(std::io::BufReader::new(At(source, 0)));
+    loop {
+        match records.next_header() {
+            Ok(Some(Header { kind: Kind::Map, .. })) => {}
+            Ok(Some(header)) => records.input().seek_relative(header.stored_len.into())?,
+            Ok(None) => return Ok(true),
+            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+            Err(_) => return Ok(false),
+        }
     }
 }

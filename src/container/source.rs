@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use crate::mutex::lock;
 use crate::platform::file;
 
 /// A source that can be read at any offset through a shared reference.
@@ -47,11 +48,11 @@ impl ReadAt for [u8] {
 
 impl<T: Read + Seek> ReadAt for Mutex<T> {
     fn size(&self) -> io::Result<u64> {
-        self.lock().unwrap_or_else(PoisonError::into_inner).seek(SeekFrom::End(0))
+        lock(self).seek(SeekFrom::End(0))
     }
 
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
-        let mut inner = self.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut inner = lock(self);
         inner.seek(SeekFrom::Start(offset))?;
         inner.read(buf)
     }
@@ -77,19 +78,23 @@ macro_rules! forward_read_at {
 
 forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T>, [T: ReadAt + ?Sized] Arc<T>);
 
+/// A source of any sort that threads can share.
+#[cfg(feature = "cli")]
+pub type Shared = Arc<dyn ReadAt + Send + Sync>;
+
 /// Several sources end to end, such as a base and the increments that were made on it.
 #[derive(Debug)]
 pub struct Joined<S>(Vec<(u64, S)>);
 
 impl<S: ReadAt> Joined<S> {
     /// Joins `parts`, each at the size that it has now.
-    pub fn new(parts: impl IntoIterator<Item = S>) -> io::Result<Self> {
+    pub fn new(parts: impl IntoIterator<Item = S>) -> crate::Result<Self> {
         let mut end = 0;
-        parts
+        let parts = parts
             .into_iter()
             .map(|part| part.size().map(|size| end += size).map(|()| (end, part)))
-            .collect::<io::Result<_>>()
-            .map(Self)
+            .collect::<io::Result<_>>()?;
+        Ok(Self(parts))
     }
 
     /// Leaves out all from `len` on.

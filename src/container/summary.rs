@@ -25,7 +25,7 @@ pub struct Lineage {
 
 /// The error for a version whose base is not there.
 pub fn no_base() -> Error {
-    Error::new(ErrorKind::NotFound, "it holds only the changes to a base, which is missing")
+    Error::new(ErrorKind::MissingBase, "it holds only the changes to a base, which is missing")
         .remedied_by(Remedy::Base)
 }
 
@@ -41,10 +41,10 @@ fn digest_of(ends: &[Header]) -> [u8; 16] {
 
 impl Lineage {
     /// That of a version that builds on the streams with these `ends`.
-    pub fn after(ends: &[Header], time: i64, entries: u64) -> Self {
+    pub fn after(ends: &[Header], time: i64) -> Self {
         Self {
             time,
-            entries,
+            entries: 0,
             parents: ends.len() as u64,
             digest: if ends.is_empty() { [0; 16] } else { digest_of(ends) },
         }
@@ -60,7 +60,7 @@ impl Lineage {
                 Ok(())
             }
             _ => Err(Error::new(
-                ErrorKind::NotFound,
+                ErrorKind::MissingBase,
                 "a version follows another base than the one that it was made on",
             )),
         }

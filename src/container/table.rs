@@ -1,17 +1,19 @@
 //! Finds chunks and catalogs from the end of a file, reading only the index pages it needs.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-pub use super::fetch::{read_exact, read_header, read_payload};
+use super::fetch::{read_exact, read_header, read_payload};
 use super::foreign;
-use super::index::{self, ENTRY_LEN, Entry, PAGE_ENTRIES, PAGE_LEN};
+use super::index::{self, Entry};
 use super::map::Bases;
+use super::record::{ENTRY_LEN, PAGE_ENTRIES, PAGE_LEN};
 use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, SIGNPOST_LEN, marks};
 use super::sequential::locate;
 use super::source::{At, ReadAt, read_fully};
 use super::summary::{self, Signpost, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
+use crate::mutex::lock;
 
 /// One of the streams that a file is made of.
 pub struct Stream {
@@ -333,7 +335,7 @@ impl<S: ReadAt> Table<S> {
             &self.streams[self.streams.partition_point(|stream| stream.first_chunk <= number) - 1];
         let within = number - stream.first_chunk;
         let (page_number, slot) = (within / PAGE_ENTRIES as u64, within % PAGE_ENTRIES as u64);
-        let cache = || self.page.lock().unwrap_or_else(PoisonError::into_inner);
+        let cache = || lock(&self.page);
         let cached = cache().clone().filter(|page| page.0 == number - slot);
         let page = match cached {
             Some((_, page)) => page,

@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 
-use super::index::{self, Entry, PAGE_LEN};
+use super::index::{self, Entry};
 use super::ledger::Ledger;
 use super::map::Span;
+use super::record::PAGE_LEN;
 use super::record::{Header, Kind, PAGE_ENTRIES, SIGNPOST_LEN, marks};
 use super::summary::{Lineage, Signpost};
 
@@ -91,7 +92,7 @@ impl StreamWriter {
             self.write(out, Header::new(Kind::Summary, summary), summary)?;
         }
         let entries = std::mem::take(&mut self.index);
-        if index::is_present((entries.len() / index::ENTRY_LEN) as u64) {
+        if index::is_present((entries.len() / super::record::ENTRY_LEN) as u64) {
             for page in entries.chunks(PAGE_LEN) {
                 self.write(out, Header::new(Kind::Index, page), page)?;
             }

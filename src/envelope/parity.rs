@@ -18,8 +18,8 @@ use crate::container::source::{At, ReadAt, read_fully};
 use crate::container::writer::StreamWriter;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::buffer::Buffer;
+use crate::pool::Shelf;
 use crate::spool::Spool;
-use crate::workers::Shelf;
 
 /// The types of the records with a part of a spare shard, and with the checks of all shards.
 pub const SPARE: Kind = Kind::Skippable(0x80);

@@ -10,15 +10,12 @@ use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{DefaultRateDecoder, RateDecoder};
 
 use super::parity::{self, CHECKS, PART, PREFIX_LEN, SPARE, Shape, Shards};
+use crate::container::fetch::{read_exact, read_payload};
 use crate::container::record::{HEADER_LEN, Kind, PARITY_ID};
 use crate::container::scan::{self, Found};
-use crate::container::source::{Joined, ReadAt};
-use crate::container::table::{read_exact, read_payload};
+use crate::container::source::{Joined, ReadAt, Shared};
 use crate::error::{Result, require};
 use crate::spool::Spool;
-
-/// Bytes that can be read anywhere, and shared.
-pub type Shared = Arc<dyn ReadAt + Send + Sync>;
 
 /// From an offset of a source, so many bytes, with zeros where that has ended.
 struct Cutting(Shared, u64, u64);
@@ -245,6 +242,19 @@ impl Survey {
         !self.segments.is_empty()
     }
 
+    /// Whether all of the parity is intact.
+    pub fn has_whole_parity(&self) -> bool {
+        self.segments.iter().all(|segment| segment.intact == segment.shape.stream_len())
+    }
+
+    /// Whether there are checks, and no shard passes its own.
+    pub fn fits_nowhere(&self) -> bool {
+        let is_alien = |segment: &Segment| {
+            segment.checks.is_some() && segment.starts.iter().all(Option::is_none)
+        };
+        self.has_parity() && self.segments.iter().all(is_alien)
+    }
+
     /// Whether any byte that parity covers is damaged.
     pub fn finds_damage(&self) -> bool {
         self.segments.iter().any(|segment| segment.lost().next().is_some())
@@ -260,8 +270,7 @@ impl Survey {
                 })
             });
         let mut ranges: Vec<_> = ranges.collect();
-        ranges
-            .dedup_by(|next, kept| (next.start == kept.end).then(|| kept.end = next.end).is_some());
+        crate::range::coalesce(&mut ranges, 0);
         ranges
     }
 

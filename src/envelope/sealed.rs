@@ -11,7 +11,7 @@ use age::{DecryptError, Decryptor, Encryptor};
 use super::keys::{Identity, Recipient};
 use crate::container::source::{At, ReadAt};
 use crate::error::{Error, ErrorKind, Result};
-use crate::workers::lock;
+use crate::mutex::lock;
 
 /// The first bytes of an age file.
 pub const MAGIC: &[u8] = b"age-encryption.org/";
@@ -37,6 +37,7 @@ impl Write for Tray {
 pub struct Sealer(StreamWriter<Tray>, Tray);
 
 impl Sealer {
+    /// Starts a file for `recipients`.
     pub fn new(recipients: &[Recipient]) -> Result<Self> {
         let encryptor =
             Encryptor::with_recipients(recipients.iter().map(|recipient| &**recipient as _))

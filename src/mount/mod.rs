@@ -41,6 +41,13 @@ pub fn run<S: ReadAt + Send + Sync + Clone + 'static>(
     } else {
         vec![file.spanning(reader.len())]
     };
+    // Too little memory shows here, and not as an error of every read.
+    if settings.options.memory.is_some()
+        && let Err(error) = reader.read_at(&mut [0], 0)
+        && error.kind() == crate::ErrorKind::Limit
+    {
+        return Err(error);
+    }
     let server = server::Server {
         tree: tree::Tree::new(entries, &settings),
         contents: contents::Contents::new(reader, budget.memory >= CACHE),

@@ -124,3 +124,8 @@ pub trait Settable {
     /// Removes an extended attribute, if it is there.
     fn remove_xattr(&self, name: &[u8]) -> io::Result<()>;
 }
+
+/// The last name of `path`, or all of it if it has none.
+pub fn last_name(path: &std::path::Path) -> &[u8] {
+    bytes_of(path.file_name().map_or(path, std::path::Path::new))
+}

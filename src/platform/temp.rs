@@ -4,20 +4,17 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use super::cursor::{Cursor, Follow};
 use super::dir::Dir;
+use crate::mutex::lock;
 
 /// A directory, as a path from another. Thousands of these need only one open handle.
 type Way = (Dir, Vec<u8>);
 
 /// The temporary names that exist. A name is made and entered under this lock.
 static NAMES: Mutex<BTreeMap<String, Way>> = Mutex::new(BTreeMap::new());
-
-fn names() -> MutexGuard<'static, BTreeMap<String, Way>> {
-    NAMES.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn remove(name: &str, (root, path): &Way) {
     _ = Cursor::new(root.clone(), Follow::Always)
@@ -28,7 +25,7 @@ fn remove(name: &str, (root, path): &Way) {
 /// Removes every temporary name, and keeps new ones from being made. For a process about to die.
 #[cfg(feature = "cli")]
 pub fn remove_all() {
-    let names = names();
+    let names = lock(&NAMES);
     names.iter().for_each(|(name, way)| remove(name, way));
     std::mem::forget(names);
 }
@@ -44,7 +41,7 @@ impl TempName {
         make: impl FnOnce(&[u8]) -> io::Result<T>,
     ) -> io::Result<(Self, T)> {
         let name = format!(".sarz-{:016x}.tmp", RandomState::new().hash_one(0));
-        let mut names = names();
+        let mut names = lock(&NAMES);
         let made = make(name.as_bytes())?;
         names.insert(name.clone(), (root.clone(), path.to_vec()));
         Ok((Self(name), made))
@@ -66,14 +63,14 @@ impl TempName {
         dir.rename(self.bytes(), name, overwrite)?;
         // Renaming does nothing if both are names of one file.
         _ = overwrite && dir.remove(self.bytes(), false).is_ok();
-        names().remove(&self.0);
+        lock(&NAMES).remove(&self.0);
         Ok(())
     }
 }
 
 impl Drop for TempName {
     fn drop(&mut self) {
-        names().remove(&self.0).inspect(|way| remove(&self.0, way));
+        lock(&NAMES).remove(&self.0).inspect(|way| remove(&self.0, way));
     }
 }
 
@@ -111,14 +108,10 @@ impl Temp {
         dir.adopt(file, name)
     }
 
-    /// Gives the file a name, in place of anything that has it.
+    /// Gives a [named](Self::named) file a name, in place of anything that has it.
     #[cfg(feature = "cli")]
     pub fn replace(&self, name: &[u8]) -> io::Result<()> {
-        match &self.name {
-            Some(temporary) => temporary.rename(&self.dir, name, true),
-            None => TempName::make(&self.dir, b"", |name| self.publish(name))?
-                .0
-                .rename(&self.dir, name, true),
-        }
+        let temporary = self.name.as_ref().ok_or_else(|| io::Error::other("it has no name"))?;
+        temporary.rename(&self.dir, name, true)
     }
 }

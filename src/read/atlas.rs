@@ -12,7 +12,7 @@ use crate::container::source::ReadAt;
 use crate::container::summary::Signpost;
 use crate::container::table::{Stream, Table, read_record};
 use crate::error::{Result, require};
-use crate::workers::lock;
+use crate::mutex::lock;
 
 /// So many splices are kept decoded, and at least those of one map.
 const CACHED: usize = 1 << 18;

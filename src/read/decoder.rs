@@ -15,7 +15,8 @@ use crate::range::bounds;
 /// Decompresses a sarz file from any reader, on all cores.
 ///
 /// It yields only bytes that match their checksums, and reports the end only after the end record.
-/// It reads ahead by a few members.
+/// It reads ahead by a few members. A file with versions, or with far repeats of which only a part is
+/// wanted, is first copied to a temporary file.
 ///
 /// ```
 /// use std::io::Read;

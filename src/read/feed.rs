@@ -5,6 +5,7 @@ use super::resources::Workshop;
 use crate::codec::decode::ChunkDecoder;
 use crate::container::map::{self, Bases, Span, Splice};
 use crate::container::record::{Header, SPAN_LEN};
+use crate::container::table::Stream;
 use crate::error::{Error, ErrorKind, Result};
 
 /// A decoded batch of directory entries.
@@ -20,7 +21,7 @@ pub struct Batch {
 }
 
 /// A test of a path.
-pub type Shown = std::sync::Arc<dyn Fn(&[u8]) -> bool + Send + Sync>;
+pub type Shown = std::sync::Arc<dyn Fn(&[u8]) -> bool + Send + Sync + std::panic::RefUnwindSafe>;
 
 impl Batch {
     /// Decodes the checked payload of an entries or catalog record.
@@ -87,6 +88,11 @@ pub enum Expect {
 }
 
 impl Expect {
+    /// Checks that all `streams` are of the expected sort.
+    pub fn check_all(self, streams: &[Stream]) -> Result<()> {
+        streams.iter().try_for_each(|stream| self.check(stream.end.archive))
+    }
+
     /// Checks that a stream is of the expected sort.
     pub fn check(self, archive: bool) -> Result<()> {
         let problem = match (self, archive) {

@@ -63,7 +63,7 @@ pub fn decode(
             out.clear();
             if options.version.is_none() {
                 require(
-                    super::salvage::is_well_formed(&packed)?,
+                    crate::container::scan::is_well_formed(&packed)?,
                     "a record is missing, repeated or out of place",
                 )?;
             }

@@ -47,9 +47,7 @@ impl Plan {
         };
         ranges.iter().try_for_each(|range| atlas.splices(range.clone(), &mut note))?;
         let mut needed: Vec<_> = uses.iter().map(|(page, (_, end))| page * PAGE..*end).collect();
-        needed.dedup_by(|next, kept| {
-            (next.start - kept.end < STEP).then(|| kept.end = next.end).is_some()
-        });
+        crate::range::coalesce(&mut needed, STEP - 1);
         needed.into_iter().try_for_each(|range| atlas.table.will_read(range))?;
         let mut releases: Vec<_> = uses.iter().map(|(page, (last, _))| (*last, *page)).collect();
         releases.sort_unstable_by(|a, b| b.cmp(a));

@@ -16,9 +16,10 @@ use crate::codec::Codec;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::Table;
 use crate::error::{Error, Result};
+use crate::mutex::lock;
 use crate::options::Options;
 use crate::range::{bounds, check_start};
-use crate::workers::{Budget, lock};
+use crate::workers::Budget;
 
 const DEFAULT_CACHE: u64 = 64 << 20;
 

@@ -12,8 +12,8 @@ use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
 use crate::pool::Scratch;
+use crate::pool::Shelf;
 use crate::progress::Progress;
-use crate::workers::Shelf;
 
 /// What the decoding of one file shares.
 pub struct Workshop {

@@ -10,13 +10,13 @@ use super::feed::{Batch, Expect, Item, Shown, decode_map};
 use super::member::Member;
 use super::resources::{Chunk, Workshop};
 use super::unpacker::Unpacker;
+use crate::container::fetch::read_payload;
 use crate::container::map::{Bases, Span, Splice};
-use crate::container::record::{HEADER_LEN, Header, Kind, MAX_OFFSET, marks};
+use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET, marks};
 use crate::container::scan::{self, Found};
-use crate::container::sequential::Records;
 use crate::container::source::{At, ReadAt, read_fully};
 use crate::container::summary::{Summary, no_base};
-use crate::container::table::{pick_version, read_payload};
+use crate::container::table::pick_version;
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::options::Options;
 use crate::range::EVERYTHING;
@@ -56,6 +56,8 @@ pub struct Remains<'a, S> {
     pub losses: Losses,
     /// Whether some directory entries are lost in both their copies.
     pub nameless: bool,
+    /// Whether a version may have lost some of its removals.
+    pub lacks_removals: bool,
     /// Whether the first stream is a directory archive.
     pub archive: bool,
     /// Whether a version builds on others, so that any own bytes may be referred to.
@@ -92,7 +94,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             ));
         };
         let damaged =
-            streams.iter().flatten().any(|found| !found.intact) || !is_well_formed(source)?;
+            streams.iter().flatten().any(|found| !found.intact) || !scan::is_well_formed(source)?;
         let (workshop, losses) = (Arc::clone(workshop), Losses { damaged, ..Losses::default() });
         let mut remains = Self {
             source,
@@ -102,6 +104,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             own_len: 0,
             losses,
             nameless: false,
+            lacks_removals: false,
             has_versions,
             streams: Vec::new(),
             shown: Vec::new(),
@@ -135,7 +138,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         self.steps.extend(
             batches.into_values().map(|found| Step::Entries(found, self.streams.len(), base)),
         );
-        self.nameless |= of_kind(&[Kind::Removals]).any(|found| !found.intact);
+        self.lacks_removals |= builds && self.archive && may_lack_removals(stream);
         self.streams.push((
             builds,
             of_kind(&[Kind::Removals]).filter(|found| found.intact).copied().collect(),
@@ -277,18 +280,26 @@ impl<S: ReadAt> Iterator for Remains<'_, S> {
     }
 }
 
-/// Whether the headers, the index and the end records are all there and agree.
-pub fn is_well_formed(source: &impl ReadAt) -> Result<bool> {
-    let mut records = Records::new(io::BufReader::new(At(source, 0)));
-    loop {
-        match records.next_header() {
-            Ok(Some(Header { kind: Kind::Map, .. })) => {}
-            Ok(Some(header)) => records.input().seek_relative(header.stored_len.into())?,
-            Ok(None) => return Ok(true),
-            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
-            Err(_) => return Ok(false),
+/// Whether anything is missing or damaged between the data of `stream` and its summary.
+fn may_lack_removals(stream: &[Found]) -> bool {
+    let is_late = |found: &Found| {
+        matches!(found.header.kind, Kind::Guide | Kind::Summary | Kind::Index | Kind::End)
+    };
+    let is_early =
+        |found: &Found| matches!(found.header.kind, Kind::Chunk | Kind::Map | Kind::Entries);
+    let mut reached = 0;
+    for found in stream {
+        let header = found.header;
+        if !is_early(found) && header.position != reached
+            || header.kind == Kind::Removals && !found.intact
+        {
+            return true;
+        } else if is_late(found) {
+            return false;
         }
+        reached = header.position + header.record_len();
     }
+    true
 }
 
 /// Writes all that is intact of a damaged sarz file to `out`, at its own offsets and with zeros for

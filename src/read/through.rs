@@ -193,7 +193,7 @@ impl<R: Read> Through<R> {
         }
         io::copy(self.records.input(), &mut copy)?;
         let atlas = Box::new(Atlas::new(Table::open(copy, self.workshop.version)?, &self.workshop));
-        atlas.table.streams.iter().try_for_each(|stream| self.expect.check(stream.end.archive))?;
+        self.expect.check_all(&atlas.table.streams)?;
         let (len, count) = (
             atlas.table.data_len(),
             self.chunks + atlas.table.current().map(|stream| stream.end.chunk_count()).sum::<u64>(),

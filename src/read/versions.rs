@@ -5,9 +5,10 @@ use std::time::{Duration, SystemTime};
 use super::feed::Batch;
 use super::reader::Reader;
 use crate::bytes::Fields;
+use crate::container::fetch::read_payload;
 use crate::container::record::{Kind, marks};
 use crate::container::source::ReadAt;
-use crate::container::table::{Stream, read_payload};
+use crate::container::table::Stream;
 use crate::error::Result;
 
 /// One version of a file or a tree.
@@ -21,7 +22,7 @@ pub struct Version {
     /// The entries of the tree as of then; zero for plain data.
     pub entries: u64,
     /// The bytes that it added to the file.
-    pub added: u64,
+    pub bytes_added: u64,
 }
 
 impl<S: ReadAt> Reader<S> {
@@ -44,7 +45,7 @@ impl<S: ReadAt> Reader<S> {
             let time = seconds.and_then(|seconds| {
                 SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(seconds.try_into().ok()?))
             });
-            all.push(Version { number, time, entries, added: end - before.1 });
+            all.push(Version { number, time, entries, bytes_added: end - before.1 });
             before = (count, end);
         }
         Ok(all)

@@ -12,7 +12,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::{Agent, BodyReader};
 
 use super::url;
-use crate::workers::lock;
+use crate::mutex::lock;
 
 /// So many failures in a row, with no byte between them, end a request.
 const ATTEMPTS: u32 = 6;

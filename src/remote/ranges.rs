@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::http::Client;
 use crate::container::record::{ENTRY_LEN, Header};
 use crate::container::source::ReadAt;
-use crate::workers::lock;
+use crate::mutex::lock;
 
 /// The least that a request asks for.
 const LEAST: u64 = 16 << 10;

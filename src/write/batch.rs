@@ -7,7 +7,7 @@ use crate::container::map::MapWriter;
 use crate::container::record::{Header, Kind};
 use crate::error::Result;
 use crate::levels;
-use crate::workers::Shelf;
+use crate::pool::Shelf;
 
 /// Codes maps and batches of directory entries, for any thread.
 pub struct BatchCoder {

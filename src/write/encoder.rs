@@ -6,7 +6,8 @@ use std::ops::{Range, RangeBounds};
 use std::sync::Arc;
 
 use super::analyze::Analysis;
-use super::packer::{Content, Packer};
+use super::packer::Packer;
+use super::task::Content;
 use crate::codec::recipe::Coding;
 use crate::container::source::read_fully;
 use crate::error::{Error, Result};

@@ -16,7 +16,7 @@ use super::far::anchors::{self, Anchor};
 use super::far::finder::{Finder, TABLE_MEMORY};
 use super::far::sieve::{MAX_HISTORY, Sieve, Sifted};
 use super::framing::Framing;
-pub use super::task::Content;
+use super::task::Content;
 use super::task::{Part, Shared};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::container::record::{Header, marks};
@@ -26,8 +26,9 @@ use crate::levels;
 use crate::options::Options;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
+use crate::pool::STACK;
 use crate::progress::{Progress, Stage};
-use crate::workers::{Alarm, Budget, Crew, STACK};
+use crate::workers::{Alarm, Budget, Crew};
 
 /// So many stretches of input are fetched and scanned for anchors ahead of the sieve.
 const SCANS: usize = 2;
@@ -144,7 +145,7 @@ impl<W: Write> Packer<W> {
         if let Framing::Sarz(writer) = &mut self.framing {
             (writer.marks, writer.lineage) = (
                 marks::LINKED | marks::VERSIONED | if builds { marks::DEPENDENT } else { 0 },
-                Lineage::after(&past.ends, time, 0),
+                Lineage::after(&past.ends, time),
             );
         }
         Self { past, ..self }

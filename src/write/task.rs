@@ -17,9 +17,10 @@ use crate::container::record::{Header, Kind};
 use crate::error::Result;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
+use crate::pool::Shelf;
 use crate::progress::{Progress, Stage};
 use crate::spread::spread;
-use crate::workers::{Alarm, Shelf};
+use crate::workers::Alarm;
 
 /// Fills a member on a worker, and returns the batches of directory entries that go before it.
 pub type Fill = Box<dyn FnOnce(&mut [u8]) -> Result<Vec<Vec<u8>>> + Send>;
@@ -268,7 +269,8 @@ impl Shared {
 impl Part {
     fn of_chunk(coded: Coded, member: &[u8], chunk: Range<usize>, labels: &[Label]) -> Self {
         let frame = if let Some(codec) = coded.codec {
-            let (version, continued) = (1 + u8::from(coded.is_novel), chunk.end < member.len());
+            let (version, continued) =
+                (1 + u8::from(coded.needs_format_2), chunk.end < member.len());
             Frame::Record(Header {
                 version,
                 codec,
@@ -287,7 +289,7 @@ impl Part {
     /// A record that holds no data.
     fn beside((header, payload): (Header, Vec<u8>)) -> Self {
         let coded = Coded {
-            is_novel: false,
+            needs_format_2: false,
             codec: Some(header.codec),
             payload,
             report: Default::default(),

@@ -75,8 +75,10 @@ fn the_fixtures_open() {
     for (name, _, data) in recipes() {
         assert_decodes(&fs::read(path_of(name)).unwrap(), &data);
     }
-    let generated = sarz::decompress(&fs::read(path_of(GENERATED.0)).unwrap(), &Options::new());
-    assert_eq!(crc32fast::hash(&generated.unwrap()), GENERATED.2);
+    for (name, _, crc) in GENERATED {
+        let generated = sarz::decompress(&fs::read(path_of(name)).unwrap(), &Options::new());
+        assert_eq!(crc32fast::hash(&generated.unwrap()), crc);
+    }
     let (s, tree) = (Scratch::new(), fs::read(path_of("tree")).unwrap());
     assert_eq!(Archive::new(&tree, &Settings::default()).unwrap().entries().unwrap().len(), 12);
     s.pipe("-x --no-xattrs - d/file d/hard d/copy d/sparse", &tree);
@@ -86,7 +88,9 @@ fn the_fixtures_open() {
 
 #[test]
 fn generated_files_decode_on_both_paths() {
-    for (packed, data) in GENERATED.1.chain(20..80).map(generator::stream) {
+    for (packed, data) in
+        GENERATED.into_iter().flat_map(|made| made.1).chain(20..80).map(generator::stream)
+    {
         assert_decodes(&packed, &data);
     }
 }

@@ -4,6 +4,10 @@ use std::io::Read;
 use std::ops::Range;
 
 use sarz::archive::{self, Archive, Settings};
+use sarz::internals::container::record::Kind;
+use sarz::internals::container::scan;
+use sarz::internals::container::source::{At, Shared};
+use sarz::internals::{repair::Survey, sealed::Opened};
 use sarz::{Codec, Decoder, ErrorKind, Options, Reader};
 
 use crate::data::{self, Rng};
@@ -80,6 +84,91 @@ fn no_cut_or_flip_of_an_archive_goes_unnoticed_or_yields_a_wrong_byte() {
             .and_then(|entry| std::io::read_to_string(archive.open(&entry)).ok());
         assert!(text.is_none_or(|text| text == "bee"));
     }
+}
+
+/// Holds every mutilation of the plain file `packed` to its `versions`, of which a cut may leave the first.
+fn assert_no_wrong_byte(packed: &[u8], versions: &[&[u8]], ends: &[usize]) {
+    let options = Options::new().threads(1);
+    for bytes in mutilations(packed).filter(|bytes| !ends.contains(&bytes.len())) {
+        assert_refused(&bytes, &options);
+        let mut out = Vec::new();
+        let whole = Decoder::new(&bytes[..], &options).read_to_end(&mut out);
+        assert!(versions[0].starts_with(&out) && (whole.is_err() || out == versions[0]));
+        for (back, version) in (1..).zip(versions) {
+            let (mut out, number) = (vec![0; version.len()], versions.len() as i64 + 1 - back);
+            let read = Reader::new(&bytes, &options.clone().version(number))
+                .and_then(|reader| reader.read_at(&mut out, 0));
+            assert!(read.is_err() || out == *version);
+        }
+    }
+}
+
+/// The end of the first stream.
+fn first_end(packed: &[u8]) -> usize {
+    let found =
+        scan::records(&packed).unwrap().into_iter().find(|found| found.header.kind == Kind::End);
+    found.unwrap().at as usize + 48
+}
+
+#[test]
+fn nor_does_one_of_references_or_of_plain_versions() {
+    let s = Scratch::new();
+    let (old, new) = (data::text(300, 1), [data::text(300, 1), b"more".to_vec()].concat());
+    s.write("old", &old);
+    s.write("new", &new);
+    let packed =
+        s.shell("sarz old; sarz -c --base old.sarz new | cat old.sarz - | sarz --repack -c").ok();
+    assert!(scan::records(&packed).unwrap().iter().any(|found| found.header.kind == Kind::Map));
+    assert_no_wrong_byte(&packed, &[&new, &old], &[first_end(&packed)]);
+}
+
+#[test]
+fn nor_does_one_of_a_tree_with_versions() {
+    let s = Scratch::new();
+    let packed = s.shell("u='sarz -1 -u --reproducible -o a d'; mkdir d; echo 1 > d/a; echo 2 > d/b; $u; rm d/a; echo 3 > d/b; $u; cat a").ok();
+    let (options, end) = (Options::new().threads(1), first_end(&packed));
+    for bytes in mutilations(&packed).filter(|bytes| bytes.len() != end) {
+        assert_refused(&bytes, &options);
+        let mut out = Vec::new();
+        let read = Archive::new(&bytes, &Settings::new(&options))
+            .and_then(|archive| archive.write_contents(&mut out));
+        assert!(b"3\n".starts_with(&out) && (read.is_err() || out == b"3\n"));
+    }
+}
+
+#[test]
+fn every_flip_and_every_cut_of_parity_is_repaired() {
+    let packed = Scratch::new().pipe("--parity 50%", b"precious").ok();
+    let mut repaired = 0;
+    for bytes in mutilations(&packed).filter(|bytes| bytes.len() != first_end(&packed)) {
+        assert_refused(&bytes, &Options::new().threads(1));
+        let (is_flip, source) = (bytes.len() == packed.len(), std::sync::Arc::new(bytes) as Shared);
+        let survey = Survey::of(&source).unwrap();
+        if is_flip || survey.has_parity() && survey.beyond_repair().is_empty() {
+            let mut mended = Vec::new();
+            At(survey.mend(&source, false).unwrap().0, 0).read_to_end(&mut mended).unwrap();
+            assert!(mended == packed);
+            repaired += 1;
+        }
+    }
+    assert!(repaired > 8 * packed.len());
+}
+
+#[test]
+fn no_cut_or_flip_of_an_encrypted_file_yields_a_wrong_byte() {
+    #[allow(deprecated, reason = "most keys are of this sort, and its header is short")]
+    let key = age::x25519::Identity::generate();
+    let sealed = Scratch::new().pipe(&format!("--recipient {}", key.to_public()), b"precious").ok();
+    let open = |bytes: Vec<u8>| {
+        let keys = |_| Ok(vec![Box::new(key.clone()) as _]);
+        let opened = Opened::new(std::sync::Arc::new(bytes) as Shared, false, keys)?;
+        Ok::<_, sarz::Error>(std::io::read_to_string(Decoder::new(
+            At(opened, 0),
+            &Options::new().threads(1),
+        ))?)
+    };
+    assert_eq!(open(sealed.clone()).unwrap(), "precious");
+    assert!(mutilations(&sealed).all(|bytes| open(bytes).is_err()));
 }
 
 const MEMBER: usize = 32 << 10;

@@ -13,7 +13,7 @@ use crate::data::{self, Rng};
 use crate::harness::Scratch;
 
 /// Options whose workers call `hook` with a running count.
-fn hooked(hook: impl Fn(u64) + Send + Sync + 'static) -> Options {
+fn hooked(hook: impl Fn(u64) + Send + Sync + std::panic::RefUnwindSafe + 'static) -> Options {
     let calls = AtomicU64::new(0);
     let progress = Progress::with_hook(move || hook(calls.fetch_add(1, Relaxed)));
     Options::new().level(1).member_size(16 << 10).chunk_size(4 << 10).threads(6).progress(&progress)

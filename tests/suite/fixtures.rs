@@ -2,7 +2,13 @@
 //!
 //! `cargo test --test suite make_missing_fixtures -- --ignored`, as root, makes those that are missing.
 
+use std::collections::BTreeSet;
 use std::fs;
+
+use sarz::internals::codec::payload::segments;
+use sarz::internals::container::fetch::read_payload;
+use sarz::internals::container::record::Kind;
+use sarz::internals::container::scan::{self, Found};
 
 use crate::harness::Scratch;
 use crate::levels::decode_on_every_cpu;
@@ -16,6 +22,10 @@ const TREE: &str = r#"
     python3 -c 'import os; os.setxattr("file", "user.note", b"\0kept")'
     chown 1234:5678 copy; chmod 4750 copy; touch -h -d @86400.5 * .; touch -d @-86400 file
     cd ..; sarz -c d"#;
+
+const VERSIONS: &str = "
+    u='sarz -u --reproducible -o a d'; mkdir d; cp f d/file; printf gone > d/gone; $u
+    rm d/gone; printf more >> d/file; $u --parity 10%; mv d/file d/moved; $u; cat a";
 
 const LISTING: &str = r"drwxr-xr-x root/root 0 1970-01-02 00:00 d/
 brw-r--r-- root/root 240,77 1970-01-02 00:00 d/block
@@ -34,17 +44,19 @@ lrwxrwxrwx root/root 0 1970-01-02 00:00 d/link -> file
 #[ignore = "writes into the source tree"]
 fn make_missing_fixtures() {
     fs::create_dir_all(path_of("any").parent().unwrap()).unwrap();
-    for (name, script, data) in recipes().into_iter().chain([("tree", TREE, data::text(2000, 1))]) {
+    let trees = [("tree", TREE), ("tree-versions", VERSIONS)]
+        .map(|(name, script)| (name, script, data::text(2000, 1)));
+    for (name, script, data) in recipes().into_iter().chain(trees) {
         if !path_of(name).exists() {
             let s = Scratch::new();
             s.write("f", data);
             fs::write(path_of(name), s.shell(script).ok()).unwrap();
         }
     }
-    if !path_of(GENERATED.0).exists() {
+    for (name, seeds, _) in GENERATED.into_iter().filter(|made| !path_of(made.0).exists()) {
         fs::write(
-            path_of(GENERATED.0),
-            GENERATED.1.flat_map(|seed| generator::stream(seed).0).collect::<Vec<_>>(),
+            path_of(name),
+            seeds.flat_map(|seed| generator::stream(seed).0).collect::<Vec<_>>(),
         )
         .unwrap();
     }
@@ -61,10 +73,65 @@ fn plain_fixtures_decode() {
         assert!(indexed == data && decode_on_every_cpu(&packed).unwrap() == data, "{name}");
         assert!(reference::decode(&packed).unwrap().data == data, "{name}");
     }
-    assert_eq!(
-        crc32fast::hash(&decode_on_every_cpu(&fs::read(path_of(GENERATED.0)).unwrap()).unwrap()),
-        GENERATED.2
+    for (name, _, crc) in GENERATED {
+        let packed = fs::read(path_of(name)).unwrap();
+        let data = decode_on_every_cpu(&packed).unwrap();
+        assert!(reference::decode(&packed).unwrap().data == data, "{name}");
+        assert_eq!(crc32fast::hash(&data), crc, "{name}");
+    }
+}
+
+#[test]
+fn the_fixtures_have_every_record_filter_and_mode() {
+    let mut seen = BTreeSet::new();
+    for file in fs::read_dir(path_of("any").parent().unwrap()).unwrap() {
+        let packed = fs::read(file.unwrap().path()).unwrap();
+        for Found { at, header, .. } in scan::records(&packed).unwrap() {
+            seen.insert(format!("{:?}", header.kind));
+            if header.kind == Kind::Chunk {
+                let payload = read_payload(&packed, at, &header).unwrap();
+                seen.extend(
+                    header
+                        .blocks(&payload)
+                        .unwrap()
+                        .iter()
+                        .map(|block| format!("{:?}", block.label.filter)),
+                );
+                seen.extend(
+                    (header.codec == sarz::Codec::Bwt && segments(&payload) > 1)
+                        .then(|| "Segments".into()),
+                );
+            }
+        }
+    }
+    let wanted = "Chunk;Entries;Catalog;Index;End;Map;Guide;Summary;Removals;Stamps;Skippable(128);Skippable(129);Segments;\
+                  X86;X86Wide;Arm64;Delta;Planes(2, false);Planes(4, false);Planes(8, false);Planes(4, true)";
+    let missing: Vec<_> =
+        wanted.split(';').filter(|name| !seen.iter().any(|seen| seen.starts_with(name))).collect();
+    assert!(missing.is_empty(), "{missing:?}");
+}
+
+#[test]
+fn the_parity_fixture_repairs_itself() {
+    let whole = fs::read(path_of("parity")).unwrap();
+    assert!(Scratch::new().pipe("--repair -c", &[&[0; 200], &whole[200..]].concat()).ok() == whole);
+}
+
+#[test]
+fn the_versions_fixture_has_each_of_its_trees() {
+    let (s, packed, text) =
+        (Scratch::new(), fs::read(path_of("tree-versions")).unwrap(), data::text(2000, 1));
+    for number in 1..=3 {
+        s.pipe(&format!("-x --at {number} -C {number}"), &packed).ok();
+    }
+    let names = ["1/d", "2/d", "3/d"].map(|name| s.names(name).join(" "));
+    assert_eq!(names, ["file gone", "file", "moved"]);
+    assert!(s.read("1/d/file") == text && s.read("1/d/gone") == b"gone");
+    assert!(
+        s.read("2/d/file") == [&text[..], b"more"].concat()
+            && s.read("3/d/moved") == s.read("2/d/file")
     );
+    crate::agreement::assert_same_entries(&packed);
 }
 
 #[test]

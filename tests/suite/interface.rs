@@ -104,10 +104,17 @@ fn help_fits_a_screen_and_the_manual_has_every_flag() {
     for args in ["--help", "--man", "--completions bash", "--completions zsh"] {
         assert!(s.run(args).text().contains("salvage"), "{args}");
     }
-    let (help, usage) = (s.run("--help").text(), include_str!("../../docs/usage.md"));
+    let (help, usage) = (
+        s.run("--help").text(),
+        concat!(
+            include_str!("../../docs/usage.md"),
+            include_str!("../../docs/archives.md"),
+            include_str!("../../docs/backups.md")
+        ),
+    );
     let flags = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
     for flag in flags.flat_map(str::split_whitespace).filter(|word| word.starts_with("--")) {
-        assert!(usage.contains(flag.split("[=").next().unwrap()), "{flag} is not in docs/usage.md");
+        assert!(usage.contains(flag.split("[=").next().unwrap()), "{flag} is not in the manual");
     }
 }
 

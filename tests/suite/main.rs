@@ -27,6 +27,8 @@ mod long;
 #[cfg(feature = "mount")]
 mod mount;
 mod outputs;
+#[cfg(all(feature = "mount", feature = "remote"))]
+mod pairs;
 mod parity;
 mod recipes;
 mod reference;

@@ -107,3 +107,32 @@ fn that_of_an_encrypted_file_lies_beside_it_and_needs_no_key() {
     }
     s.run("-c --recipient pub --parity 5% f").ends(2, "-o");
 }
+
+#[test]
+fn parity_beside_a_file_is_tested_and_removed_with_it_and_never_brings_back_an_older_one() {
+    needs!("age");
+    let s = Scratch::new();
+    s.shell("age-keygen -o key 2>/dev/null; age-keygen -y key > pub; echo old > f; sarz --recipient pub --parity 100% f; cp f.sarz.age.parity stale
+             echo new > f; sarz -f --rm --recipient pub --parity 100% f; truncate -s -1 f.sarz.age.parity").ok();
+    s.run("-t -i key f.sarz.age").ends(3, "parity beside it is not whole");
+    s.shell("cp stale f.sarz.age.parity; sarz --repair -c f.sarz.age")
+        .ends(3, "parity of another file");
+    assert_eq!(s.run("-dcq --salvage -i key f.sarz.age").ok(), b"new\n");
+    s.run("-d --rm -i key f.sarz.age").ok();
+    assert_eq!(s.names("."), ["f", "key", "pub", "stale"]);
+}
+
+#[test]
+fn testing_an_increment_or_a_cut_version_tells_of_its_parity() {
+    let (s, _) = with_parity(100_000);
+    s.write("g", data::random(100_000, 2));
+    s.shell("sarz -1 --base f.sarz --parity 10% g; sarz -u -o v.sarz f; sarz -u --parity 10% -o v.sarz g; truncate -s -99 v.sarz").ok();
+    let mut damaged = s.read("g.sarz");
+    damaged[5000] ^= 1;
+    s.write("g.sarz", damaged);
+    s.run("-t --base f.sarz g.sarz").ends(3, "can repair");
+    s.run("-t v.sarz").ends(3, "can repair");
+    s.run("-u -o v.sarz g").ends(0, "is moved to");
+    s.run("--repack v.sarz -o w.sarz").ok();
+    s.run("--repack f.sarz -o x.sarz").ends(0, "no parity");
+}

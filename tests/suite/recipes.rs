@@ -9,7 +9,7 @@ pub fn path_of(name: &str) -> PathBuf {
 }
 
 /// Each plain fixture's name, the command that made it from the file `f`, and its data.
-pub fn recipes() -> [(&'static str, &'static str, Vec<u8>); 11] {
+pub fn recipes() -> [(&'static str, &'static str, Vec<u8>); 18] {
     let blocks = data::text(3000, 1).repeat(100);
     [
         ("empty", "sarz -c f", vec![]),
@@ -35,9 +35,33 @@ pub fn recipes() -> [(&'static str, &'static str, Vec<u8>); 11] {
             "sarz -c --range 0+500 f; head -c 9 /dev/zero; sarz -c --range 500- f",
             data::text(2000, 1),
         ),
+        ("filter-x86-wide", "sarz -c -9 f", data::code(20_000, 1)),
+        ("filter-arm64", "sarz -c f", data::arm64(40_000)),
+        (
+            "filter-planes",
+            "sarz -c --member-size 16K f",
+            [2, 4, 8].map(|width| data::weights(16 << 10, width)).concat(),
+        ),
+        (
+            "filter-planes-delta",
+            "sarz -c f",
+            (0..20_000u32).flat_map(|n| (11 * n + n * n % 7).to_le_bytes()).collect(),
+        ),
+        (
+            "long",
+            "sarz -c -1 --long --member-size 8K f",
+            [data::random(9000, 1), vec![0; 300_000]].concat().repeat(3),
+        ),
+        (
+            "versions",
+            "head -c 3000 f | sarz > a; sarz -c --reproducible --base a f | cat a - | sarz --repack --reproducible -c",
+            data::text(4000, 1),
+        ),
+        ("parity", "sarz -c --parity 100% f", data::random(5000, 1)),
     ]
 }
 
 /// Files of the generator, for the modes that the encoder seldom or never picks, with the CRC-32 of
 /// their data.
-pub const GENERATED: (&str, std::ops::Range<u64>, u32) = ("generated", 0..6, 1_256_521_442);
+pub const GENERATED: [(&str, std::ops::Range<u64>, u32); 2] =
+    [("generated", 0..6, 1_256_521_442), ("generated-2", 10..16, 1_470_072_487)];

@@ -14,6 +14,7 @@ mod roots;
 mod since;
 mod walk;
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -34,15 +35,22 @@ use super::layout::Layout;
 use super::settings::{Outcome, Settings};
 use super::tar::TarWriter;
 use crate::error::{Error, Result};
+use crate::mutex::lock;
 use crate::options::Format;
-use crate::workers::{Crew, contain, lock};
+use crate::workers::{Crew, contain};
 use crate::write::encoder::Encoder;
-use crate::write::packer::{Content, Packer};
+use crate::write::packer::Packer;
+use crate::write::task::Content;
 
 /// With more entries than this, they need the memory that a wider window would take.
 const CROWDED: usize = 200_000;
 /// Smaller trees keep their smaller chunks, so that all cores have one.
 const WIDE_FROM: u64 = 64 << 20;
+
+/// Whether a tree of so many entries and bytes gets the wider window.
+pub(super) fn is_wide(entries: usize, bytes: u64) -> bool {
+    entries <= CROWDED && bytes > WIDE_FROM
+}
 
 /// The trees that go into an archive.
 pub struct Sources {
@@ -54,7 +62,9 @@ pub struct Sources {
     /// How the trees differ from the last version, beside the nodes.
     pub(super) since: Since,
     /// The nodes whose entries were left out after all.
-    dropped: Mutex<std::collections::HashSet<Vec<u8>>>,
+    dropped: Mutex<HashSet<Vec<u8>>>,
+    /// The nodes that could not be read as they were found.
+    failed: Mutex<HashSet<Vec<u8>>>,
 }
 
 impl Sources {
@@ -83,6 +93,15 @@ impl Sources {
             .collect()
     }
 
+    /// The stamps of `entries`. What was not read properly has none, so the next version reads it again.
+    pub(super) fn stamps(&self, entries: &[&Entry]) -> Vec<u32> {
+        let failed = lock(&self.failed);
+        entries
+            .iter()
+            .map(|entry| if failed.contains(&entry.path) { 0 } else { entry.stamp })
+            .collect()
+    }
+
     /// The bytes of contents.
     pub(super) fn total(&self) -> u64 {
         self.nodes.last().map_or(0, |last| last.entry.data().end)
@@ -94,7 +113,7 @@ impl Sources {
     }
 
     pub(super) fn recipe(&self) -> Result<crate::codec::recipe::Recipe> {
-        self.settings.options.recipe_for(self.nodes.len() <= CROWDED && self.total() > WIDE_FROM)
+        self.settings.options.recipe_for(is_wide(self.nodes.len(), self.total()))
     }
 
     /// The regular files below `directory`, each with its status, and what could not be listed.
@@ -105,11 +124,10 @@ impl Sources {
     ) -> Result<(Vec<(PathBuf, crate::platform::meta::Meta)>, Outcome)> {
         let settings = Settings { typed_in: Some(settings.directory.clone()), ..settings.clone() }
             .directory(directory);
-        let Self { nodes, outcome, .. } =
-            Self::walk(&[".".into()], &settings, Detail::Status, None)?;
-        let files = nodes.iter().filter(|node| node.entry.kind == EntryKind::File);
+        let sources = Self::walk(&[".".into()], &settings, Detail::Status, None)?;
+        let files = sources.nodes.iter().filter(|node| node.entry.kind == EntryKind::File);
         let files = files.map(|node| (directory.join(node.entry.path()), node.meta)).collect();
-        Ok((files, std::mem::take(&mut *lock(&outcome)).sorted()))
+        Ok((files, sources.outcome()))
     }
 
     fn walk(
@@ -165,6 +183,7 @@ impl Sources {
             outcome: Mutex::new(outcome),
             since,
             dropped: Mutex::default(),
+            failed: Mutex::default(),
         })
     }
 
@@ -195,6 +214,7 @@ impl Sources {
     }
 
     fn fail(&self, node: &Node, error: &io::Error) {
+        lock(&self.failed).insert(node.entry.path.clone());
         let error = Error::from(io::Error::new(error.kind(), error.to_string()));
         lock(&self.outcome)
             .failures

@@ -11,7 +11,7 @@ use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::layout::has_data_in_holes;
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::workers::{Crew, lock};
+use crate::workers::Crew;
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.
@@ -25,7 +25,11 @@ impl Sources {
                 let mut compared = false;
                 for node in group {
                     let known = compared && node.entry.relation == Relation::Link;
-                    let removed = remove_file(node, (!known).then_some(&group[0]), bases);
+                    let removed = self
+                        .settings
+                        .spared
+                        .check_removal(&node.meta)
+                        .and_then(|()| remove_file(node, (!known).then_some(&group[0]), bases));
                     compared = removed.map_err(|error| self.fail(node, &error)).is_ok();
                 }
             })
@@ -40,7 +44,7 @@ impl Sources {
                 _ => {}
             }
         }
-        Ok(std::mem::take(&mut *lock(&self.outcome)).sorted())
+        Ok(self.outcome())
     }
 }
 

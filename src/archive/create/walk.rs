@@ -16,11 +16,12 @@ use crate::archive::entry::{Entry, EntryKind, Owner, path_order};
 use crate::archive::settings::{Outcome, Settings};
 use crate::codec::payload::checksum;
 use crate::error::{Error, ErrorKind};
+use crate::mutex::lock;
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, join, split};
 use crate::platform::file;
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
-use crate::workers::{Shelf, lock};
+use crate::pool::Shelf;
 
 /// The bytes at the start of a file whose checksum tells most files of one size apart.
 const SAMPLE: usize = 2048;
@@ -387,9 +388,7 @@ fn measure(file: &std::fs::File, meta: &Meta, entry: &mut Entry) -> io::Result<u
         let (mut extents, mut smallest_hole) = (file::extents(file, meta.size), 4096);
         while extents.len() > MAX_EXTENTS {
             smallest_hole *= 2;
-            extents.dedup_by(|next, kept| {
-                (next.start - kept.end < smallest_hole).then(|| kept.end = next.end).is_some()
-            });
+            crate::range::coalesce(&mut extents, smallest_hole - 1);
         }
         if extents.first() != Some(&(0..meta.size)) {
             entry.rare_mut().extents = Some(extents);

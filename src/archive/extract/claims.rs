@@ -6,32 +6,54 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Mutex;
 
+use crate::archive::settings::Settings;
+use crate::archive::spared::Spared;
+use crate::mutex::lock;
 use crate::platform::meta::{Identity, Meta};
-use crate::workers::lock;
 
 /// What has been made: each file with a hash of each of its paths. Only an extraction that replaces
 /// needs this; any other finds the name taken.
-pub struct Claims(Option<(Mutex<Made>, RandomState)>);
+pub struct Claims {
+    made: Option<(Mutex<Made>, RandomState)>,
+    /// The archive that is being read.
+    archive: Vec<Identity>,
+    spared: Spared,
+}
 
 type Made = BTreeSet<(Identity, u64)>;
 
 impl Claims {
-    pub fn new(replaces: bool) -> Self {
-        Self(replaces.then(Default::default))
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            made: (settings.overwrite && !settings.skip_old_files).then(Default::default),
+            archive: settings.own_files.clone(),
+            spared: settings.spared.clone(),
+        }
+    }
+
+    /// Keeps later extractions from replacing what this one has made.
+    pub fn bequeath(&self) {
+        if let Some((claims, _)) = &self.made {
+            self.spared.add_heirs(lock(claims).iter().map(|claim| claim.0));
+        }
     }
 
     /// Notes that what `find` tells of is the entry for `path`.
     pub fn claim(&self, path: &[u8], find: impl FnOnce() -> io::Result<Meta>) {
-        if let Some((claims, hasher)) = &self.0
+        if let Some((claims, hasher)) = &self.made
             && let Ok(Meta { identity: identity @ (_, 1..), .. }) = find()
         {
             lock(claims).insert((identity, hasher.hash_one(path)));
         }
     }
 
-    /// Fails if what was `found` at `path` is another entry.
+    /// Fails if what was `found` at `path` is another entry, or must stay for another reason.
     pub fn check(&self, path: &[u8], found: &Meta) -> io::Result<()> {
-        let Some((claims, hasher)) = &self.0 else { return Ok(()) };
+        self.spared.check_replacement(found)?;
+        if found.identity.1 != 0 && self.archive.contains(&found.identity) {
+            return Err(io::Error::other("it is the archive that is being read, and stays"));
+        }
+        let Some((claims, hasher)) = &self.made else { return Ok(()) };
         let (claims, id) = (lock(claims), found.identity);
         if claims.range((id, 0)..=(id, u64::MAX)).next().is_none()
             || claims.contains(&(id, hasher.hash_one(path)))

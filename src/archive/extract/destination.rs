@@ -14,12 +14,13 @@ use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::settings::Settings;
 use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
+use crate::mutex::lock;
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, Named, split};
 use crate::platform::meta::{Meta, path_of};
 use crate::platform::temp::Temp;
 use crate::platform::{file, limits};
-use crate::workers::{Budget, lock};
+use crate::workers::Budget;
 
 /// What becomes of an entry whose name is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,7 +64,7 @@ impl Consumer for Destination {
                 _ => Existing::Fail,
             },
             status: Status::new(settings),
-            claims: Claims::new(settings.overwrite && !settings.skip_old_files),
+            claims: Claims::new(settings),
             durable: settings.removing,
             on_entry: settings.on_entry,
             log: Log::new(settings, tally),
@@ -162,7 +163,11 @@ impl Consumer for Destination {
                 Error::new(ErrorKind::Io, message),
             )?;
         }
-        if self.durable { Ok(lock(&self.staging).sync_all()?) } else { Ok(()) }
+        if self.durable {
+            self.claims.bequeath();
+            lock(&self.staging).sync_all()?;
+        }
+        Ok(())
     }
 }
 

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::archive::entry::{Entry, EntryKind, Owner};
 use crate::archive::settings::Settings;
 use crate::error::{Error, Remedy, Result};
+use crate::mutex::lock;
 use crate::platform::acl;
 use crate::platform::meta::{self, Meta, Settable};
-use crate::workers::lock;
 
 const SET_GID: u32 = 0o2000;
 const SET_ID: u32 = 0o6000;

@@ -1,7 +1,7 @@
 //! What can be done with a tar stream. Its entries go through the same selection, limits and
 //! extractor as those of a sarz archive.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, BufRead, BufWriter, Read, Write};
 
 use super::read::TarReader;
@@ -110,6 +110,7 @@ impl Taker for (Vec<Entry>, crate::archive::tally::Tally) {
 }
 
 impl<'a> Tar<'a> {
+    /// A tar in `stream`, which `again` may be able to open once more.
     pub fn new(
         stream: Stream<'a>,
         again: impl FnOnce() -> Option<Stream<'a>> + 'a,
@@ -171,13 +172,15 @@ impl<'a> Tar<'a> {
     }
 
     fn read(self, taker: &mut impl Taker, with_contents: bool) -> Result<Outcome> {
-        let (Self { stream, again, mut picker, .. }, mut outcome) = (self, Outcome::default());
+        let (Self { stream, again, mut picker, settings }, mut outcome) =
+            (self, Outcome::default());
         // The hard links that lack contents, each with its number, by their first names.
         let mut orphans = HashMap::<Vec<u8>, Vec<(usize, Entry)>>::new();
         let (mut reader, mut first_names, mut number) =
             (TarReader::new(stream), HashMap::<Vec<u8>, Vec<u8>>::new(), 0);
         // Where it matters, the latest member with each picked path: its number, and its own path.
         let mut holders = HashMap::<Vec<u8>, (usize, Vec<u8>)>::new();
+        let mut seen = settings.removing.then(HashSet::new);
         while let Some(entry) = reader.next_entry()? {
             picker.tally.keep(4096 * reader.failures.len() as u64)?;
             outcome.failures.append(&mut reader.failures);
@@ -199,6 +202,17 @@ impl<'a> Tar<'a> {
                 continue;
             };
             let named = entry.spelled().2;
+            if let Some(seen) = seen.as_mut().filter(|_| named != Some(&entry.path)) {
+                picker.tally.keep(entry.path.len() as u64 + 64)?;
+                let is_again = if entry.kind == EntryKind::Directory {
+                    seen.contains(&entry.path)
+                } else {
+                    !seen.insert(entry.path.clone())
+                };
+                outcome.warnings.extend(is_again.then(|| {
+                    Error::new(ErrorKind::Io, "a later member replaces it").about(entry.path())
+                }));
+            }
             // Stripping can give one name to several files.
             let is_displaced = |(named, rest): (&[u8], &[u8])| {
                 holders.get(rest).is_none_or(|holder| holder.1 != named) && named != rest

@@ -56,7 +56,7 @@ fn stretches(entry: &Entry) -> Option<Vec<Range<u64>>> {
     };
     let mut all: Vec<_> =
         extents.iter().map(rounded).chain(std::iter::once(entry.size..entry.size)).collect();
-    all.dedup_by(|next, kept| (next.start <= kept.end).then(|| kept.end = next.end).is_some());
+    crate::range::coalesce(&mut all, 0);
     Some(all)
 }
 

@@ -13,7 +13,7 @@ use crate::container::table::Table;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::Dir;
 use crate::platform::file;
-use crate::platform::meta::{self, Meta, Settable, bytes_of};
+use crate::platform::meta::{self, Meta, Settable};
 use crate::platform::temp::Temp;
 use crate::text::printable;
 
@@ -33,7 +33,7 @@ use crate::text::printable;
 ///     assert!(archive::update(&path, [input], &settings)?.is_complete());
 /// }
 /// let versions = Archive::new(std::fs::File::open(path)?, &settings)?.versions()?;
-/// assert!(versions[1].added < 200 && versions[2].entries == versions[0].entries + 1);
+/// assert!(versions[1].bytes_added < 200 && versions[2].entries == versions[0].entries + 1);
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn update(
@@ -69,12 +69,8 @@ fn publish<T>(path: &Path, name: &[u8], fill: impl FnOnce(&File) -> Result<T>) -
     Ok(made)
 }
 
-fn name_of(path: &Path) -> &[u8] {
-    bytes_of(path.file_name().map_or(path, Path::new))
-}
-
 fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcome> {
-    let made = publish(path, name_of(path), |file| {
+    let made = publish(path, meta::last_name(path), |file| {
         let increment = Increment::find(inputs, None::<File>, &without(file, settings)?)?;
         _ = increment.sources.is_public() && file.set_mode(0o666 & !meta::umask()).is_ok();
         let outcome = increment.write(file)?;
@@ -173,9 +169,11 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
         }
         Tail::Cut => "an unfinished version is dropped".into(),
         Tail::Doubtful => {
-            let name =
-                [name_of(path), format!(".unfinished-{committed}-{}", file.size()?).as_bytes()]
-                    .concat();
+            let name = [
+                meta::last_name(path),
+                format!(".unfinished-{committed}-{}", file.size()?).as_bytes(),
+            ]
+            .concat();
             match publish(path, &name, |mut copy| {
                 Ok(io::copy(&mut At(file, committed), &mut copy)?)
             }) {
@@ -183,7 +181,7 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
                     return Err(error);
                 }
                 _ => format!(
-                    "a version with holes in it, as a power cut leaves, is moved to {}",
+                    "what follows its last whole version is moved to {}",
                     printable(meta::path_of(&name))
                 ),
             }

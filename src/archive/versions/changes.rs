@@ -13,18 +13,64 @@ use crate::error::Result;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Difference {
-    /// In these respects, such as "size", "contents" or "mode".
-    Changed(Vec<&'static str>),
+    /// In these respects.
+    Changed(Vec<Aspect>),
     /// It is gone.
     Missing,
     /// It has come.
     New,
 }
 
+/// A respect in which an entry has changed. It displays as a word or two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Aspect {
+    /// What kind of entry it is. Nothing else is compared then.
+    Type,
+    /// Where a symbolic link leads.
+    Target,
+    /// The numbers of a device.
+    Device,
+    /// The permissions.
+    Mode,
+    /// The user or the group.
+    Owner,
+    /// When a regular file was modified.
+    Time,
+    /// The extended attributes and access control lists.
+    Attributes,
+    /// Which other names the file has. Only a comparison with the disk looks at this.
+    HardLink,
+    /// The length of the contents.
+    Size,
+    /// The contents, at the same size.
+    Contents,
+}
+
+impl std::fmt::Display for Aspect {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Type => "type",
+            Self::Target => "target",
+            Self::Device => "device",
+            Self::Mode => "mode",
+            Self::Owner => "owner",
+            Self::Time => "time",
+            Self::Attributes => "attributes",
+            Self::HardLink => "hard link",
+            Self::Size => "size",
+            Self::Contents => "contents",
+        })
+    }
+}
+
 impl<S: ReadAt> Archive<S> {
     /// What differs in `newer`, which is usually a later version of the same file, among the entries
     /// that the settings of each pick. Contents that both take from the same place are not decoded.
-    pub fn differences(&self, newer: &Self) -> Result<BTreeMap<PathBuf, Difference>> {
+    pub fn differences(
+        &self,
+        newer: &Archive<impl ReadAt>,
+    ) -> Result<BTreeMap<PathBuf, Difference>> {
         let (ours, theirs) = (&self.reader.atlas.table.streams, &newer.reader.atlas.table.streams);
         let is_same_file = ours.iter().zip(theirs).all(|(a, b)| a.end == b.end);
         let mut old: BTreeMap<_, _> =
@@ -40,15 +86,15 @@ impl<S: ReadAt> Archive<S> {
                 && old.sparse_extents() == new.sparse_extents()
                 && (old.data() == new.data() || self.sources(&old)? == newer.sources(&new)?);
             let checks = [
-                ("target", old.target() != new.target()),
-                ("device", old.device() != new.device()),
-                ("mode", old.mode != new.mode),
-                ("owner", old.owner != new.owner),
-                ("time", is_file && old.time != new.time),
-                ("attributes", !old.xattrs().eq(new.xattrs())),
-                ("size", old.size != new.size),
+                (Aspect::Target, old.target() != new.target()),
+                (Aspect::Device, old.device() != new.device()),
+                (Aspect::Mode, old.mode != new.mode),
+                (Aspect::Owner, old.owner != new.owner),
+                (Aspect::Time, is_file && old.time != new.time),
+                (Aspect::Attributes, !old.xattrs().eq(new.xattrs())),
+                (Aspect::Size, old.size != new.size),
                 (
-                    "contents",
+                    Aspect::Contents,
                     is_alike
                         && old.size == new.size
                         && !is_shared
@@ -58,7 +104,7 @@ impl<S: ReadAt> Archive<S> {
             let changed = if is_alike {
                 checks.into_iter().filter(|check| check.1).map(|check| check.0).collect()
             } else {
-                vec!["type"]
+                vec![Aspect::Type]
             };
             all.extend(
                 (!changed.is_empty())

@@ -120,26 +120,27 @@ impl<S: ReadAt> Increment<S> {
         sources.submit(&mut packer)?;
         let (entries, removed) = (sources.entries(), &sources.since.removed);
         let added = entries.iter().filter(|entry| !self.known.contains_key(&entry.path)).count();
-        let records = annex(&BatchCoder::new(packer.recipe(), options.verify), removed, &entries)?;
+        let records = annex(
+            &BatchCoder::new(packer.recipe(), options.verify),
+            removed,
+            &sources.stamps(&entries),
+        )?;
         packer.annex((self.known.len() + added - removed.len()) as u64, records);
         packer.end().map(|_| sources.outcome())
     }
 }
 
-/// The records of the `removed` paths, and of the stamps of `entries`.
+/// The records of the `removed` paths, and of the `stamps`.
 pub(super) fn annex(
     coder: &BatchCoder,
     removed: &[Vec<u8>],
-    entries: &[&Entry],
+    stamps: &[u32],
 ) -> Result<Vec<(Header, Vec<u8>)>> {
     let removals = catalog::write_paths(removed.iter().map(|path| &path[..]))
         .into_iter()
         .map(|batch| coder.code_as(Kind::Removals, batch));
-    let stamps = entries.chunks(STAMPS).map(|some| {
-        coder.code_as(
-            Kind::Stamps,
-            some.iter().flat_map(|entry| entry.stamp.to_le_bytes()).collect(),
-        )
+    let stamps = stamps.chunks(STAMPS).map(|some| {
+        coder.code_as(Kind::Stamps, some.iter().flat_map(|stamp| stamp.to_le_bytes()).collect())
     });
     removals.chain(stamps).collect()
 }

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use super::increment::annex;
 use crate::archive::catalog;
-use crate::archive::entry::{Entry, Relation};
+use crate::archive::entry::{Entry, EntryKind, Relation, path_order};
 use crate::archive::indexed::Archive;
 use crate::archive::pattern::Selection;
-use crate::archive::settings::Settings;
+use crate::archive::settings::{Outcome, Settings};
 use crate::base;
 use crate::container::record::{Kind, marks};
 use crate::container::source::ReadAt;
@@ -18,7 +18,8 @@ use crate::read::reader::Reader;
 use crate::read::unpacker::Unpacker;
 use crate::write::batch::BatchCoder;
 use crate::write::far::sieve::Sifted;
-use crate::write::packer::{Content, Packer, Past};
+use crate::write::packer::{Packer, Past};
+use crate::write::task::Content;
 
 /// Writes to `out` the `last` so many versions of `source`, or all, compressed as the settings say and
 /// with only the entries that they pick. Nothing of the others is left in it. `source` may also
@@ -29,7 +30,7 @@ use crate::write::packer::{Content, Packer, Past};
 ///
 /// let (all, mut packed, mut smaller) = (Settings::default(), Vec::new(), Vec::new());
 /// assert!(archive::create(["src"], &mut packed, &all)?.is_complete());
-/// archive::repack(&packed, &mut smaller, None, &all.clone().exclude("cli"))?;
+/// assert!(archive::repack(&packed, &mut smaller, None, &all.clone().exclude("cli"))?.is_complete());
 /// assert!(Archive::new(smaller, &all)?.entry("src/cli").is_err());
 /// # Ok::<(), sarz::Error>(())
 /// ```
@@ -38,7 +39,7 @@ pub fn repack(
     mut out: impl Write,
     last: Option<u64>,
     settings: &Settings,
-) -> Result<()> {
+) -> Result<Outcome> {
     let (options, mut reading) = (&settings.options, base::reading(&settings.options)?);
     (reading.version, reading.max_output) = (options.version, options.max_output);
     let whole = Reader::new(&source, &reading)?;
@@ -73,9 +74,7 @@ pub fn repack(
                     .try_for_each(|batch| catalog::read_paths(&batch?, &mut note))?;
             }
         } else {
-            table.streams.iter().try_for_each(|stream| {
-                crate::read::feed::Expect::Plain.check(stream.end.archive)
-            })?;
+            crate::read::feed::Expect::Plain.check_all(&table.streams)?;
         }
         let ranges = if whole.is_archive() {
             close_gaps(&mut entries)
@@ -83,10 +82,9 @@ pub fn repack(
             std::iter::once(0..reader.len()).collect()
         };
         let total = ranges.iter().map(|range| range.end - range.start).sum();
-        let recipe = options
-            .clone()
-            .long(options.long || has(marks::MAPPED))
-            .recipe_for(whole.is_archive() && total > 64 << 20)?;
+        let recipe = options.clone().long(options.long || has(marks::MAPPED)).recipe_for(
+            whole.is_archive() && crate::archive::create::is_wide(entries.len(), total),
+        )?;
         let mut packer = Packer::new(&mut out, recipe, options, whole.is_archive());
         if has(marks::VERSIONED) {
             let seconds = version
@@ -100,7 +98,7 @@ pub fn repack(
                 annex(
                     &BatchCoder::new(&recipe, options.verify),
                     &removed,
-                    &Vec::from_iter(&entries),
+                    &Vec::from_iter(entries.iter().map(|entry| entry.stamp)),
                 )?,
             );
         }
@@ -109,20 +107,30 @@ pub fn repack(
         copy(&reader, &ranges, &entries, &mut packer)?;
         past = packer.end()?;
     }
-    selection.check_all_matched()
+    selection.check_all_matched()?;
+    Ok(Outcome { warnings: selection.warning().into_iter().collect(), ..Outcome::default() })
 }
 
-/// The entries that are wanted, related as if the others had never been there.
+/// The entries that are wanted, directories first, related as if the others had never been there.
 fn pick(all: Vec<Entry>, selection: &mut Selection, settings: &Settings) -> Vec<Entry> {
     let mut bond = Relation::Unrelated;
     let pick = |entry: Entry| {
         bond = entry.relation.min(bond);
         let mut entry = Entry { relation: bond, ..entry.renamed(selection.pick(&entry.path)?) };
         settings.normalize(&mut entry);
+        // The next version must not take what is left of it for all there is.
+        if settings.drops_status() {
+            entry.stamp = 0;
+        }
         bond = Relation::Link;
         Some(entry)
     };
-    all.into_iter().filter_map(pick).collect()
+    let mut picked: Vec<_> = all.into_iter().filter_map(pick).collect();
+    picked.sort_by(|a, b| match [a, b].map(|entry| entry.kind == EntryKind::Directory) {
+        [true, true] => path_order(&a.path, &b.path),
+        [a, b] => b.cmp(&a),
+    });
+    picked
 }
 
 /// Lays the contents of `entries` end to end, and returns where they were.

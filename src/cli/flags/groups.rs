@@ -42,7 +42,7 @@ pub struct Output {
     /// Overwrite files, and allow compressed data on a terminal
     #[arg(short, long)]
     pub force: bool,
-    /// Keep the source, which is the default
+    /// Keep the source, which is the default; with -x, also all that is already there
     #[arg(short, long, overrides_with = "rm")]
     pub keep: bool,
     /// Remove the source once the output is verified and on disk
@@ -190,7 +190,7 @@ pub struct Envelope {
     #[arg(long, value_name = "SHARE", value_parser = super::values::parse_share)]
     pub parity: Option<f64>,
     /// Write the original bytes of a damaged file, by its parity, to the file that -o names
-    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "diff", "from_tar", "recursive", "files_from", "range", "update", "repack", "mount", "rm"])]
+    #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "diff", "from_tar", "recursive", "files_from", "range", "update", "repack", "mount", "rm", "at", "path", "base"])]
     pub repair: bool,
 }
 

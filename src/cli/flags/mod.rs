@@ -69,6 +69,8 @@ pub struct Args {
     pub pool: Option<crate::Pool>,
     #[arg(skip)]
     pub removals: Option<std::sync::Arc<super::removal::Batch>>,
+    #[arg(skip)]
+    pub spared: crate::archive::spared::Spared,
     /// Restore a file, or extract a directory archive
     #[arg(short, long, alias = "uncompress", conflicts_with_all = ["list", "analyze", "archive"])]
     decompress: bool,
@@ -191,6 +193,7 @@ impl Args {
             args.mount_point = args.inputs.pop();
         }
         args.hide_urls();
+        args.spared.needed = args.needed_files();
         args.read_excludes().map(|()| args)
     }
 
@@ -228,7 +231,11 @@ impl Args {
 
     /// The path of an input that is to be compressed, as seen from the directory of `-C`.
     pub fn located(&self, path: &std::path::Path) -> PathBuf {
-        let directory = self.trees.directory.as_ref().filter(|_| path.as_os_str() != "-");
+        let directory = self
+            .trees
+            .directory
+            .as_ref()
+            .filter(|_| path.as_os_str() != "-" && !self.urls.contains_key(path));
         directory.map_or(path.into(), |directory| directory.join(path))
     }
 }

@@ -56,7 +56,31 @@ impl Args {
         let is_part = parts.range.is_some() || parts.chunk.is_some();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
         let (envelope, is_gzip) = (&self.envelope, self.format == Some(crate::Format::Gzip));
+        let bases = &self.versions.base;
+        let reads_nothing = !has_entries && bases.is_empty();
         let problems = [
+            (
+                reads_nothing && !envelope.identity.is_empty(),
+                "-i goes with reading; to encrypt, give --recipient",
+            ),
+            (
+                reads_nothing
+                    && !envelope.recipient.is_empty()
+                    && envelope.passphrase_file.is_some(),
+                "a file is encrypted either for recipients or under a passphrase",
+            ),
+            (
+                *mode == Mode::Compress && !bases.is_empty() && out.stdout && inputs.len() > 1,
+                "each input would be a version of the base; -a puts several into one archive",
+            ),
+            (
+                bases.iter().any(|base| base.as_os_str() == "-"),
+                "--base takes a file or a URL, not standard input",
+            ),
+            (
+                out.output.as_deref().and_then(super::urls::public_part).is_some(),
+                "a URL can only be read from; -c writes to a pipe",
+            ),
             (
                 *mode == Mode::Repair && !aimed,
                 "--repair never touches the damaged file: add -o FIXED, or -c",

@@ -4,6 +4,7 @@ use super::Args;
 use crate::archive::Settings;
 use crate::cli::failure::{Failure, show_entry};
 use crate::cli::input::read_list;
+use crate::platform::meta::{Identity, Meta};
 use crate::{Options, Progress};
 
 /// Applies `set` if there is a value for it.
@@ -49,7 +50,8 @@ impl Args {
     pub fn settings(&self, progress: &Progress) -> Result<Settings, Failure> {
         let mut settings = Settings::new(&self.options(progress))
             .gitignore(self.trees.gitignore)
-            .overwrite(self.out.force)
+            // To tar, -k means that old files stay.
+            .overwrite(self.out.force && !(self.extract && self.out.keep))
             .exclude_caches(self.trees.exclude_caches)
             .one_file_system(self.trees.one_file_system)
             .recursion(!self.trees.no_recursion)
@@ -62,15 +64,31 @@ impl Args {
             .keep_directory_symlink(self.trees.keep_directory_symlink);
         (settings.removing, settings.on_entry) =
             (self.removes(), self.out.verbose.then_some(show_entry as _));
+        settings.spared = self.spared.clone();
         settings = self.parts.path.iter().fold(settings, Settings::path);
         settings = self.trees.exclude.iter().fold(settings, Settings::exclude);
         settings = with(settings, self.trees.directory.as_ref(), Settings::directory);
         settings = with(settings, self.trees.strip_components, Settings::strip_components);
-        Ok(with(
-            settings,
-            self.trees.reproducible.then(source_date).transpose()?,
-            Settings::reproducible,
-        ))
+        Ok(with(settings, self.fixed_time()?, Settings::reproducible))
+    }
+
+    /// The time that `--reproducible` gives everything.
+    pub fn fixed_time(&self) -> Result<Option<i64>, Failure> {
+        self.trees.reproducible.then(source_date).transpose()
+    }
+
+    /// The files that it takes to read the inputs or the outputs.
+    pub(super) fn needed_files(&self) -> Vec<Identity> {
+        let envelope = &self.envelope;
+        let secret_keys = envelope
+            .recipient
+            .iter()
+            .filter(|key| key.extension().is_some_and(|end| end == "pub"))
+            .map(|key| key.with_extension(""));
+        let named =
+            self.versions.base.iter().chain(&envelope.identity).chain(&envelope.passphrase_file);
+        let found = named.cloned().chain(secret_keys).filter_map(|path| Meta::at(&path).ok());
+        found.filter(|meta| meta.file_type.is_file()).map(|meta| meta.identity).collect()
     }
 
     /// Adds the patterns of `--exclude-from` to the others.

@@ -7,7 +7,7 @@ use super::Args;
 use crate::cli::failure::Failure;
 
 /// `path` without its secrets, if it is a URL.
-fn public_part(path: &Path) -> Option<String> {
+pub(super) fn public_part(path: &Path) -> Option<String> {
     let (scheme, rest) = path.to_str()?.split_once("://")?;
     let rest = rest.split(['?', '#']).next()?;
     let host = rest[..rest.find('/').unwrap_or(rest.len())].rfind('@').map_or(0, |at| at + 1);

@@ -6,7 +6,6 @@ pub mod x86;
 
 /// A filter. It applies to one block, and matches refer to filtered bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Filter {
     /// The bytes as they are.
     #[default]
@@ -51,7 +50,7 @@ impl Filter {
     }
 
     /// Whether it takes format 2.
-    pub(crate) fn is_novel(self) -> bool {
+    pub(crate) fn needs_format_2(self) -> bool {
         !matches!(self, Self::None | Self::X86 | Self::Delta(_))
     }
 

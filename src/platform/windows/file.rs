@@ -13,7 +13,7 @@ use windows_sys::Win32::Storage::FileSystem::{FILE_TYPE_DISK, GetFileType};
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::{FSCTL_QUERY_ALLOCATED_RANGES, FSCTL_SET_SPARSE};
 
-use crate::workers::lock;
+use crate::mutex::lock;
 
 pub fn wait(_: &impl Handle, _: bool) {
     std::thread::sleep(std::time::Duration::from_millis(1));

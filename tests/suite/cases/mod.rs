@@ -10,6 +10,7 @@ mod obstacles;
 mod patterns;
 mod permissions;
 mod recursive;
+mod spared;
 mod tar_flags;
 mod tar_hostile;
 mod tar_input;

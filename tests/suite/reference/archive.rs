@@ -86,6 +86,7 @@ fn read_batch(bytes: &[u8]) -> Result<Vec<(Entry, Layout)>> {
     for _ in 0..count {
         let previous = entries.last().unwrap_or(&nothing);
         let path = path(&mut paths, &previous.0.path)?;
+        must!(path.split(|&b| b == b'/').all(|name| !matches!(name, b"" | b"." | b"..")));
         path_bytes += path.len();
         must!(path_bytes <= 1 << 22);
         entries.push(entry(path, &mut sizes, &mut details, previous)?);
@@ -115,7 +116,6 @@ fn path(paths: &mut Input, previous: &[u8]) -> Result<Vec<u8>> {
         path.push(byte);
     }
     must!(path.len() <= 65_536);
-    must!(path.split(|&b| b == b'/').all(|name| !matches!(name, b"" | b"." | b"..")));
     Ok(path)
 }
 

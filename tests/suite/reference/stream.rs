@@ -19,7 +19,6 @@ pub struct Stream<'a> {
     pub maps: Vec<Map>,
     pub batches: Vec<Batch>,
     pub removals: Vec<Vec<u8>>,
-    pub stamps: Vec<u8>,
     pub version: Version<'a>,
     pub end: &'a [u8],
 }
@@ -27,7 +26,6 @@ pub struct Stream<'a> {
 /// What the summary says of a version.
 #[derive(Default)]
 pub struct Version<'a> {
-    pub entries: u64,
     pub parents: u64,
     pub hash: &'a [u8],
 }
@@ -124,7 +122,7 @@ impl<'a> Reader<'a> {
             }
             CATALOG => must!(self.originals.get(earlier) == Some(&(r.raw_len, r.payload))),
             REMOVALS => self.stream.removals.extend(archive::removals(&r.unpack(0)?)?),
-            STAMPS => self.stream.stamps.extend(r.unpack(0)?),
+            STAMPS => drop(r.unpack(0)?),
             GUIDE => must!(self.guide.chunks(GUIDE_PAGE).nth(earlier) == Some(r.payload)),
             SUMMARY => self.summary(r)?,
             INDEX => {
@@ -162,10 +160,10 @@ impl<'a> Reader<'a> {
         must!(fields.number(8)? == self.trailer);
         must!(r.has(VERSIONED) || fields.0 == [0; 40]);
         let _made = fields.number(8)?;
-        let (entries, parents, hash) = (fields.number(8)?, fields.number(8)?, fields.0);
+        let (_entries, parents, hash) = (fields.number(8)?, fields.number(8)?, fields.0);
         must!((parents != 0) == r.has(DEPENDENT));
         must!(parents != 0 || hash == [0; 16]);
-        self.stream.version = Version { entries, parents, hash };
+        self.stream.version = Version { parents, hash };
         Ok(())
     }
 

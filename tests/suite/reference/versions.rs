@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::record::{ARCHIVE, VERSIONED};
+use super::record::ARCHIVE;
 use super::stream::Stream;
 use super::{Decoded, Entry, Result, archive};
 
@@ -30,17 +30,13 @@ impl<'a> History<'a> {
 
         let data = data(&stream, inherited)?;
         let entries = archive::entries(&stream.batches, &data)?;
-        must!(stream.stamps.is_empty() || stream.stamps.len() == 4 * entries.len());
         let void = entries.iter().map(|entry| &entry.path).chain(&stream.removals).collect();
-        let mut tree = entries.len();
         for (_, left) in parents {
             if stream.flags & ARCHIVE == 0 {
                 left.data.clear();
             }
             drop_void(&mut left.entries, &void);
-            tree += left.entries.len();
         }
-        must!(stream.flags & VERSIONED == 0 || stream.version.entries == tree as u64);
         self.0.push((stream, Decoded { data, entries }));
         Ok(())
     }

@@ -13,10 +13,10 @@ const DIRECT: &str =
     "unset http_proxy https_proxy all_proxy HTTP_PROXY HTTPS_PROXY ALL_PROXY no_proxy NO_PROXY";
 
 /// An nginx that serves a scratch directory: with ranges, without, and with TLS.
-struct Nginx(Child, [u16; 3]);
+pub struct Nginx(Child, [u16; 3]);
 
 impl Nginx {
-    fn start(s: &Scratch) -> Self {
+    pub fn start(s: &Scratch) -> Self {
         let ports = [(); 3]
             .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
             .map(|listener| listener.local_addr().unwrap().port());
@@ -41,7 +41,7 @@ impl Nginx {
     }
 
     /// A script's first line, which sets `r`, `w` and `t` to the three addresses.
-    fn addresses(&self) -> String {
+    pub fn addresses(&self) -> String {
         format!(
             "{DIRECT}; r=http://127.0.0.1:{} w=http://127.0.0.1:{} t=https://127.0.0.1:{}",
             self.1[0], self.1[1], self.1[2]

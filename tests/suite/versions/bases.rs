@@ -38,7 +38,63 @@ fn a_wrong_or_missing_base_is_named_before_anything_is_written() {
     s.shell("cat other.sarz new.sarz | sarz -t").ends(1, "another base");
     assert!(!s.path("x").exists());
     s.run("--base f.sarz t -o x").ends(3, "f.sarz: holds plain data");
-    s.run("--base old.sarz t -f -o old.sarz").ends(1, "input itself");
+    s.run("--base old.sarz t -f -o old.sarz").ends(1, "a base of this command");
     s.shell("sarz --diff new.sarz --base old.sarz; cat old.sarz new.sarz > both.sarz; sarz -u -o both.sarz f; sarz --diff both.sarz").ok();
     assert_eq!(added(&s, "both.sarz").len(), 3);
+}
+
+/// The tree `t`, its first state in `old.sarz`, and in `new.sarz` what has changed since.
+fn with_increment() -> Scratch {
+    let s = Scratch::new();
+    s.write("t/f", data::random(5000, 1));
+    s.shell("echo > t/gone; sarz t -o old.sarz; rm t/gone; echo new > t/g; sarz --base old.sarz t -o new.sarz").ok();
+    s
+}
+
+#[test]
+fn a_base_still_serves_after_an_update() {
+    let s = with_increment();
+    s.shell("echo later > h; sarz -u -o old.sarz h; sarz -x new.sarz --base old.sarz -C x; diff -r t x/t; test ! -e x/h").ok();
+    s.run("-u -o new.sarz h").ends(1, "with cat");
+    s.run("-t old.sarz --at 9").ends(1, "no version 9");
+}
+
+#[test]
+fn salvage_joins_a_damaged_increment_to_a_damaged_base() {
+    let s = with_increment();
+    let (mut old, mut new) = (s.read("old.sarz"), s.read("new.sarz"));
+    (new[5], *old.last_mut().unwrap()) = (!new[5], 0);
+    s.write("old.sarz", old);
+    s.write("new.sarz", &new);
+    s.run("-x --salvage new.sarz --base old.sarz -C x").ends(3, "all of its files");
+    s.shell("diff -r t x/t").ok();
+    let removals = new.windows(6).position(|start| start == b"\x8aSRZ\x02\x09").unwrap();
+    new[removals] ^= 1;
+    s.write("new.sarz", new);
+    s.run("-x --salvage new.sarz --base old.sarz -C y").ends(3, "removed may be back");
+}
+
+#[test]
+fn a_reproducible_increment_of_a_file_has_the_fixed_time() {
+    let s = with_increment();
+    s.shell("sarz t/f; SOURCE_DATE_EPOCH=77 sarz --reproducible --base t/f.sarz t/g").ok();
+    assert_eq!(
+        s.run("-l --versions --json --base t/f.sarz t/g.sarz").json()["versions"][1]["time"],
+        77
+    );
+}
+
+#[test]
+fn what_would_mislead_is_refused_at_once() {
+    let s = with_increment();
+    for (args, reason) in [
+        ("-c --base old.sarz t/f t/g", "each input would be a version"),
+        ("--base - t", "not standard input"),
+        ("t -o http://127.0.0.1/t.sarz", "only be read"),
+        ("-i t/f t/g", "to encrypt, give --recipient"),
+        ("--recipient t/f --passphrase-file t/f t/g", "either"),
+        ("--repair -c old.sarz --at 1", "cannot be used"),
+    ] {
+        s.run(args).ends(2, reason);
+    }
 }

@@ -127,3 +127,26 @@ fn a_failing_write_leaves_the_file_as_it_was_and_a_rival_is_refused() {
     rival.lock().unwrap();
     s.run("-u -o a.sarz t").ends(1, "another update");
 }
+
+#[test]
+fn a_committed_version_that_lacks_a_stretch_is_not_taken_for_a_cut_one() {
+    let s = Scratch::new();
+    let (_, first) = two_versions(&s);
+    s.write("t/h", data::random(50_000, 2));
+    s.run("-1 -u -o a.sarz t").ok();
+    let packed = s.read("a.sarz");
+    let damaged = [&packed[..first + 10_000], &packed[first + 40_000..]].concat();
+    s.write("a.sarz", &damaged);
+    s.run("-u -o a.sarz t").ends(3, "damaged");
+    assert!(s.read("a.sarz") == damaged);
+}
+
+#[test]
+fn a_file_that_could_not_be_read_is_read_by_the_next_update() {
+    needs!("strace", "tracing");
+    let s = Scratch::new();
+    s.write("t/f", data::random(50_000, 1));
+    s.shell("strace -fo /dev/null -P $PWD/t/f -e inject=pread64:error=EIO sarz -u -o a.sarz t")
+        .ends(1, "t/f");
+    s.shell("sarz -u -o a.sarz t; sarz --diff a.sarz").ok();
+}

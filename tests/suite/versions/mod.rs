@@ -29,7 +29,7 @@ fn added(s: &Scratch, args: &str) -> Vec<u64> {
         .as_array()
         .unwrap()
         .iter()
-        .map(|version| version["added"].as_u64().unwrap())
+        .map(|version| version["bytes_added"].as_u64().unwrap())
         .collect()
 }
 
@@ -158,4 +158,11 @@ fn salvage_gives_the_latest_version_and_names_what_an_old_member_takes_with_it()
     assert_eq!(s.names("x/t"), ["d", "sym", "turns"]);
     s.pipe("-d --salvage -C y --at 1", &s.read("a.sarz")).ok();
     assert_eq!(s.tree("y/t"), s.tree("1/t"));
+}
+
+#[test]
+fn what_repacking_drops_comes_back_with_the_next_update() {
+    let s = with_versions();
+    s.shell("sarz --repack a.sarz --last 1 --reproducible -o b.sarz; sarz -u -o b.sarz t; sarz -x b.sarz -C x").ok();
+    assert_eq!(s.tree("x/t"), s.tree("t"));
 }

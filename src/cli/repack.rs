@@ -1,0 +1,41 @@
+//! `--repack`.
+
+use std::path::Path;
+
+use super::compress;
+use super::failure::{Outcome, report_entries};
+use super::flags::Args;
+use super::input::{Holds, Input};
+use super::meter::Meter;
+use super::output::{Durable, Model};
+use crate::archive;
+use crate::container::record::PARITY_ID;
+use crate::container::table::Table;
+
+/// Writes one input anew.
+pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+    if !matches!(holds, Holds::Data | Holds::Archive) {
+        return Err(input.foreign());
+    } else if holds == Holds::Data && args.picks_entries() {
+        return Err(super::restore::no_entries());
+    }
+    if input.was_sealed && !args.encrypts() {
+        args.warn("the new file is not encrypted; --recipient or --passphrase would see to that");
+    }
+    let source = input.spooled()?;
+    let has_parity =
+        |table: Table<_>| table.streams.iter().any(|stream| stream.end.stream_id == PARITY_ID);
+    if args.envelope.parity.is_none() && Table::open(&source, None).is_ok_and(has_parity) {
+        args.warn("the new file has no parity; --parity would see to that");
+    }
+    let mut output = compress::open_output(args, None, true, &[input.meta])?;
+    let meter = Meter::start(args, path, None, output.is_terminal());
+    let outcome =
+        archive::repack(source, &mut output, args.versions.last, &args.settings(&meter.progress)?)?;
+    output.finish(
+        Model::Fresh { public: input.is_public() && args.versions.base.is_empty() },
+        Durable::Now,
+    )?;
+    meter.finish(true);
+    Ok(report_entries(outcome, args.out.quiet))
+}
