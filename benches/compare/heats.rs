@@ -10,7 +10,29 @@ use crate::{Setup, name_of};
 
 /// A heat's name, and its commands. One in brackets only decodes: its files are made untimed,
 /// or found in the work folder.
-const HEATS: [(&str, &[&str]); 13] = [
+const HEATS: [(&str, &[&str]); 14] = [
+    // All that the chart shows, so that the same noise is in every point.
+    (
+        "chart",
+        &[
+            "sarz -1 -T2",
+            "sarz -2 -T2",
+            "sarz -3 -T2",
+            "sarz -4 -T2",
+            "sarz -5 -T2",
+            "sarz -6 -T2",
+            "sarz -7 -T2",
+            "sarz -8 -T2",
+            "sarz -9 -T2",
+            "sarz --max -T2",
+            "zstd -1 -T2",
+            "zstd -3 -T2",
+            "zstd -6 -T2",
+            "zstd -9 -T2",
+            "zstd -19 -T2",
+            "xz -9 -T2",
+        ],
+    ),
     ("1", &["sarz -1 -T2", "zstd -1 -T2"]),
     ("2", &["sarz -2 -T2", "zstd -3 -T2"]),
     ("3", &["sarz -3 -T2", "zstd -6 -T2"]),

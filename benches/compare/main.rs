@@ -26,7 +26,7 @@ pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
     /// What to run: 1 to 9 (6 includes 5), decode9, max, codecs, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
-    /// cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
+    /// chart, cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(
         long,
         value_delimiter = ',',
