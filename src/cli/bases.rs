@@ -54,6 +54,16 @@ fn chain(args: &Args) -> Result<Vec<Shared>, Failure> {
                 ));
             }
             extend(&mut chain, input.spooled()?)?;
+            let mut whole = join(&chain)?;
+            // What was made on it cannot need a version that it never finished.
+            if args.mode.reads()
+                && !args.safety.salvage
+                && Table::open(&whole, None).is_err()
+                && let Some((len, _)) = last_committed(&whole)
+            {
+                whole.truncate(len);
+                chain = vec![Arc::new(whole)];
+            }
             match Table::open(join(&chain)?, None) {
                 Err(error) if args.safety.salvage && error.kind() != ErrorKind::MissingBase => {
                     Ok(())

@@ -44,6 +44,8 @@ pub struct Output {
     /// Small writes to a new file, which wait for more.
     gathered: Vec<u8>,
     is_standard: bool,
+    /// What it must not replace, if that may come about while it is written.
+    spared: Option<Spared>,
     /// What encrypts all that is written.
     sealer: Option<Box<Sealer>>,
     parity: Option<Box<Parity>>,
@@ -88,8 +90,12 @@ impl Output {
     pub fn open(args: &Args, path: Option<&Path>, inputs: &[Meta]) -> Result<Self, Failure> {
         let path = path.filter(|path| *path != Path::new("-"));
         let name = path.unwrap_or(Path::new(STANDARD));
-        Self::open_target(path, name, (args.out.force, &args.spared), inputs)
-            .map_err(|failure| failure.about(name))
+        let output = Self::open_target(path, name, (args.out.force, &args.spared), inputs)
+            .map_err(|failure| failure.about(name))?;
+        Ok(Self {
+            spared: (args.out.force && args.removes()).then(|| args.spared.clone()),
+            ..output
+        })
     }
 
     /// Standard output, for text.
@@ -158,6 +164,7 @@ impl Output {
             sealer: None,
             parity: None,
             is_standard: path.is_none(),
+            spared: None,
         };
         output.identities = existing
             .filter(|meta| !meta.linked)
@@ -286,6 +293,11 @@ impl Output {
                 hand_over(&temp.file)?;
             }
             let name = meta::last_name(&self.path);
+            if let Some(spared) = &self.spared {
+                // An earlier input may still be making this name.
+                turns::wait();
+                dir.meta(name).map_or(Ok(()), |found| spared.check_replacement(&found))?;
+            }
             if *replaces && dir.meta(name).is_ok_and(|meta| meta.file_type.is_dir()) {
                 dir.remove(name, true)?;
             }

@@ -8,7 +8,7 @@ use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
 use super::input::{Input, display_name};
 use crate::archive::settings::Trailer;
-use crate::container::fetch::read_exact;
+use crate::container::fetch::{read_exact, read_header};
 use crate::container::source::At;
 use crate::container::source::Shared;
 use crate::envelope::parity::{self, AT_ONCE};
@@ -40,10 +40,8 @@ pub fn make(
     share: f64,
     options: &Options,
 ) -> crate::Result<Spool> {
-    let (mut out, archive) = (
-        Spool::default(),
-        crate::container::fetch::read_header(source, start).is_ok_and(|header| header.archive),
-    );
+    let (mut out, archive) =
+        (Spool::default(), read_header(source, start).is_ok_and(|header| header.archive));
     with_workers(options, || parity::write(source, start..source.size()?, share, archive, &mut out))
         .map(|()| out)
 }
@@ -75,7 +73,11 @@ impl Guarded {
     pub fn of(args: &Args, path: &Path, stored: Shared) -> Result<Option<Self>, Failure> {
         let mut head = [0; sealed::MAGIC.len()];
         let is_sealed = read_exact(&stored, 0, &mut head).is_ok() && head[..] == *sealed::MAGIC;
-        let side = Input::open_beside(path, args).map(|side| side.spooled()).transpose()?;
+        let is_plain = read_header(&stored, 0).is_ok();
+        let side = Input::open_beside(path, args)
+            .filter(|_| !is_plain)
+            .map(|side| side.spooled())
+            .transpose()?;
         let (is_beside, options) = (side.is_some(), args.options(&Default::default()));
         let source: Shared = Arc::new(Joined::new([stored].into_iter().chain(side))?);
         source.will_read(0..u64::MAX);
@@ -83,7 +85,7 @@ impl Guarded {
         // Every encryption gives other bytes, so what an overwritten file has left behind fits nowhere.
         if is_beside && is_sealed && survey.fits_nowhere() {
             args.warn(format_args!(
-                "{}: it is the parity of another file, and is passed over",
+                "{}: it fits no part of the file, and is passed over",
                 printable(&beside(display_name(path)))
             ));
             return Ok(None);

@@ -7,13 +7,15 @@ use super::flags::Args;
 use super::input::{Input, display_name};
 use super::output::{Durable, Model, Output};
 use super::parity::{Guarded, beside, pour};
+use crate::platform::meta::Meta;
 use crate::text::printable;
 use crate::{Error, ErrorKind};
 
 /// Repairs one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
     let (input, name) = (Input::open_stored(path, args)?, printable(display_name(path)));
-    let output = Output::open(args, args.out.output.as_deref(), &[input.meta])?
+    let read: Vec<_> = [input.meta].into_iter().chain(Meta::at(&beside(path)).ok()).collect();
+    let output = Output::open(args, args.out.output.as_deref(), &read)?
         .refuse_terminal(args.out.force, "add -o FIXED")?;
     let none = || {
         Error::new(
@@ -36,7 +38,8 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
     }
     let (mended, side) = guarded.mend()?;
     let named = side.as_ref().filter(|_| output.is_new_file());
-    let parity = named.map(|_| Output::open(args, Some(&beside(&output.path)), &[])).transpose()?;
+    let parity =
+        named.map(|_| Output::open(args, Some(&beside(&output.path)), &read)).transpose()?;
     for (bytes, mut output) in [(&mended, output)].into_iter().chain(named.zip(parity)) {
         pour(bytes, &mut output)?;
         output.finish(Model::Input(&input), Durable::Now)?;

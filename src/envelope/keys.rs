@@ -99,3 +99,12 @@ pub fn identities(path: &Path) -> Result<Vec<Identity>> {
         }
     }
 }
+
+/// Whether the file at `path` looks like one with a secret key.
+pub fn is_secret(path: &Path) -> bool {
+    let is_small = path.metadata().is_ok_and(|meta| meta.is_file() && meta.len() < 1 << 20);
+    is_small
+        && std::fs::read_to_string(path).is_ok_and(|text| {
+            ["PRIVATE KEY-----", "AGE-SECRET-KEY-"].iter().any(|sign| text.contains(sign))
+        })
+}

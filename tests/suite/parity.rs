@@ -115,9 +115,10 @@ fn parity_beside_a_file_is_tested_and_removed_with_it_and_never_brings_back_an_o
     s.shell("age-keygen -o key 2>/dev/null; age-keygen -y key > pub; echo old > f; sarz --recipient pub --parity 100% f; cp f.sarz.age.parity stale
              echo new > f; sarz -f --rm --recipient pub --parity 100% f; truncate -s -1 f.sarz.age.parity").ok();
     s.run("-t -i key f.sarz.age").ends(3, "parity beside it is not whole");
-    s.shell("cp stale f.sarz.age.parity; sarz --repair -c f.sarz.age")
-        .ends(3, "parity of another file");
+    s.shell("cp stale f.sarz.age.parity; sarz --repair -c f.sarz.age").ends(3, "fits no part");
     assert_eq!(s.run("-dcq --salvage -i key f.sarz.age").ok(), b"new\n");
+    s.run("--repair f.sarz.age -f -o f.sarz.age.parity").ends(1, "input itself");
+    s.shell("echo plain | sarz > o; cp stale o.parity; sarz -dc --salvage o; rm o o.parity").ok();
     s.run("-d --rm -i key f.sarz.age").ok();
     assert_eq!(s.names("."), ["f", "key", "pub", "stale"]);
 }

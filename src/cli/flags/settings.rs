@@ -4,6 +4,7 @@ use super::Args;
 use crate::archive::Settings;
 use crate::cli::failure::{Failure, show_entry};
 use crate::cli::input::read_list;
+use crate::envelope::keys;
 use crate::platform::meta::{Identity, Meta};
 use crate::{Options, Progress};
 
@@ -84,7 +85,8 @@ impl Args {
             .recipient
             .iter()
             .filter(|key| key.extension().is_some_and(|end| end == "pub"))
-            .map(|key| key.with_extension(""));
+            .map(|key| key.with_extension(""))
+            .filter(|path| keys::is_secret(path));
         let named =
             self.versions.base.iter().chain(&envelope.identity).chain(&envelope.passphrase_file);
         let found = named.cloned().chain(secret_keys).filter_map(|path| Meta::at(&path).ok());

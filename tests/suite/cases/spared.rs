@@ -17,6 +17,7 @@ fn keys_are_neither_removed_nor_replaced() {
     s.shell("echo other > k; sarz --recipient d/k.pub -a k -o a; sarz -xf a -i d/k -C d")
         .ends(1, NEEDED);
     assert_eq!(s.read("d/k"), s.read("key"));
+    s.shell("cp d/k.pub k.pub; sarz --rm --recipient k.pub k; test ! -e k").ok();
 }
 
 #[test]
@@ -45,6 +46,16 @@ fn the_output_of_a_removed_input_does_not_give_way_to_the_next() {
             .iter()
             .all(|log| log == b"a/log")
     );
+}
+
+#[test]
+fn nor_does_it_while_both_are_under_way() {
+    let s = with_files("in/log");
+    s.shell("sarz -a -C in log -o tree.sarz; seq 200000 | gzip > log.gz; mkdir a; cp log.gz a; sarz in/log -o a/log.sarz").ok();
+    for (args, made) in [("tree.sarz log.gz", "log"), ("a/log.sarz ./a/log.gz", "a/log")] {
+        s.run(&format!("-df --rm -T4 {args}")).ends(1, "an earlier input that is removed");
+        assert!(s.read(made) == b"in/log" && s.path(format!("{made}.gz")).exists());
+    }
 }
 
 #[test]

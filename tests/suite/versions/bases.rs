@@ -55,6 +55,7 @@ fn with_increment() -> Scratch {
 fn a_base_still_serves_after_an_update() {
     let s = with_increment();
     s.shell("echo later > h; sarz -u -o old.sarz h; sarz -x new.sarz --base old.sarz -C x; diff -r t x/t; test ! -e x/h").ok();
+    s.shell("head -c -20 old.sarz > cut.sarz; sarz -t new.sarz --base cut.sarz").ok();
     s.run("-u -o new.sarz h").ends(1, "with cat");
     s.run("-t old.sarz --at 9").ends(1, "no version 9");
 }
