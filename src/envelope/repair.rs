@@ -159,9 +159,9 @@ impl Survey {
         }) {
             let payload = read_payload(source, at, &header)?;
             // Bytes that are gone altogether can be made up for only by spare shards that are there.
-            let Some((shape, number, part)) =
-                Shape::parse(&payload).filter(|(shape, ..)| shape.len <= 2 * size)
-            else {
+            let Some((shape, number, part)) = Shape::parse(&payload).filter(|(shape, ..)| {
+                shape.len <= 2 * size && header.position + header.record_len() <= shape.stream_len()
+            }) else {
                 continue;
             };
             let start = at.saturating_sub(header.position);

@@ -137,3 +137,15 @@ fn testing_an_increment_or_a_cut_version_tells_of_its_parity() {
     s.run("--repack v.sarz -o w.sarz").ok();
     s.run("--repack f.sarz -o x.sarz").ends(0, "no parity");
 }
+
+#[test]
+fn a_record_that_claims_a_place_outside_its_parity_is_passed_over() {
+    use sarz::internals::container::{record::Header, scan};
+    let s = Scratch::new();
+    let packed = s.pipe("--parity 50%", b"precious").ok();
+    let last = scan::records(&packed).unwrap().into_iter().nth_back(1).unwrap();
+    let stray = Header { position: 1 << 40, ..last.header }.to_bytes();
+    let payload = &packed[last.at as usize + stray.len()..][..last.header.stored_len as usize];
+    let damaged = [&packed[..], &stray, payload].concat();
+    assert!(s.pipe("--repair -c", &damaged).ends(3, "the rest is not").0.stdout == damaged);
+}
