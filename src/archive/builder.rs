@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::io::{self, BufReader, Read, Write};
 
 use super::catalog;
-use super::entry::{Entry, EntryKind, normalized, path_order, relate};
+use super::entry::{Entry, EntryKind, normalized, relate};
 use super::settings::Settings;
 use super::tally::Tally;
 use crate::container::map::Span;
@@ -164,10 +164,7 @@ impl<W: Write> Builder<W> {
         let kept = (0..).zip(entries).filter(|(number, (entry, _))| latest[&entry.path] == *number);
         let mut entries: Vec<_> = kept.map(|(_, kept)| kept).collect();
         entries.sort_by(|(a, a_firsts), (b, b_firsts)| {
-            match [a, b].map(|entry| entry.kind == EntryKind::Directory) {
-                [true, true] => path_order(&a.path, &b.path),
-                [a_is_dir, b_is_dir] => (b_is_dir, a_firsts).cmp(&(a_is_dir, b_firsts)),
-            }
+            a.directories_first(b).then(a_firsts.cmp(b_firsts))
         });
         let (mut end, mut previous) = (0, None);
         for (entry, firsts) in &mut entries {

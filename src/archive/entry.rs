@@ -318,6 +318,14 @@ impl Entry {
             |extents: &[Range<u64>]| extents.iter().map(|extent| extent.end - extent.start).sum();
         self.start..self.start + self.sparse_extents().map_or(self.size, stored)
     }
+
+    /// Puts directories first, in path order. All other entries are equal.
+    pub(super) fn directories_first(&self, other: &Self) -> std::cmp::Ordering {
+        match [self, other].map(|entry| entry.kind == EntryKind::Directory) {
+            [true, true] => path_order(&self.path, &other.path),
+            [ours, theirs] => theirs.cmp(&ours),
+        }
+    }
 }
 
 /// The time that lies so many nanoseconds after the start of 1970.

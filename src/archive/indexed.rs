@@ -243,13 +243,7 @@ impl<S: ReadAt> View<'_, S> {
         groups.finish(reader.len())?;
         if !self.archive.shown.is_empty() {
             // A directory must be known before what is in it, even if a later version has changed it.
-            let directory = |group: &super::groups::Group| {
-                (group[0].kind == EntryKind::Directory).then_some(())
-            };
-            groups.ready.make_contiguous().sort_by(|a, b| match (directory(a), directory(b)) {
-                (Some(()), Some(())) => path_order(&a[0].path, &b[0].path),
-                (a, b) => b.cmp(&a),
-            });
+            groups.ready.make_contiguous().sort_by(|a, b| a[0].directories_first(&b[0]));
         }
         let feed = Indexed::new(&reader.atlas, groups.ready.iter().map(|group| group[0].data()));
         self.settings

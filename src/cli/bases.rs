@@ -55,21 +55,15 @@ fn chain(args: &Args) -> Result<Vec<Shared>, Failure> {
             }
             extend(&mut chain, input.spooled()?)?;
             let mut whole = join(&chain)?;
+            let Err(error) = Table::open(&whole, None).map(drop) else { return Ok(()) };
+            if args.safety.salvage && error.kind() != ErrorKind::MissingBase {
+                return Ok(());
+            }
             // What was made on it cannot need a version that it never finished.
-            if args.mode.reads()
-                && !args.safety.salvage
-                && Table::open(&whole, None).is_err()
-                && let Some((len, _)) = last_committed(&whole)
-            {
-                whole.truncate(len);
-                chain = vec![Arc::new(whole)];
-            }
-            match Table::open(join(&chain)?, None) {
-                Err(error) if args.safety.salvage && error.kind() != ErrorKind::MissingBase => {
-                    Ok(())
-                }
-                opened => opened.map(drop).map_err(Failure::from),
-            }
+            let may_cut = args.mode.reads() && !args.safety.salvage;
+            whole.truncate(may_cut.then(|| last_committed(&whole)).flatten().ok_or(error)?.0);
+            chain = vec![Arc::new(whole)];
+            Ok::<_, Failure>(())
         };
         open().map_err(|failure| failure.about(path))?;
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::increment::annex;
 use crate::archive::catalog;
-use crate::archive::entry::{Entry, EntryKind, Relation, path_order};
+use crate::archive::entry::{Entry, Relation};
 use crate::archive::indexed::Archive;
 use crate::archive::pattern::Selection;
 use crate::archive::settings::{Outcome, Settings};
@@ -126,10 +126,7 @@ fn pick(all: Vec<Entry>, selection: &mut Selection, settings: &Settings) -> Vec<
         Some(entry)
     };
     let mut picked: Vec<_> = all.into_iter().filter_map(pick).collect();
-    picked.sort_by(|a, b| match [a, b].map(|entry| entry.kind == EntryKind::Directory) {
-        [true, true] => path_order(&a.path, &b.path),
-        [a, b] => b.cmp(&a),
-    });
+    picked.sort_by(Entry::directories_first);
     picked
 }
 
