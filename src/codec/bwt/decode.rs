@@ -50,11 +50,13 @@ pub fn decode(cpu: Cpu, payload: &[u8], segments: usize, out: &mut [u8]) -> Resu
     let starts: Vec<u32> = starts.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
     let spelling = Spelling::new(&weights::read(&mut input, MAX_LENGTH)?)?;
     let mut parts = Vec::new();
-    let (size, mut rest) = (text.len().div_ceil(segments), &mut *text);
-    for index in 1..=segments {
-        let column = rest.split_off_mut(..size.min(rest.len())).unwrap_or_default();
-        parts.push((if index < segments { input.counted()? } else { input.0 }, column));
+    let mut rest = &mut *text;
+    for _ in 1..segments {
+        let column;
+        (column, rest) = rest.split_at_mut(input.bounded(rest.len())?);
+        parts.push((input.counted()?, column));
     }
+    parts.push((input.0, rest));
     let decode = |(coded, mut column): (&[u8], &mut [u8])| {
         let (mut model, mut coder): (Box<Model>, _) =
             (bytemuck::zeroed_box(), RangeDecoder::new(coded));

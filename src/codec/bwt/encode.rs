@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::model::{Column, MAX_LENGTH, Model, Spelling};
+use super::census::Census;
+use super::model::{Column, Model, Spelling};
 use super::transform;
 use crate::bytes::{put_counted, put_varint};
-use crate::entropy::prefix_code::build_lengths;
 use crate::entropy::range::RangeEncoder;
 use crate::entropy::weights;
 use crate::error::Result;
@@ -58,18 +58,9 @@ pub fn encode(
     let (column, starts) = transform::forward(&text, &mut work)?;
     drop(text);
     out.extend(starts.iter().flat_map(|rank| rank.to_le_bytes()));
-    // Only bytes that differ from the one before are spelled, and a code needs two symbols.
-    let (mut counts, mut lengths, mut previous) = ([0; 256], [0; 256], 0);
-    for &byte in column {
-        counts[usize::from(byte)] += u32::from(byte != previous);
-        previous = byte;
-    }
-    if counts.iter().filter(|&&count| count > 0).count() < 2 {
-        counts[..2].iter_mut().for_each(|count| *count += 1);
-    }
-    build_lengths(&counts, MAX_LENGTH, &mut lengths);
+    let census = Census::of(column);
+    let lengths = census.lengths();
     weights::write(&lengths, out);
-    let count = if column.len() < SEGMENT { 1 } else { 2 };
     let (spelling, total) = (Spelling::new(&lengths)?, AtomicUsize::new(0));
     let code = |mut segment: &[u8]| {
         let (mut model, mut coder, told): (Box<Model>, _, _) =
@@ -81,10 +72,14 @@ pub fn encode(
         );
         coded.map(|()| coder.finish())
     };
-    for (index, coded) in
-        spread(column.chunks(column.len().div_ceil(count)), code).into_iter().enumerate()
-    {
-        if index + 1 < count { put_counted(out, &coded?) } else { out.extend(coded?) }
+    if column.len() < SEGMENT {
+        out.extend(code(column)?);
+        return Ok(1);
     }
-    Ok(count)
+    let (first, second) = column.split_at(census.middle(&lengths));
+    let coded = spread([first, second], code).into_iter().collect::<Result<Vec<_>>>()?;
+    put_varint(out, first.len() as u64);
+    put_counted(out, &coded[0]);
+    out.extend(&coded[1]);
+    Ok(2)
 }

@@ -1,6 +1,7 @@
 //! The block-sorting codec: long repeats are taken out, the rest goes through the Burrows-Wheeler
 //! transform, and an adaptive model codes the result. The unit is the whole chunk.
 
+mod census;
 mod decode;
 mod encode;
 mod model;

@@ -13,7 +13,7 @@ use crate::error::{Result, require};
 /// The longest code word.
 pub const MAX_LENGTH: u8 = 15;
 /// After this many repeats, the rest of a run is coded as a number.
-const LONG_RUN: usize = 64;
+pub const LONG_RUN: usize = 64;
 
 /// How slowly each weight of a decision learns. Those that a history picks are shared by many
 /// decisions and learn slowly; those of a byte follow the local statistics.

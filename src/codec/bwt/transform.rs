@@ -6,6 +6,7 @@
 use crate::error::{Result, require};
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
+use crate::spread::spread;
 use crate::suffix;
 
 const MAX_CHAINS: usize = 64;
@@ -29,10 +30,13 @@ pub fn forward<'a>(text: &[u8], work: &'a mut Buffer<u32>) -> Result<(&'a [u8], 
     let mut starts = vec![0; text.len().div_ceil(stretch as usize)];
     // A multiple of the stretch times its reciprocal wraps to a small number, without a division.
     let reciprocal = u64::MAX / u64::from(stretch) + 1;
-    for (rank, &at) in (0..).zip(&*order) {
-        if u64::from(at).wrapping_mul(reciprocal) < reciprocal {
-            starts[(at / stretch) as usize] = rank;
-        }
+    let search = |(ranked, first): (&[u32], u32)| {
+        let is_start = |at: u32| u64::from(at).wrapping_mul(reciprocal) < reciprocal;
+        Vec::from_iter(ranked.iter().copied().zip(first..).filter(|&(at, _)| is_start(at)))
+    };
+    let pieces = order.chunks(1 << 20).zip((0..).step_by(1 << 20));
+    for (at, rank) in spread(pieces, search).into_iter().flatten() {
+        starts[(at / stretch) as usize] = rank;
     }
     if let (Some(&whole), Some(&last)) = (starts.first(), text.last()) {
         column[whole as usize] = last;
@@ -69,21 +73,18 @@ pub fn inverse(bytes: &mut [u8], starts: &[u32], work: &mut Buffer<u32>) -> Resu
     let (stretch, next) = (stretch_len(len), &*next);
     let together =
         if starts.len() > MAX_CHAINS / 2 { starts.len().div_ceil(2) } else { starts.len() };
-    crate::spread::spread(
-        bytes.chunks_mut(together * stretch).zip(starts.chunks(together)),
-        |(bytes, starts)| {
-            let mut ranks = starts.to_vec();
-            for offset in 0..stretch.min(bytes.len()) {
-                for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
-                    let mut first = coarse[(*rank >> shift) as usize];
-                    while firsts[usize::from(first) + 1] <= *rank {
-                        first += 1;
-                    }
-                    (*byte, *rank) = (first, next[*rank as usize]);
-                    prefetch(next, *rank as usize);
+    spread(bytes.chunks_mut(together * stretch).zip(starts.chunks(together)), |(bytes, starts)| {
+        let mut ranks = starts.to_vec();
+        for offset in 0..stretch.min(bytes.len()) {
+            for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
+                let mut first = coarse[(*rank >> shift) as usize];
+                while firsts[usize::from(first) + 1] <= *rank {
+                    first += 1;
                 }
+                (*byte, *rank) = (first, next[*rank as usize]);
+                prefetch(next, *rank as usize);
             }
-        },
-    );
+        }
+    });
     Ok(())
 }

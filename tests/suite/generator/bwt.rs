@@ -35,12 +35,15 @@ pub fn invent(rng: &mut Rng, len: usize, segments: usize) -> (Vec<u8>, Vec<u8>) 
     let column: Vec<u8> = suffixes.iter().map(|&i| text[(i + n - 1) % n]).collect();
     let code = prefix_code(rng, &column, 15);
     put_weights(rng, &mut out, &code.lengths);
-    let mut parts = column.chunks(n.div_ceil(segments));
+    let mut rest = &column[..];
     for i in 1..=segments {
-        let part = parts.next().unwrap_or_default();
+        let most = rest.len().min(pick(rng, &[0, n / segments, 2 * n / segments, n]));
+        let part;
+        (part, rest) = rest.split_at(if i < segments { most } else { rest.len() });
         let mut script = script(rng, part, &code);
         assert!(column::decode(&mut script, &code, part.len()).unwrap() == part);
         if i < segments {
+            varint(rng, &mut out, part.len() as u64);
             counted(rng, &mut out, &script.finish());
         } else {
             out.extend(script.finish());

@@ -28,9 +28,13 @@ pub fn chunk(input: &mut Input, raw_len: usize, segments: usize) -> Result<Vec<u
     let code = PrefixCode::new(weights(input, 15)?)?;
     let mut column = Vec::new();
     for i in 1..=segments {
-        let coded = if i < segments { input.counted()? } else { std::mem::take(&mut input.0) };
+        let left = n - column.len();
+        let (len, coded) = if i < segments {
+            (input.varint_up_to(left as u64)? as usize, input.counted()?)
+        } else {
+            (left, std::mem::take(&mut input.0))
+        };
         let mut range = RangeDecoder::new(coded)?;
-        let len = n.div_ceil(segments).min(n - column.len());
         column.extend(column::decode(&mut range, &code, len)?);
         must!(range.is_used_up());
     }
