@@ -23,6 +23,7 @@ use crate::pool::Pool;
 use crate::read::feed::{Batch, Item};
 use crate::read::member::{Member, MemberDecoder, Piece};
 use crate::read::resources::Workshop;
+use crate::read::room::Room;
 use crate::read::tasks::Tasks;
 use crate::read::unpacker::{Event, Unpacker};
 use crate::workers::Budget;
@@ -278,7 +279,7 @@ impl<C: Consumer> Dispatcher<C> {
     ) -> Result<()> {
         let consumer = Arc::clone(&self.consumer);
         self.tasks.spawn(memory, move |go_on| {
-            let (mut cursor, mut scratch) = (consumer.cursor(), Vec::new());
+            let (mut cursor, mut scratch) = (consumer.cursor(), Room::default());
             for piece in pieces()? {
                 let mut piece = piece?;
                 piece.check_in_place()?;

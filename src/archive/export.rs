@@ -9,6 +9,7 @@ use crate::container::source::{At, ReadAt};
 use crate::error::Result;
 use crate::platform::dir::split;
 use crate::read::feed::Item;
+use crate::read::room::Room;
 use crate::read::unpacker::{Event, Unpacker};
 use crate::spool::Spool;
 
@@ -172,7 +173,7 @@ pub fn run<F, E: Exporter>(
 where
     F: Iterator<Item = Result<Item>>,
 {
-    let (mut current, mut scratch, mut reached) = (None::<Current>, Vec::new(), 0);
+    let (mut current, mut scratch, mut reached) = (None::<Current>, Room::default(), 0);
     let mut previous = Vec::new();
     let mut pass = |groups: &mut Groups, offset: u64, bytes: &[u8]| -> io::Result<()> {
         let end = offset + bytes.len() as u64;

@@ -55,15 +55,16 @@ impl Label {
 
     /// Undoes the filter on a block at `position` of its member, and checks the result.
     pub fn restore(self, block: &mut [u8], position: usize) -> Result<()> {
-        if self.filter == Filter::None {
-            return self.check(block);
-        }
-        let filtered = block.to_vec();
-        self.restore_from(&filtered, block, position)
+        self.restore_from(None, block, position)
     }
 
-    /// The same, from `filtered` into `block`.
-    pub fn restore_from(self, filtered: &[u8], block: &mut [u8], position: usize) -> Result<()> {
+    /// The same into `block`, if the `filtered` bytes lie elsewhere.
+    pub fn restore_from(
+        self,
+        filtered: Option<&[u8]>,
+        block: &mut [u8],
+        position: usize,
+    ) -> Result<()> {
         crate::platform::cpu::Cpu::detect().run(
             #[inline(always)]
             || self.filter.undo(filtered, block, position),

@@ -6,6 +6,7 @@ use std::ops::{Range, RangeBounds};
 use super::feed::Expect;
 use super::member::Piece;
 use super::resources::Workshop;
+use super::room::Room;
 use super::through::Through;
 use super::unpacker::{Event, Unpacker};
 use crate::error::{Error, Result};
@@ -32,7 +33,7 @@ pub struct Decoder<R: Read> {
     unpacker: Unpacker<Through<R>>,
     piece: Option<Piece>,
     /// The current block, if it had to be restored.
-    scratch: Vec<u8>,
+    scratch: Room,
     unread: Range<usize>,
     failure: Option<Error>,
 }
@@ -93,7 +94,7 @@ impl<R: Read> Decoder<R> {
     fn expecting(input: R, expect: Expect, options: &Options) -> Self {
         let workshop = Workshop::new(options);
         let unpacker = Unpacker::new(Through::new(input, expect, &workshop), &workshop, options);
-        Self { unpacker, piece: None, scratch: Vec::new(), unread: 0..0, failure: None }
+        Self { unpacker, piece: None, scratch: Room::default(), unread: 0..0, failure: None }
     }
 
     fn advance(&mut self) -> Result<()> {

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering;
 
 use super::lookahead::Lookahead;
 use super::resources::{Chunk, Workshop};
+use super::room::Room;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, Label, guess_table, knows_filters, table_len};
@@ -108,11 +109,11 @@ impl Piece {
 
     /// The checked bytes. A filtered block must stay as it is for later matches, so it is
     /// restored in `scratch`.
-    pub fn bytes<'a>(&'a self, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    pub fn bytes<'a>(&'a self, scratch: &'a mut Room) -> Result<&'a [u8]> {
         let Some((label, position)) = self.unchecked else { return Ok(&self.window) };
-        scratch.resize(self.window.len(), 0);
+        let scratch = scratch.fitted_to(&self.window);
         label
-            .restore_from(&self.window, scratch, position)
+            .restore_from(Some(&self.window), scratch, position)
             .map_err(|error| locate(error, self.record_at))?;
         Ok(scratch)
     }
@@ -217,7 +218,8 @@ impl Iterator for MemberDecoder {
             let chunk = Arc::clone(self.member.chunks.last()?);
             match self.step(&chunk) {
                 Ok(piece) if piece.range().end <= self.member.wanted.start => {}
-                Ok(piece) if self.member.salvaging && piece.bytes(&mut Vec::new()).is_err() => {}
+                Ok(piece)
+                    if self.member.salvaging && piece.bytes(&mut Room::default()).is_err() => {}
                 Ok(piece) => {
                     self.workshop.progress.advance(if self.counted {
                         piece.window.len() as u64

@@ -18,6 +18,7 @@ pub mod placed;
 mod plan;
 pub mod reader;
 pub mod resources;
+pub mod room;
 pub mod salvage;
 mod splicer;
 pub mod tasks;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::allowance::Allowance;
 use super::member::{MemberDecoder, read_member};
 use super::resources::Workshop;
+use super::room::Room;
 use super::tasks::Tasks;
 use crate::container::source::ReadAt;
 use crate::container::table::Table;
@@ -39,7 +40,7 @@ pub fn restore<S: ReadAt + Send + Sync + 'static>(
             )?;
             tasks.spawn(memory, move |go_on| {
                 let (member, mut scratch) =
-                    (read_member(&shared.0, range.clone(), &workshop)?, Vec::new());
+                    (read_member(&shared.0, range.clone(), &workshop)?, Room::default());
                 require(member.yields() == range, "the index is impossible")?;
                 member.admit(&budget)?;
                 MemberDecoder::new(member, &workshop)?.helped().try_for_each(|piece| {

@@ -11,6 +11,7 @@ use super::indexed::Indexed;
 use super::member::read_member;
 use super::member::{MemberDecoder, Piece};
 use super::resources::Workshop;
+use super::room::Room;
 use super::unpacker::Unpacker;
 use crate::codec::Codec;
 use crate::container::source::{ReadAt, seek_target};
@@ -41,7 +42,7 @@ struct Open {
     pieces: Vec<Piece>,
     /// The block that `scratch` holds restored.
     restored: Option<usize>,
-    scratch: Vec<u8>,
+    scratch: Room,
 }
 
 /// A place in the cache: where its member starts, the memory it holds, and the member.
@@ -164,7 +165,7 @@ impl<S: ReadAt> Reader<S> {
                 member.admit(&Budget::of(&self.options))?;
                 self.touch(start, Some(member.memory()));
                 let decoder = MemberDecoder::new(member, &self.atlas.workshop)?;
-                Open { decoder, pieces: Vec::new(), restored: None, scratch: Vec::new() }
+                Open { decoder, pieces: Vec::new(), restored: None, scratch: Room::default() }
             }
         };
         while open.pieces.last().is_none_or(|piece| piece.range().end <= offset) {

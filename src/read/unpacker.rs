@@ -13,6 +13,7 @@ use super::allowance::Allowance;
 use super::feed::{Batch, Item};
 use super::member::{Member, MemberDecoder, Piece};
 use super::resources::Workshop;
+use super::room::Room;
 use super::splicer::{MAX_HISTORY, Splicer};
 use super::tasks::Decoders;
 use crate::error::Result;
@@ -61,7 +62,7 @@ pub struct Unpacker<F> {
     sources: Allowance,
     /// Whether blocks are only checked, so that none need be kept for splices.
     pub checking: bool,
-    scratch: Vec<u8>,
+    scratch: Room,
     /// What is under way, each with the memory it holds.
     slots: VecDeque<(Slot, u64)>,
     started: bool,
@@ -80,7 +81,7 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             splicer: None,
             sources: Allowance::for_sources(options),
             checking: false,
-            scratch: Vec::new(),
+            scratch: Room::default(),
             slots: VecDeque::new(),
             started: false,
         }
@@ -239,7 +240,7 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
 
     /// Gives `take` each stretch of wanted data in order, with its offset.
     pub fn for_each(&mut self, mut take: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
-        let mut scratch = Vec::new();
+        let mut scratch = Room::default();
         while let Some(event) = self.next_event()? {
             if let Event::Data(piece, wanted) = event {
                 let part = piece.overlap(&wanted);

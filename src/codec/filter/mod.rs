@@ -4,6 +4,8 @@ pub mod arm64;
 pub mod numbers;
 pub mod x86;
 
+use std::borrow::Cow;
+
 /// A filter. It applies to one block, and matches refer to filtered bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Filter {
@@ -74,10 +76,10 @@ impl Filter {
         }
     }
 
-    /// Undoes [`Self::apply`], from `filtered` into `block`.
+    /// Undoes [`Self::apply`] in `block`. The filtered bytes are `filtered`, or else the block's own.
     #[inline(always)]
-    pub(crate) fn undo(self, filtered: &[u8], block: &mut [u8], position: usize) {
-        if !matches!(self, Self::Planes(..)) {
+    pub(crate) fn undo(self, filtered: Option<&[u8]>, block: &mut [u8], position: usize) {
+        if let Some(filtered) = filtered.filter(|_| !matches!(self, Self::Planes(..))) {
             block.copy_from_slice(filtered);
         }
         match self {
@@ -85,7 +87,10 @@ impl Filter {
             Self::X86 => x86::convert_calls::<false>(block, position),
             Self::X86Wide => x86::convert_all::<false>(block, position),
             Self::Arm64(phases) => arm64::convert::<false>(block, position, phases),
-            Self::Planes(width, delta) => numbers::join(filtered, block, width.into(), delta),
+            Self::Planes(width, delta) => {
+                let planes = filtered.map_or_else(|| block.to_vec().into(), Cow::Borrowed);
+                numbers::join(&planes, block, width.into(), delta);
+            }
             Self::Delta(stride) => {
                 for at in usize::from(stride)..block.len() {
                     block[at] = block[at].wrapping_add(block[at - usize::from(stride)]);
