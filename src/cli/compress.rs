@@ -164,12 +164,12 @@ fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Out
     removes.then(|| output.spare(args)).transpose()?;
     output.finish(Model::Fresh { public: sources.is_public() }, Durable::now_if(removes))?;
     meter.finish(true);
-    let status = report_entries(outcome, args.out.quiet);
+    let status = report_entries(outcome, args);
     if !removes {
         return Ok(status);
     } else if status != Status::Done {
         say("the archive is incomplete, so nothing is removed");
         return Ok(status);
     }
-    Ok(report_entries(sources.remove()?, args.out.quiet))
+    Ok(report_entries(sources.remove()?, args))
 }

@@ -60,5 +60,5 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     }
     out.flush()?;
     let status = if differences.is_empty() { Status::Done } else { Status::Failed };
-    Ok(status.max(report_entries(outcome, args.out.quiet)))
+    Ok(status.max(report_entries(outcome, args)))
 }

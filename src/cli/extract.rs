@@ -71,7 +71,7 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
 /// Reports on the entries, and removes the `source` if all of it lives on.
 pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) -> Outcome {
     let (whole, exact) = (outcome.skipped.is_empty(), outcome.warnings.is_empty());
-    match (report_entries(outcome, args.out.quiet), source) {
+    match (report_entries(outcome, args), source) {
         (Status::Done, Some(_)) if !whole => {
             Err(Failure::refusal("it holds more than was extracted, and is kept"))
         }
@@ -96,8 +96,7 @@ pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> O
     settings.own_files.push(input.meta.identity);
     let salvaged = archive::salvage(input.spooled()?, &settings)?;
     meter.stop();
-    let (name, status) =
-        (printable(display_name(path)), report_entries(salvaged.outcome, args.out.quiet));
+    let (name, status) = (printable(display_name(path)), report_entries(salvaged.outcome, args));
     salvaged
         .lost
         .iter()

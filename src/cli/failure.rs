@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 
+use super::flags::Args;
 use crate::archive::Entry;
 use crate::error::Remedy;
 use crate::platform::file::Blocking;
@@ -139,15 +140,16 @@ impl Drop for Repeats {
 }
 
 /// Prints what went wrong with single entries.
-pub fn report_entries(outcome: crate::archive::Outcome, quiet: bool) -> Status {
+pub fn report_entries(outcome: crate::archive::Outcome, args: &Args) -> Status {
     let mut repeats = Repeats::default();
-    for warning in outcome.skipped.into_iter().chain(outcome.warnings).filter(|_| !quiet) {
+    for warning in outcome.skipped.into_iter().chain(outcome.warnings).filter(|_| !args.out.quiet) {
         repeats.report(warning.into());
     }
-    outcome
-        .failures
-        .into_iter()
-        .map(|error| repeats.report(error.into()))
-        .max()
-        .unwrap_or(Status::Done)
+    let failures = outcome.failures.into_iter().map(|error| match error.remedy() {
+        Some(Remedy::Overwrite) if args.keeps_old_files() => {
+            Failure::from(error).with_hint("; -k keeps it, and --skip-old-files does so in silence")
+        }
+        _ => error.into(),
+    });
+    failures.map(|failure| repeats.report(failure)).max().unwrap_or(Status::Done)
 }

@@ -40,7 +40,7 @@ pub fn gather(args: &Args) -> Result<(Vec<PathBuf>, Status), Failure> {
         else {
             continue;
         };
-        status = status.max(report_entries(outcome, args.out.quiet));
+        status = status.max(report_entries(outcome, args));
         let due = files.into_iter().filter(|(path, meta)| is_due(args, path, meta));
         all.extend(due.map(|(path, _)| input.join(path.strip_prefix(&place).unwrap_or(&path))));
     }

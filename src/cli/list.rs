@@ -46,7 +46,7 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
             write_entries(out, args, &entries)?;
         }
         out.flush()?;
-        return Ok(report_entries(outcome, args.out.quiet));
+        return Ok(report_entries(outcome, args));
     }
     let source = input.spooled()?;
     let reader = Reader::new(&source, &settings.options).map_err(|error| {

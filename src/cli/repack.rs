@@ -37,5 +37,5 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
         Durable::Now,
     )?;
     meter.finish(true);
-    Ok(report_entries(outcome, args.out.quiet))
+    Ok(report_entries(outcome, args))
 }

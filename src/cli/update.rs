@@ -23,5 +23,5 @@ pub fn run(args: &Args) -> Outcome {
     let outcome = archive::update(&path, inputs, &settings)
         .map_err(|error| bases::advise_joining(error.into()))?;
     meter.finish(true);
-    Ok(report_entries(outcome, args.out.quiet))
+    Ok(report_entries(outcome, args))
 }

@@ -44,6 +44,11 @@ impl Args {
             }
     }
 
+    /// To tar, `-k` means that old files stay, whatever `-f` says.
+    pub fn keeps_old_files(&self) -> bool {
+        self.extract && self.out.keep
+    }
+
     /// Fails if the flags do not go together.
     pub fn check(&self) -> Result<(), Failure> {
         let (Self { mode, out, parts, trees, .. }, inputs) = (self, &self.inputs);

@@ -51,8 +51,7 @@ impl Args {
     pub fn settings(&self, progress: &Progress) -> Result<Settings, Failure> {
         let mut settings = Settings::new(&self.options(progress))
             .gitignore(self.trees.gitignore)
-            // To tar, -k means that old files stay.
-            .overwrite(self.out.force && !(self.extract && self.out.keep))
+            .overwrite(self.out.force && !self.keeps_old_files())
             .exclude_caches(self.trees.exclude_caches)
             .one_file_system(self.trees.one_file_system)
             .recursion(!self.trees.no_recursion)

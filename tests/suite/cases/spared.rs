@@ -69,7 +69,8 @@ fn an_archive_does_not_give_way_to_its_own_entry() {
 #[test]
 fn k_keeps_old_files_as_in_tar() {
     let s = with_files("f");
-    s.shell("tar -cf a.tar f; echo new > f; sarz -xkf a.tar").ends(1, "f");
+    s.shell("tar -cf a.tar f; echo new > f; sarz -xkf a.tar")
+        .ends(1, "f: already exists; -k keeps it");
     assert_eq!(s.read("f"), b"new\n");
 }
 
