@@ -1,5 +1,6 @@
 //! What both benchmarks need: timing in turns, and Markdown tables.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -17,7 +18,8 @@ pub fn median(mut values: Vec<f64>) -> f64 {
 }
 
 /// Runs `count` contenders in turn, so that noise hits them alike, for `rounds` rounds or until
-/// `patience` seconds have passed. Returns the results of each.
+/// `patience` seconds have passed. Returns the results of each. The order changes after every round,
+/// since a run pays for the fresh pages that the one before it did not leave behind.
 pub fn in_turns<T>(
     count: usize,
     (rounds, patience): (usize, f64),
@@ -25,10 +27,14 @@ pub fn in_turns<T>(
 ) -> Vec<Vec<T>> {
     let (started, mut results) =
         (Instant::now(), (0..count).map(|_| Vec::new()).collect::<Vec<_>>());
-    for _ in
+    let mut order: Vec<_> = (0..count).collect();
+    for round in
         (0..rounds).take_while(|&round| round == 0 || started.elapsed().as_secs_f64() < patience)
     {
-        results.iter_mut().enumerate().for_each(|(index, results)| results.push(run(index)));
+        order.iter().for_each(|&index| results[index].push(run(index)));
+        order.sort_by_key(|&index| {
+            BuildHasherDefault::<DefaultHasher>::new().hash_one((round, index))
+        });
     }
     results
 }
