@@ -18,8 +18,8 @@ pub fn median(mut values: Vec<f64>) -> f64 {
 }
 
 /// Runs `count` contenders in turn, so that noise hits them alike, for `rounds` rounds or until
-/// `patience` seconds have passed. Returns the results of each. The order changes after every round,
-/// since a run pays for the fresh pages that the one before it did not leave behind.
+/// `patience` seconds have passed. Returns the results of each. The order is shuffled between
+/// rounds, since a run pays for the fresh pages that the one before it did not leave behind.
 pub fn in_turns<T>(
     count: usize,
     (rounds, patience): (usize, f64),
