@@ -42,6 +42,7 @@ pub use entry::{Entry, EntryKind, Owner};
 pub use indexed::{Archive, EntryReader, View};
 pub use one_pass::{Salvaged, create, extract, salvage, write_tar};
 pub use settings::{Outcome, Settings};
+pub use tar::TarFormat;
 pub use versions::append::update;
 pub use versions::changes::{Aspect, Difference};
 pub use versions::increment::create_with_base;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::entry::Entry;
+use super::tar::TarFormat;
 use crate::error::Error;
 use crate::options::Options;
 use crate::platform::limits;
@@ -35,6 +36,13 @@ pub struct Settings {
     pub(super) no_xattrs: bool,
     pub(super) skip_old_files: bool,
     pub(super) keep_directory_symlink: bool,
+    pub(super) absolute_names: bool,
+    pub(super) allow_empty: bool,
+    pub(super) reread: bool,
+    pub(super) tar_format: Option<TarFormat>,
+    pub(super) sparse: bool,
+    /// The directory that each input is relative to. Inputs past its end are relative to `directory`.
+    pub(crate) input_directories: Vec<PathBuf>,
     /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
     pub(crate) spared: super::spared::Spared,
@@ -162,6 +170,40 @@ impl Settings {
     #[must_use]
     pub fn dereference(self, dereference: bool) -> Self {
         Self { dereference, ..self }
+    }
+
+    /// Whether creating stores an absolute path whole, less its first slash, so that its name does
+    /// not depend on the other inputs.
+    #[must_use]
+    pub fn absolute_names(self, absolute_names: bool) -> Self {
+        Self { absolute_names, ..self }
+    }
+
+    /// Whether a new version records as deleted an input directory that is gone or has become empty.
+    /// By default its entries carry over and it counts as failed, since a disk that is not mounted
+    /// looks the same.
+    #[must_use]
+    pub fn allow_empty(self, allow_empty: bool) -> Self {
+        Self { allow_empty, ..self }
+    }
+
+    /// Whether a new version reads every file, even if its status is unchanged.
+    #[must_use]
+    pub fn reread(self, reread: bool) -> Self {
+        Self { reread, ..self }
+    }
+
+    /// The form of the headers in a tar that is written; pax by default.
+    #[must_use]
+    pub fn tar_format(self, tar_format: TarFormat) -> Self {
+        Self { tar_format: Some(tar_format), ..self }
+    }
+
+    /// Whether a tar that is made of files on disk has GNU sparse members for those with holes. Some
+    /// readers take such a member for a short file, so the default is to write the zeros out.
+    #[must_use]
+    pub fn sparse(self, sparse: bool) -> Self {
+        Self { sparse, ..self }
     }
 
     /// Whether [`Self::normalize`] may take anything.

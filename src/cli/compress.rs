@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status, report_entries, say};
 use super::flags::Args;
-use super::input::{Input, display_name, read_list};
+use super::input::{Input, display_name};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
 use super::removal::{self, Source};
@@ -116,7 +116,7 @@ fn directory(args: &Args, path: &Path) -> Outcome {
 pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
     let mut inputs = args.inputs.clone();
     if let Some(path) = &args.trees.files_from {
-        inputs.extend(read_list(path, args.trees.null)?);
+        inputs.extend(super::lists::paths(args, path)?);
         if inputs.is_empty() {
             args.warn(format_args!(
                 "{}: the list is empty, and so is the archive",

@@ -12,6 +12,7 @@ mod gzip;
 mod input;
 mod inputs;
 mod list;
+mod lists;
 mod meter;
 mod mount;
 mod names;

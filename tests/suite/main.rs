@@ -15,6 +15,7 @@ mod files;
 mod filters;
 mod finders;
 mod fixtures;
+mod flags;
 mod gathering;
 mod generator;
 mod gzip;
@@ -33,8 +34,10 @@ mod parity;
 mod recipes;
 mod reference;
 mod release1;
+mod release1_1;
 #[cfg(feature = "remote")]
 mod remote;
 mod suffix;
+mod text_files;
 mod trees;
 mod versions;

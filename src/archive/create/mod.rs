@@ -12,6 +12,7 @@ mod order;
 mod removal;
 mod roots;
 mod since;
+mod tar;
 mod walk;
 
 use std::collections::HashSet;
@@ -30,10 +31,8 @@ pub(super) use walk::Known;
 
 use super::catalog;
 use super::entry::{Entry, EntryKind, Relation};
-use super::export::Exporter;
 use super::layout::Layout;
 use super::settings::{Outcome, Settings};
-use super::tar::TarWriter;
 use crate::error::{Error, Result};
 use crate::mutex::lock;
 use crate::options::Format;
@@ -265,43 +264,6 @@ impl Sources {
             layout.within(start..start + out.len() as u64).for_each(|(_, part)| out[part].fill(0));
         }
         usable
-    }
-
-    fn write_tar<W: Write>(&self, out: W) -> Result<W> {
-        let tally = super::tally::Tally::new(&self.settings.options);
-        let (mut tar, mut bases, mut buffer) =
-            (TarWriter::new(out, &tally), self.bases.clone(), vec![0; 1 << 20]);
-        for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {
-            let (first, entry) = (&group[0], &group[0].entry);
-            let file =
-                match (entry.kind == EntryKind::File).then(|| first.open(&mut bases)).transpose() {
-                    Ok(file) => file,
-                    Err(error) => {
-                        group.iter().for_each(|node| self.fail(node, &error));
-                        continue;
-                    }
-                };
-            self.settings.on_entry.inspect(|show| group.iter().for_each(|node| show(&node.entry)));
-            tar.begin(entry, None, false)?;
-            if let Some(file) = file {
-                let (layout, data, mut status) = (Layout::of(entry), entry.data(), Ok(()));
-                for start in data.clone().step_by(buffer.len()) {
-                    let len = (data.end - start).min(buffer.len() as u64);
-                    status =
-                        status.and(first.read(&file, &layout, start, &mut buffer[..len as usize]));
-                    layout
-                        .within(start..start + len)
-                        .try_for_each(|(at, part)| tar.write_at(at, &buffer[part]))?;
-                }
-                _ = status
-                    .and_then(|()| first.check_unchanged(&file))
-                    .map_err(|error| self.fail(first, &error));
-            }
-            group[1..]
-                .iter()
-                .try_for_each(|link| tar.begin(&link.entry, Some(&entry.path), true))?;
-        }
-        Ok(tar.finish()?)
     }
 
     /// Whether anyone may read all of it, so that anyone may read its archive.

@@ -10,6 +10,19 @@ pub const BLOCK: usize = 512;
 pub const ACL_KEYS: [(&[u8], &[u8]); 2] =
     [(b"SCHILY.acl.access", acl::ACCESS), (b"SCHILY.acl.default", acl::DEFAULT)];
 
+/// The form of a tar's headers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TarFormat {
+    /// POSIX.1-2001, which holds everything.
+    #[default]
+    Pax,
+    /// GNU tar's own, which dpkg reads. It has no attributes, and times are whole seconds.
+    Gnu,
+    /// POSIX.1-1988, which also limits paths, sizes and numbers.
+    Ustar,
+}
+
 /// The blocks that go before the `stored` bytes of `entry`. If it is `sparse`, those start with a map.
 pub fn blocks(entry: &Entry, link_to: Option<&[u8]>, stored: u64, sparse: bool) -> Vec<u8> {
     let mut header = Header::new();

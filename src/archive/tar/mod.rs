@@ -9,4 +9,5 @@ pub mod read;
 pub mod unpack;
 mod write;
 
+pub use header::TarFormat;
 pub(super) use write::TarWriter;

@@ -7,6 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::values::{Span, parse_range, parse_size};
+use crate::archive::TarFormat;
 use crate::{Codec, Finder};
 
 const FINDERS: [(&str, Finder); 6] = [
@@ -17,6 +18,9 @@ const FINDERS: [(&str, Finder); 6] = [
     ("suffix", Finder::Suffix),
     ("sliding-suffix", Finder::SlidingSuffix),
 ];
+
+const TAR_FORMATS: [(&str, TarFormat); 3] =
+    [("pax", TarFormat::Pax), ("gnu", TarFormat::Gnu), ("ustar", TarFormat::Ustar)];
 
 pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
     choices: [(&'static str, T); N],
@@ -125,6 +129,15 @@ pub struct Trees {
     /// Store directories without what is in them
     #[arg(long)]
     pub no_recursion: bool,
+    /// Store an absolute path whole, less its first slash
+    #[arg(short = 'P', long)]
+    pub absolute_names: bool,
+    /// Write tar headers in this form; dpkg needs gnu
+    #[arg(long, value_name = "FORM", value_parser = one_of(TAR_FORMATS))]
+    pub tar_format: Option<TarFormat>,
+    /// Keep holes out of a .tar.gz, as GNU sparse members, which npm and BusyBox misread
+    #[arg(long)]
+    pub sparse: bool,
     /// Store what symbolic links lead to
     #[arg(long)]
     pub dereference: bool,
@@ -154,6 +167,12 @@ pub struct Versions {
     /// Add a version of the paths to the archive that -o names
     #[arg(short, long, requires = "output", conflicts_with_all = ["decompress", "extract", "test", "list", "analyze", "diff", "from_tar", "recursive", "range", "base", "rm"])]
     pub update: bool,
+    /// With -u or --base, record as deleted a named directory that is gone or has become empty
+    #[arg(long)]
+    pub allow_empty: bool,
+    /// With -u or --base, read every file, even if its status is unchanged
+    #[arg(long)]
+    pub reread: bool,
     /// Read this version: from 1, or -1 for the latest; give two to --diff to compare them
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_delimiter = ',')]
     pub at: Vec<i64>,

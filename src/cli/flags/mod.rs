@@ -98,6 +98,9 @@ pub struct Args {
     /// Show an archive or a file, read-only, in the directory that is named after it
     #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "recursive", "files_from", "range", "from_tar", "diff", "update", "repack", "output", "stdout"])]
     mount: bool,
+    /// With --mount, let in other users, as far as the stored modes do
+    #[arg(long)]
+    pub allow_other: bool,
     /// Where to.
     #[arg(skip)]
     pub mount_point: Option<PathBuf>,

@@ -3,7 +3,6 @@
 use super::Args;
 use crate::archive::Settings;
 use crate::cli::failure::{Failure, show_entry};
-use crate::cli::input::read_list;
 use crate::envelope::keys;
 use crate::platform::meta::{Identity, Meta};
 use crate::{Options, Progress};
@@ -56,6 +55,10 @@ impl Args {
             .one_file_system(self.trees.one_file_system)
             .recursion(!self.trees.no_recursion)
             .dereference(self.trees.dereference)
+            .absolute_names(self.trees.absolute_names)
+            .sparse(self.trees.sparse)
+            .allow_empty(self.versions.allow_empty)
+            .reread(self.versions.reread)
             .same_owner(!self.trees.no_same_owner)
             .same_permissions(!self.trees.no_same_permissions)
             .numeric_owner(self.trees.numeric_owner)
@@ -68,6 +71,7 @@ impl Args {
         settings = self.parts.path.iter().fold(settings, Settings::path);
         settings = self.trees.exclude.iter().fold(settings, Settings::exclude);
         settings = with(settings, self.trees.directory.as_ref(), Settings::directory);
+        settings = with(settings, self.trees.tar_format, Settings::tar_format);
         settings = with(settings, self.trees.strip_components, Settings::strip_components);
         Ok(with(settings, self.fixed_time()?, Settings::reproducible))
     }
@@ -94,9 +98,7 @@ impl Args {
 
     /// Adds the patterns of `--exclude-from` to the others.
     pub(super) fn read_excludes(&mut self) -> Result<(), Failure> {
-        for path in &self.trees.exclude_from {
-            self.trees.exclude.extend(read_list(path, false)?);
-        }
+        self.trees.exclude = crate::cli::lists::exclusions(self)?;
         Ok(())
     }
 }

@@ -36,11 +36,7 @@ impl Args {
         let mut lines = Vec::new();
         for header in &self.header {
             match header.strip_prefix('@').map(Path::new) {
-                Some(file) => lines.extend(
-                    crate::cli::input::read_list(file, false)?
-                        .iter()
-                        .map(|line| line.to_string_lossy().into_owned()),
-                ),
+                Some(file) => lines.extend(crate::cli::lists::headers(file)?),
                 None => lines.push(header.clone()),
             }
         }

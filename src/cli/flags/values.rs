@@ -1,9 +1,6 @@
-//! Sizes, ranges and lists of paths as users write them.
+//! Sizes and ranges as users write them.
 
 use std::ops::Range;
-use std::path::PathBuf;
-
-use crate::platform::meta::path_of;
 
 /// A size such as `4096`, `64K`, `1.5MiB` or `2gb`.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -73,39 +70,6 @@ pub fn parse_range(text: &str) -> Result<Span, String> {
     if end < start { Err("the end lies before the start".into()) } else { Ok(Span::At(start..end)) }
 }
 
-/// The paths in a list, which are lines or, with `null`, end in NUL.
-pub fn parse_list(list: &[u8], null: bool) -> Result<Vec<PathBuf>, String> {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (units, rest) = bytes.as_chunks();
-        let text = String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>());
-        text.ok()
-            .filter(|_| rest.is_empty())
-            .map(String::into_bytes)
-            .ok_or("the list is not valid UTF-16")
-    };
-    let list = match list {
-        _ if null => list.to_vec(),
-        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
-        _ => list.to_vec(),
-    };
-    if !null && list.contains(&0) {
-        return Err("the list has NUL bytes in it; if they separate its paths, add -0".into());
-    }
-    let separator = if null {
-        0
-    } else if list.contains(&b'\n') {
-        b'\n'
-    } else {
-        b'\r'
-    };
-    let lines = list
-        .split(|&byte| byte == separator)
-        .map(|line| line.strip_suffix(b"\r").filter(|_| !null).unwrap_or(line));
-    Ok(lines.filter(|line| !line.is_empty()).map(|line| path_of(line).to_owned()).collect())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -130,20 +94,5 @@ mod tests {
         for text in ["5", "-", "7-5", "5+", "a-b"] {
             assert!(parse_range(text).is_err(), "{text}");
         }
-    }
-
-    #[test]
-    fn lists_come_in_any_line_ending_and_marked_encoding() {
-        let expected = Ok(vec![PathBuf::from("a b"), PathBuf::from("c")]);
-        for list in [
-            &b"a b\nc"[..],
-            b"\xef\xbb\xbfa b\r\n\r\nc\r\n",
-            b"a b\rc\r",
-            b"\xff\xfea\0 \0b\0\n\0c\0",
-        ] {
-            assert_eq!(parse_list(list, false), expected);
-        }
-        assert_eq!(parse_list(b"a b\0c\0", true), expected);
-        assert!(parse_list(b"a b\0c\0", false).unwrap_err().contains("-0"));
     }
 }

@@ -1,5 +1,9 @@
 //! An input file, or standard input.
 
+mod decrypt;
+mod repair;
+mod url;
+
 use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -8,13 +12,11 @@ use std::sync::Arc;
 
 use super::failure::Failure;
 use super::flags::Args;
-use super::flags::values::{Span, parse_list};
-use super::parity::Guarded;
+use super::flags::values::Span;
 use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
 use crate::container::record::{HEADER_LEN, Header, Kind};
 use crate::container::source::{At, ReadAt, Shared};
-use crate::envelope::sealed::{self, Opened, Opener};
 use crate::platform::acl;
 use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
@@ -24,16 +26,6 @@ use crate::{Error, ErrorKind};
 
 /// So many bytes tell what an input holds.
 const HEAD_LEN: usize = 512;
-
-/// The paths listed in a file.
-pub fn read_list(path: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
-    let read = || {
-        let mut list = Vec::new();
-        Input::open(path)?.stream().read_to_end(&mut list)?;
-        parse_list(&list, null).map_err(Failure::refusal)
-    };
-    read().map_err(|failure| failure.about(display_name(path)))
-}
 
 /// Whether `tail` ends as a sarz file does.
 pub fn ends_as_sarz(tail: &[u8]) -> bool {
@@ -114,23 +106,6 @@ impl Input {
         }
     }
 
-    /// Opens a URL, which messages know as `name`. It restores to the working directory.
-    #[cfg(feature = "remote")]
-    fn fetch(name: &Path, url: &str, args: &Args) -> Result<Self, Failure> {
-        use crate::remote::{self, Remote};
-        let input =
-            Self { path: name.file_name().map(Into::into), is_remote: true, ..Self::blank() };
-        Ok(match remote::open(url, &args.headers()?)? {
-            Remote::Ranges(source) => Self { source: Some(source), ..input },
-            Remote::Stream(stream) => Self { feed: Some(RefCell::new(stream)), ..input },
-        })
-    }
-
-    #[cfg(not(feature = "remote"))]
-    fn fetch(_: &Path, _: &str, _: &Args) -> Result<Self, Failure> {
-        Err(Failure::refusal("this sarz was built without the feature \"remote\""))
-    }
-
     /// The file, which any input has that is not a URL.
     pub fn local(&self) -> io::Result<&File> {
         self.file.as_deref().ok_or_else(|| io::Error::other("this needs a file, not a URL"))
@@ -179,65 +154,19 @@ impl Input {
         Ok(input)
     }
 
-    /// Opens the parity that lies beside a file or a URL, if there is any.
-    pub fn open_beside(path: &Path, args: &Args) -> Option<Self> {
-        let side = super::parity::beside(path);
-        let Some(url) = args.urls.get(path) else {
-            return (path != Path::new("-") && side.is_file()).then(|| Self::open(&side))?.ok();
-        };
-        let (place, query) = url.split_at(url.find(['?', '#']).unwrap_or(url.len()));
-        place
-            .ends_with(".age")
-            .then(|| Self::fetch(&side, &format!("{place}.parity{query}"), args))?
-            .ok()
-    }
-
     /// Puts `source`, or else `feed`, in the place of what was read so far.
     fn layer(&mut self, source: Option<Shared>, feed: Option<Box<dyn Read>>) -> io::Result<()> {
         (self.source, self.feed, self.is_layered) = (source, feed.map(RefCell::new), true);
         self.read_head()
     }
 
-    /// Mends the input for salvage, as far as it has parity, and decrypts it.
-    fn unwrap(&mut self, path: &Path, args: &Args) -> Result<(), Failure> {
-        if args.safety.salvage {
-            let stored = self.spooled()?;
-            let guarded = Guarded::of(args, path, Arc::clone(&stored))?
-                .filter(|guarded| guarded.survey.finds_damage());
-            let mended =
-                guarded.map(|guarded| guarded.mend()).transpose()?.map(|(mended, _)| mended);
-            self.was_mended = mended.is_some();
-            if self.was_mended {
-                args.warn(format_args!(
-                    "{}: damaged; its parity has mended what it can",
-                    crate::text::printable(display_name(path))
-                ));
-            }
-            self.layer(mended.or(Some(stored)), None)?;
-        }
-        self.was_sealed = self.head.starts_with(sealed::MAGIC);
-        let keys = |takes_passphrase| super::secrets::identities(args, takes_passphrase);
-        match self.source.clone() {
-            _ if !self.was_sealed => {}
-            Some(source) => {
-                self.layer(Some(Arc::new(Opened::new(source, args.safety.salvage, keys)?)), None)?
-            }
-            None => {
-                let rest = self.feed.take().map_or_else(
-                    || self.local()?.try_clone().map(|file| Box::new(Blocking(file)) as _),
-                    |feed| Ok(feed.into_inner()),
-                )?;
-                let stored = io::BufReader::new(io::Cursor::new(self.head.clone()).chain(rest));
-                self.layer(None, Some(Box::new(Opener::new(stored, keys)?)))?;
-            }
-        }
-        Ok(())
-    }
-
     /// Opens compressed data, and tells what it holds.
     pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
         let mut input = Self::open_stored(path, args)?;
-        input.unwrap(path, args)?;
+        if args.safety.salvage {
+            input.repair(path, args)?;
+        }
+        input.decrypt(args)?;
         let head = &input.head;
         let holds = match input.header() {
             Some(header) if header.archive => Holds::Archive,

@@ -1,0 +1,1 @@
+//! What release 1.1 added, which every later release keeps.

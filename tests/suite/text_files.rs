@@ -1,0 +1,1 @@
+//! Lists, exclusions, headers, keys and passphrases as people save them.
