@@ -274,18 +274,15 @@ impl<S: ReadAt> View<'_, S> {
     /// Writes the entries as a tar stream, and returns any warning.
     pub(crate) fn write_tar(&self, out: impl Write) -> Result<Option<Error>> {
         let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        let mut tar = TarWriter::new(
-            BufWriter::with_capacity(super::OUTPUT_BUFFER, out),
-            &groups.picker.tally,
-        );
+        let out = BufWriter::with_capacity(super::OUTPUT_BUFFER, out);
+        let mut tar = TarWriter::of_archive(out, &self.settings, &groups.picker.tally);
         let warning = export::run(
             &mut Unpacker::new(feed, &reader.atlas.workshop, &self.settings.options),
             groups,
             Some(reader.len()),
             &mut tar,
         )?;
-        tar.finish()?.flush()?;
-        Ok(warning)
+        tar.conclude(warning)
     }
 
     /// As [`Archive::write_contents`].

@@ -115,16 +115,15 @@ pub fn to_tar(
         Opened::Versions(archive) => return archive.select(settings).write_tar(out),
     };
     let groups = Groups::new(settings);
-    let mut tar =
-        TarWriter::new(BufWriter::with_capacity(super::OUTPUT_BUFFER, out), &groups.picker.tally);
+    let out = BufWriter::with_capacity(super::OUTPUT_BUFFER, out);
+    let mut tar = TarWriter::of_archive(out, settings, &groups.picker.tally);
     let warning = export::run(
         &mut unpacker(input, Expect::Archive, &settings.options),
         groups,
         None,
         &mut tar,
     )?;
-    tar.finish()?.flush()?;
-    Ok(warning)
+    tar.conclude(warning)
 }
 
 /// Checks every byte of a sarz file or directory archive, on all cores.

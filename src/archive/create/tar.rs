@@ -12,8 +12,11 @@ use crate::error::Result;
 impl Sources {
     pub(super) fn write_tar<W: Write>(&self, out: W) -> Result<W> {
         let tally = crate::archive::tally::Tally::new(&self.settings.options);
-        let (mut tar, mut bases, mut buffer) =
-            (TarWriter::new(out, &tally), self.bases.clone(), vec![0; 1 << 20]);
+        let (mut tar, mut bases, mut buffer) = (
+            TarWriter::of_files(out, &self.settings, &tally),
+            self.bases.clone(),
+            vec![0; 1 << 20],
+        );
         for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {
             let (first, entry) = (&group[0], &group[0].entry);
             let file =
@@ -44,6 +47,6 @@ impl Sources {
                 .iter()
                 .try_for_each(|link| tar.begin(&link.entry, Some(&entry.path), true))?;
         }
-        Ok(tar.finish()?)
+        Ok(tar.finish(&mut crate::mutex::lock(&self.outcome))?)
     }
 }

@@ -12,7 +12,9 @@ use std::ops::Range;
 use super::header::{self, BLOCK};
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::export::{Contents, Exporter, replay};
+use crate::archive::settings::{Outcome, Settings};
 use crate::archive::tally::Tally;
+use crate::error::{Error, Result};
 use crate::spool::Spool;
 
 /// Tar's default record, to which a stream is padded.
@@ -61,7 +63,23 @@ fn stretches(entry: &Entry) -> Option<Vec<Range<u64>>> {
 }
 
 impl<W: Write> TarWriter<W> {
-    pub fn new(out: W, tally: &Tally) -> Self {
+    /// A writer for files on disk.
+    pub fn of_files(out: W, _: &Settings, tally: &Tally) -> Self {
+        Self::new(out, tally)
+    }
+
+    /// A writer for the entries of an archive.
+    pub fn of_archive(out: W, _: &Settings, tally: &Tally) -> Self {
+        Self::new(out, tally)
+    }
+
+    /// Ends the stream and flushes it, for a caller that has one error and one warning to give.
+    pub fn conclude(self, warning: Option<Error>) -> Result<Option<Error>> {
+        self.finish(&mut Outcome::default())?.flush()?;
+        Ok(warning)
+    }
+
+    fn new(out: W, tally: &Tally) -> Self {
         let (stretches, waiting, spool, directories, reached) = Default::default();
         let (contents, tally) = (Contents::new(out), tally.clone());
         Self {
@@ -131,7 +149,7 @@ impl<W: Write> TarWriter<W> {
     }
 
     /// Writes all that waits, and the end of the stream.
-    pub fn finish(mut self) -> io::Result<W> {
+    pub fn finish(mut self, _: &mut Outcome) -> io::Result<W> {
         self.spooling = false;
         self.release_before(None)?;
         if self.disordered {
