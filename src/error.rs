@@ -49,6 +49,8 @@ struct Inner {
     /// Nothing changes it once it is here, so a panic cannot leave it half changed.
     source: Option<Arc<AssertUnwindSafe<io::Error>>>,
     remedy: Option<Remedy>,
+    /// Where the damaged record starts in the file.
+    position: Option<u64>,
 }
 
 /// What would get a user past an error. The command puts it in terms of its flags.
@@ -62,6 +64,11 @@ pub(crate) enum Remedy {
     KeepOwner,
     KeepMode,
     SkipXattrs,
+    AllowEmpty,
+    AbsoluteNames,
+    /// Leaving the file out of the archive.
+    Exclude,
+    RepackSalvage,
 }
 
 impl Error {
@@ -88,6 +95,7 @@ impl Error {
             path: None,
             source: None,
             remedy: None,
+            position: None,
         }))
     }
 
@@ -115,6 +123,18 @@ impl Error {
         self
     }
 
+    /// Says where the record with the damage starts in the file.
+    pub(crate) fn in_record_at(mut self, position: u64) -> Self {
+        self.0.position = Some(position);
+        self
+    }
+
+    /// Where the record with the damage starts, if that is known.
+    #[cfg(feature = "cli")]
+    pub(crate) fn position(&self) -> Option<u64> {
+        self.0.position
+    }
+
     /// Names the file that the error is about, unless it names one already.
     pub(crate) fn about(mut self, path: impl AsRef<Path>) -> Self {
         self.0.path.get_or_insert_with(|| path.as_ref().to_owned());
@@ -132,7 +152,6 @@ impl Error {
         self
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn remedy(&self) -> Option<Remedy> {
         self.0.remedy
     }
@@ -154,7 +173,11 @@ impl Display for Error {
         if let Some(path) = self.path() {
             write!(f, "{}: ", crate::text::printable(path))?;
         }
-        f.write_str(&self.0.cause)
+        f.write_str(&self.0.cause)?;
+        match self.0.position {
+            Some(position) => write!(f, " (in the record at byte {position})"),
+            None => Ok(()),
+        }
     }
 }
 

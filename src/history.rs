@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::platform::buffer::Buffer;
 use crate::range::RangeSet;
 use crate::vault::Vault;
@@ -38,12 +38,16 @@ pub struct History {
     disk_len: u64,
     free_disk: Vec<u64>,
     scratch: Vec<u8>,
+    /// Whether a page that cannot be written to the file is forgotten, as a writer can afford.
+    pub may_forget: bool,
+    /// Why a page was forgotten.
+    pub spill_error: Option<Error>,
 }
 
 impl History {
     /// A history that takes at most about `memory` bytes.
     pub fn new(memory: u64) -> Self {
-        Self { capacity: (memory / PAGE).max(1) as usize, ..Self::default() }
+        Self { capacity: (memory / PAGE) as usize + 2, ..Self::default() }
     }
 
     fn slot(slabs: &mut [Buffer<u8>], slot: usize) -> &mut [u8] {
@@ -64,12 +68,9 @@ impl History {
                 self.slots.len() - 1
             }
             None => {
-                let (slot, at) = (self.hand, self.free_disk.pop().unwrap_or(self.disk_len));
-                self.generation += 1;
-                self.disk.write(Self::slot(&mut self.slabs, slot), at, self.generation)?;
-                self.places.insert(self.slots[slot], Place::Disk(at, self.generation));
-                (self.hand, self.disk_len) =
-                    ((slot + 1) % self.capacity, self.disk_len.max(at + PAGE));
+                let slot = self.hand;
+                self.hand = (slot + 1) % self.capacity;
+                self.evict(slot)?;
                 slot
             }
         };
@@ -78,9 +79,29 @@ impl History {
         Ok(slot)
     }
 
+    /// Moves the page in `slot` to the file.
+    fn evict(&mut self, slot: usize) -> Result<()> {
+        let page = self.slots[slot];
+        let at = self.free_disk.pop().unwrap_or(self.disk_len);
+        self.generation += 1;
+        if self.spill_error.is_none() {
+            match self.disk.write(Self::slot(&mut self.slabs, slot), at, self.generation) {
+                Ok(()) => {
+                    self.places.insert(page, Place::Disk(at, self.generation));
+                    self.disk_len = self.disk_len.max(at + PAGE);
+                    return Ok(());
+                }
+                Err(error) if self.may_forget => self.spill_error = Some(error),
+                Err(error) => return Err(error),
+            }
+        }
+        self.places.remove(&page);
+        self.present.remove(page * PAGE..(page + 1) * PAGE);
+        Ok(())
+    }
+
     /// Keeps `bytes`, which start at `offset`.
     pub fn put(&mut self, mut offset: u64, mut bytes: &[u8]) -> Result<()> {
-        self.present.insert(offset..offset + bytes.len() as u64);
         while !bytes.is_empty() {
             let (page, within) = (offset / PAGE, offset % PAGE);
             let (part, rest) = bytes.split_at(bytes.len().min((PAGE - within) as usize));
@@ -96,6 +117,7 @@ impl History {
             };
             Self::slot(&mut self.slabs, slot)[within as usize..][..part.len()]
                 .copy_from_slice(part);
+            self.present.insert(offset..offset + part.len() as u64);
             (offset, bytes) = (offset + part.len() as u64, rest);
         }
         Ok(())
@@ -116,6 +138,12 @@ impl History {
             }
             None => &[],
         })
+    }
+
+    /// Drops a page, as if it had never been put.
+    pub fn forget(&mut self, page: u64) {
+        self.release(page);
+        self.present.remove(page * PAGE..(page + 1) * PAGE);
     }
 
     /// Drops a page.

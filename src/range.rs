@@ -62,6 +62,27 @@ impl RangeSet {
         }
     }
 
+    /// Takes `range` out.
+    pub fn remove(&mut self, range: Range<u64>) {
+        while let Some((&start, &end)) = self.0.range(..range.end).next_back()
+            && end > range.start
+            && !range.is_empty()
+        {
+            self.0.remove(&start);
+            if start < range.start {
+                self.0.insert(start, range.start);
+            }
+            if end > range.end {
+                self.0.insert(range.end, end);
+            }
+        }
+    }
+
+    /// The ranges, in order.
+    pub fn iter(&self) -> impl Iterator<Item = Range<u64>> {
+        self.0.iter().map(|(&start, &end)| start..end)
+    }
+
     /// The range that holds `offset`.
     pub fn around(&self, offset: u64) -> Option<Range<u64>> {
         self.0

@@ -267,6 +267,7 @@ impl Entry {
     }
 
     /// Whether anyone may read it.
+    #[cfg(feature = "cli")]
     pub(super) fn is_public(&self) -> bool {
         let needed = if self.kind == EntryKind::Directory { 0o055 } else { 0o044 };
         self.narrow_mode() & needed == needed

@@ -2,8 +2,6 @@
 
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::catalog::{self, Parser};
 use super::dispatch;
@@ -58,40 +56,6 @@ impl<S: ReadAt> Archive<S> {
     /// The versions up to the one that is being read.
     pub fn versions(&self) -> Result<Vec<crate::Version>> {
         self.reader.versions()
-    }
-
-    /// Every entry of the streams from `first` on, in the order of their data and with its stamp.
-    pub(super) fn stamped_entries(&self, first: usize) -> Result<Vec<Entry>> {
-        let (mut all, mut parser, tally) =
-            (Vec::new(), Parser::default(), Tally::new(&self.settings.options));
-        for (number, stream) in self.reader.atlas.table.streams.iter().enumerate().skip(first) {
-            let stamps = self
-                .reader
-                .batches(stream, Kind::Stamps)?
-                .map(|batch| Ok(batch?.bytes))
-                .collect::<Result<Vec<_>>>()?
-                .concat();
-            // The test sees every entry, also those that it hides.
-            let (seen, is_shown) = (Arc::new(AtomicUsize::new(0)), self.shown.get(number).cloned());
-            let counter = Arc::clone(&seen);
-            let test: Shown = Arc::new(move |path| {
-                (counter.fetch_add(1, Relaxed), is_shown.as_ref().is_none_or(|test| test(path))).1
-            });
-            for batch in self.reader.batches(stream, Kind::Catalog)? {
-                parser.read(&Batch { shown: Some(Arc::clone(&test)), ..batch? }, |entry| {
-                    let stamp = stamps
-                        .as_chunks()
-                        .0
-                        .get(seen.load(Relaxed) - 1)
-                        .map_or(0, |stamp| u32::from_le_bytes(*stamp));
-                    tally
-                        .keep(entry.footprint())
-                        .map(|()| all.push(Entry { stamp, ..entry.clone() }))
-                })?;
-            }
-        }
-        require(parser.reached() <= self.reader.len(), "entries claim more data than there is")
-            .map(|()| all)
     }
 
     /// Gives `take` the batches that have a `wanted` path, and those that they may depend on.

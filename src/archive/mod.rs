@@ -33,6 +33,7 @@ pub(crate) mod one_pass;
 mod pattern;
 pub(crate) mod settings;
 pub(crate) mod spared;
+mod subtrees;
 mod tally;
 pub(crate) mod tar;
 pub(crate) mod versions;

@@ -168,6 +168,22 @@ pub struct Salvaged {
     pub outcome: Outcome,
 }
 
+impl Salvaged {
+    pub(super) fn of(
+        remains: &Remains<impl ReadAt>,
+        lost: Vec<PathBuf>,
+        mut outcome: Outcome,
+    ) -> Self {
+        if remains.lacks_removals {
+            let message = "entries that a damaged version removed may be back";
+            outcome.warnings.push(crate::Error::new(crate::ErrorKind::Damaged, message));
+        }
+        let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
+        let damaged = remains.losses.damaged || names_lost || !lost.is_empty();
+        Self { damaged, lost, names_lost, outcome }
+    }
+}
+
 /// Extracts every intact file of a damaged archive.
 ///
 /// ```
@@ -189,20 +205,12 @@ pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
         &remains,
         &super::tally::Tally::new(&settings.options),
     )?;
-    let mut left = dispatch::run::<Destination>(
+    let left = dispatch::run::<Destination>(
         &mut remains,
         &workshop,
         Groups::new(settings),
         Some(u64::MAX),
         settings,
     )?;
-    left.outcome.warnings.extend(remains.lacks_removals.then(|| {
-        crate::Error::new(
-            crate::ErrorKind::Damaged,
-            "entries that a damaged version removed may be back",
-        )
-    }));
-    let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
-    let damaged = remains.losses.damaged || names_lost || !left.unfinished.is_empty();
-    Ok(Salvaged { damaged, lost: left.unfinished, names_lost, outcome: left.outcome })
+    Ok(Salvaged::of(&remains, left.unfinished, left.outcome))
 }

@@ -43,6 +43,7 @@ pub struct Settings {
     pub(super) sparse: bool,
     /// The directory that each input is relative to. Inputs past its end are relative to `directory`.
     pub(crate) input_directories: Vec<PathBuf>,
+    pub(super) unreadable: super::create::Unreadable,
     /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
     pub(crate) spared: super::spared::Spared,
@@ -237,12 +238,12 @@ impl Settings {
     }
 }
 
-type Append = dyn Fn(&std::fs::File, u64, &Options) -> crate::Result<()>
+type Append = dyn Fn(&std::fs::File, u64, &Options, &mut dyn std::io::Write) -> crate::Result<()>
     + Send
     + Sync
     + std::panic::RefUnwindSafe;
 
-/// A function that appends to a file, given where its new bytes start.
+/// A function that writes what is to follow the bytes of a file from some offset on.
 #[derive(Clone)]
 pub(crate) struct Trailer(pub std::sync::Arc<Append>);
 

@@ -3,7 +3,8 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::failure::{Failure, Outcome, Status, report_entries, say};
+use super::create::archive;
+use super::failure::{Failure, Outcome};
 use super::flags::Args;
 use super::input::{Input, display_name};
 use super::meter::Meter;
@@ -11,8 +12,6 @@ use super::output::{Durable, Model, Output};
 use super::removal::{self, Source};
 use super::{bases, names};
 use crate::Encoder;
-use crate::archive::create::Sources;
-use crate::archive::versions::increment::Increment;
 use crate::platform::meta::Meta;
 
 /// The output for an input that is called `name`, or is standard input.
@@ -48,15 +47,9 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     let mut meter = Meter::start(args, given, None, output.is_terminal() || input.is_small());
     let (options, removes) =
         (args.options(&meter.progress), args.removes() && output.is_new_file());
-    let mut encoder = match (&bases, args.versions.base.last()) {
-        (Some(bases), Some(base)) => Encoder::with_base_at(
-            &mut output,
-            bases,
-            &options,
-            args.fixed_time()?.unwrap_or_else(crate::base::now),
-        )
-        .map_err(|error| Failure::from(error).about(base))?,
-        _ => Encoder::new(&mut output, &options)?,
+    let mut encoder = match &bases {
+        Some(bases) => bases.encoder(args, &mut output, &options)?,
+        None => Encoder::new(&mut output, &options)?,
     };
     let source = if removes && input.size().is_some() {
         let mut stored = Hashing(input.stream(), blake3::Hasher::new());
@@ -134,42 +127,4 @@ pub fn paths(args: &Args) -> Outcome {
     let named: Vec<_> =
         args.inputs.iter().filter_map(|input| Meta::at(&args.located(input)).ok()).collect();
     archive(args, &inputs, None, open_output(args, None, true, &named)?)
-}
-
-fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, mut output: Output) -> Outcome {
-    let meter = Meter::start(args, &output.path, None, output.is_terminal() || args.out.verbose);
-    let mut settings = args.settings(&meter.progress)?;
-    settings.own_files.clone_from(&output.identities);
-    if let Some(base) = base {
-        settings.typed_in = Some(args.trees.directory.clone().unwrap_or_default());
-        settings = settings.directory(base);
-    }
-    let (sources, outcome) = match bases::open(args)?.zip(args.versions.base.last()) {
-        Some((bases, name)) => {
-            let is_base = |failure: Failure| {
-                if failure.status == Status::Damaged { failure.about(name) } else { failure }
-            };
-            let increment = Increment::find(inputs, Some(bases), &settings)
-                .map_err(|error| is_base(error.into()))?;
-            (
-                std::sync::Arc::clone(&increment.sources),
-                increment.write(&mut output).map_err(|error| is_base(error.into()))?,
-            )
-        }
-        None => Sources::find(inputs, &settings).and_then(|sources| {
-            Ok((std::sync::Arc::clone(&sources), sources.write(&mut output)?))
-        })?,
-    };
-    let removes = args.removes() && output.is_new_file();
-    removes.then(|| output.spare(args)).transpose()?;
-    output.finish(Model::Fresh { public: sources.is_public() }, Durable::now_if(removes))?;
-    meter.finish(true);
-    let status = report_entries(outcome, args);
-    if !removes {
-        return Ok(status);
-    } else if status != Status::Done {
-        say("the archive is incomplete, so nothing is removed");
-        return Ok(status);
-    }
-    Ok(report_entries(sources.remove()?, args))
 }

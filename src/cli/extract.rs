@@ -96,6 +96,11 @@ pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> O
     settings.own_files.push(input.meta.identity);
     let salvaged = archive::salvage(input.spooled()?, &settings)?;
     meter.stop();
+    Ok(report_salvage(args, path, salvaged))
+}
+
+/// Names what a salvage has lost.
+pub fn report_salvage(args: &Args, path: &Path, salvaged: archive::Salvaged) -> Status {
     let (name, status) = (printable(display_name(path)), report_entries(salvaged.outcome, args));
     salvaged
         .lost
@@ -108,5 +113,5 @@ pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> O
         let files = if all { "all of its files" } else { "the files picked" };
         say(format_args!("{name}: damaged, but {files} are recovered"));
     }
-    Ok(if salvaged.damaged { Status::Damaged } else { status })
+    if salvaged.damaged { Status::Damaged } else { status }
 }

@@ -87,6 +87,14 @@ impl From<Error> for Failure {
             Some(Remedy::KeepOwner) => "; --no-same-owner leaves owners alone",
             Some(Remedy::KeepMode) => "; --no-same-permissions leaves modes alone",
             Some(Remedy::SkipXattrs) => "; --no-xattrs leaves attributes out",
+            Some(Remedy::AllowEmpty) => "; is its disk mounted? --allow-empty records the deletion",
+            Some(Remedy::AbsoluteNames) => "; -P with absolute paths keeps both",
+            Some(Remedy::Exclude) => {
+                "; -d --salvage extracts the other files, and --exclude leaves this one out"
+            }
+            Some(Remedy::RepackSalvage) => {
+                "; --repack --salvage writes an archive of what is intact"
+            }
             None if status == Status::Usage => "; see sarz --help",
             None if error.io_kind() == Some(io::ErrorKind::AlreadyExists) => "; -f overwrites it",
             None => "",

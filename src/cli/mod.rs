@@ -3,6 +3,7 @@
 mod analyze;
 mod bases;
 mod compress;
+mod create;
 mod diff;
 mod extract;
 mod failure;
@@ -113,10 +114,11 @@ fn reading(
             crate::text::printable(path)
         ));
     }
-    action(args, path, &input, holds).map(|status| status.max(least)).map_err(|failure| {
-        if failure.error.kind() != crate::ErrorKind::Damaged || args.versions.base.is_empty() {
-            return failure;
+    let status = action(args, path, &input, holds).map_err(|mut failure| {
+        if let Some(chain) = &input.chain {
+            failure.error = chain.blame(failure.error);
         }
-        failure.with_hint("; offsets count from the start of the first base, and -d --salvage recovers what is intact")
-    })
+        failure
+    })?;
+    Ok(status.max(least))
 }

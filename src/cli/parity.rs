@@ -7,7 +7,6 @@ use std::sync::Arc;
 use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
 use super::input::{Input, display_name};
-use crate::archive::settings::Trailer;
 use crate::container::fetch::{read_exact, read_header};
 use crate::container::source::At;
 use crate::container::source::Shared;
@@ -49,15 +48,6 @@ pub fn make(
 /// Writes all of `source` to `out`.
 pub fn pour(source: &impl ReadAt, out: &mut impl Write) -> io::Result<()> {
     io::copy(&mut BufReader::with_capacity(1 << 20, At(source, 0)), out).map(drop)
-}
-
-/// What gives each version of `-u` its parity.
-pub fn trailer(share: f64) -> Trailer {
-    Trailer(Arc::new(move |mut file, start, options| {
-        let parity = make(file, start, share, options)?;
-        io::Seek::seek(&mut file, io::SeekFrom::End(0))?;
-        Ok(pour(&parity, &mut file)?)
-    }))
 }
 
 /// A file as it is stored, with any parity that lies beside it.

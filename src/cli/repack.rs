@@ -9,12 +9,16 @@ use super::input::{Holds, Input};
 use super::meter::Meter;
 use super::output::{Durable, Model};
 use crate::archive;
+use crate::archive::versions::increment::advise_repacking;
+use crate::archive::versions::salvage::repack_salvaging;
 use crate::container::record::PARITY_ID;
+use crate::container::source::At;
 use crate::container::table::Table;
 
 /// Writes one input anew.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
-    if !matches!(holds, Holds::Data | Holds::Archive) {
+    let salvages = args.safety.salvage && (holds != Holds::Foreign || input.seems_sarz());
+    if !matches!(holds, Holds::Data | Holds::Archive) && !(salvages && holds == Holds::Foreign) {
         return Err(input.foreign());
     } else if holds == Holds::Data && args.picks_entries() {
         return Err(super::restore::no_entries());
@@ -30,12 +34,24 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     }
     let mut output = compress::open_output(args, None, true, &[input.meta])?;
     let meter = Meter::start(args, path, None, output.is_terminal());
-    let outcome =
-        archive::repack(source, &mut output, args.versions.last, &args.settings(&meter.progress)?)?;
+    let settings = args.settings(&meter.progress)?;
+    let last = args.versions.last;
+    let is_damaged = || crate::verify(At(&source, 0), &args.options(&Default::default())).is_err();
+    let mut salvaged = None;
+    let mut outcome = Default::default();
+    if salvages && is_damaged() {
+        salvaged = Some(repack_salvaging(&source, &mut output, last, &settings)?);
+    } else {
+        outcome =
+            archive::repack(&source, &mut output, last, &settings).map_err(advise_repacking)?;
+    }
     output.finish(
         Model::Fresh { public: input.is_public() && args.versions.base.is_empty() },
         Durable::Now,
     )?;
     meter.finish(true);
-    Ok(report_entries(outcome, args))
+    Ok(match salvaged {
+        Some(salvaged) => super::extract::report_salvage(args, path, salvaged),
+        None => report_entries(outcome, args),
+    })
 }

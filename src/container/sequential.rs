@@ -7,7 +7,7 @@ use super::ledger::Ledger;
 use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
 use super::source::read_fully;
-use super::summary::{Summary, no_base};
+use super::summary::{Ends, Summary, no_base};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::platform::buffer::Buffer;
 
@@ -19,7 +19,7 @@ pub struct Records<R> {
     /// Where the current stream lies.
     bases: Bases,
     /// The end records so far.
-    ends: Vec<Header>,
+    ends: Ends,
     /// The payload of the latest record that is neither a chunk nor a batch.
     pub small: Buffer<u8>,
     /// Whether the last record was an end.
@@ -38,7 +38,7 @@ impl<R: BufRead> Records<R> {
             ledger: Ledger::default(),
             position: 0,
             bases: Bases::default(),
-            ends: Vec::new(),
+            ends: Ends::default(),
             small: Buffer::default(),
             complete: false,
             is_alone: false,
@@ -168,11 +168,11 @@ impl<R: BufRead> Records<R> {
         if header.kind == Kind::Summary && !self.is_alone {
             Summary::parse(&small).lineage.check(&self.ends)?;
         }
-        self.ends.extend((header.kind == Kind::End).then_some(header));
         self.small = small;
         self.position += header.record_len();
         self.complete = header.kind == Kind::End;
         if self.complete {
+            self.ends.push(header);
             let (data, own) = (
                 self.bases.data + std::mem::take(&mut self.ledger).data_len(),
                 self.bases.own + header.raw_offset,
@@ -192,7 +192,7 @@ pub fn cut_short() -> Error {
 /// Adds the place in the file to an error about damage.
 pub fn locate(error: Error, position: u64) -> Error {
     match error.kind() {
-        ErrorKind::Damaged => error.at(format_args!("in the record at byte {position}")),
+        ErrorKind::Damaged => error.in_record_at(position),
         _ => error,
     }
 }

@@ -83,7 +83,7 @@ forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T
 pub type Shared = Arc<dyn ReadAt + Send + Sync>;
 
 /// Several sources end to end, such as a base and the increments that were made on it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Joined<S>(Vec<(u64, S)>);
 
 impl<S: ReadAt> Joined<S> {
@@ -95,6 +95,11 @@ impl<S: ReadAt> Joined<S> {
             .map(|part| part.size().map(|size| end += size).map(|()| (end, part)))
             .collect::<io::Result<_>>()?;
         Ok(Self(parts))
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn into_parts(self) -> Vec<S> {
+        self.0.into_iter().map(|(_, part)| part).collect()
     }
 
     /// Leaves out all from `len` on.

@@ -29,34 +29,55 @@ pub fn no_base() -> Error {
         .remedied_by(Remedy::Base)
 }
 
-fn digest_of(ends: &[Header]) -> [u8; 16] {
-    if cfg!(fuzzing) {
-        return [0; 16];
+/// The end records of the streams so far. A version nearly always builds on all of them, so their
+/// digest is kept running.
+#[derive(Default)]
+pub struct Ends {
+    headers: Vec<Header>,
+    hasher: blake3::Hasher,
+}
+
+impl Ends {
+    /// Adds the end record of the next stream.
+    pub fn push(&mut self, end: Header) {
+        self.headers.push(end);
+        self.hasher.update(&end.to_bytes());
     }
-    *array(
-        blake3::hash(&ends.iter().flat_map(|end| end.to_bytes()).collect::<Vec<_>>()).as_bytes(),
-        0,
-    )
+
+    /// The number of streams.
+    pub fn count(&self) -> usize {
+        self.headers.len()
+    }
+
+    /// The digest of those from number `first` on.
+    fn digest(&self, first: usize) -> [u8; 16] {
+        match first {
+            _ if cfg!(fuzzing) || first == self.count() => [0; 16],
+            0 => *array(self.hasher.finalize().as_bytes(), 0),
+            _ => Self::from_iter(self.headers[first..].iter().copied()).digest(0),
+        }
+    }
+}
+
+impl FromIterator<Header> for Ends {
+    fn from_iter<I: IntoIterator<Item = Header>>(headers: I) -> Self {
+        let mut ends = Self::default();
+        headers.into_iter().for_each(|end| ends.push(end));
+        ends
+    }
 }
 
 impl Lineage {
     /// That of a version that builds on the streams with these `ends`.
-    pub fn after(ends: &[Header], time: i64) -> Self {
-        Self {
-            time,
-            entries: 0,
-            parents: ends.len() as u64,
-            digest: if ends.is_empty() { [0; 16] } else { digest_of(ends) },
-        }
+    pub fn after(ends: &Ends, time: i64) -> Self {
+        Self { time, entries: 0, parents: ends.count() as u64, digest: ends.digest(0) }
     }
 
     /// Checks that its parents are the last of the streams with these `ends`.
-    pub fn check(&self, ends: &[Header]) -> Result<()> {
-        match (ends.len() as u64).checked_sub(self.parents) {
+    pub fn check(&self, ends: &Ends) -> Result<()> {
+        match (ends.count() as u64).checked_sub(self.parents) {
             None => Err(no_base()),
-            Some(first)
-                if self.parents == 0 || digest_of(&ends[first as usize..]) == self.digest =>
-            {
+            Some(first) if self.parents == 0 || ends.digest(first as usize) == self.digest => {
                 Ok(())
             }
             _ => Err(Error::new(

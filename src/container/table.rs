@@ -189,6 +189,7 @@ impl<S: ReadAt> Table<S> {
         }
         versions.push((ends.len(), ends[0].0 + ends[0].1.position + HEADER_LEN as u64));
         let (mut own, mut first_chunk) = (0, 0);
+        let mut earlier = summary::Ends::default();
         for (start, end) in
             ends.into_iter().rev().take(pick_version(&versions, number.unwrap_or(-1))?)
         {
@@ -204,7 +205,8 @@ impl<S: ReadAt> Table<S> {
             if end.has_summary() {
                 stream.summary = read_summary(&source, &stream)?;
             }
-            stream.summary.lineage.check(&headers[..streams.len()])?;
+            stream.summary.lineage.check(&earlier)?;
+            earlier.push(end);
             for parent in streams.iter_mut().rev().take(stream.summary.lineage.parents as usize) {
                 require(
                     parent.end.archive == end.archive,

@@ -7,7 +7,8 @@ use std::path::{Path, is_separator};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use super::system::meta::own_ids;
 pub use super::system::meta::{
-    holds_mode, is_root, may_set_xattr, owner_ids, owner_names, path_of, umask, xattrs_of,
+    holds_mode, is_root, may_fake_ctime, may_set_xattr, owner_ids, owner_names, path_of, umask,
+    xattrs_of,
 };
 
 /// Seconds and nanoseconds since 1970.

@@ -1,10 +1,10 @@
-//! Files that get their final name only once they are whole.
+//! Files, and additions to files, that count only once they are whole. An interrupt undoes the others.
 
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::cursor::{Cursor, Follow};
 use super::dir::Dir;
@@ -16,18 +16,27 @@ type Way = (Dir, Vec<u8>);
 /// The temporary names that exist. A name is made and entered under this lock.
 static NAMES: Mutex<BTreeMap<String, Way>> = Mutex::new(BTreeMap::new());
 
+/// The files that are being added to, each with its committed length. They are written under this lock.
+static ADDITIONS: Mutex<Vec<(Arc<File>, u64)>> = Mutex::new(Vec::new());
+
 fn remove(name: &str, (root, path): &Way) {
     _ = Cursor::new(root.clone(), Follow::Always)
         .walk(path)
         .and_then(|dir| dir.remove(name.as_bytes(), false));
 }
 
-/// Removes every temporary name, and keeps new ones from being made. For a process about to die.
+/// Removes every temporary name, cuts back every addition, and keeps new ones from being made. For a
+/// process about to die.
 #[cfg(feature = "cli")]
 pub fn remove_all() {
     let names = lock(&NAMES);
     names.iter().for_each(|(name, way)| remove(name, way));
     std::mem::forget(names);
+    let additions = lock(&ADDITIONS);
+    for (file, committed) in additions.iter() {
+        _ = file.set_len(*committed);
+    }
+    std::mem::forget(additions);
 }
 
 /// A temporary name, which is removed when this is dropped.
@@ -113,5 +122,56 @@ impl Temp {
     pub fn replace(&self, name: &[u8]) -> io::Result<()> {
         let temporary = self.name.as_ref().ok_or_else(|| io::Error::other("it has no name"))?;
         temporary.rename(&self.dir, name, true)
+    }
+}
+
+/// Bytes at the end of a file, which are cut off again unless they are committed.
+pub struct Addition {
+    file: Arc<File>,
+    end: u64,
+}
+
+impl Addition {
+    /// Starts at `end`, the length of `file`.
+    pub fn new(file: &File, end: u64) -> io::Result<Self> {
+        let file = Arc::new(file.try_clone()?);
+        lock(&ADDITIONS).push((Arc::clone(&file), end));
+        Ok(Self { file, end })
+    }
+
+    /// Puts all that was written on disk, and keeps it from then on.
+    pub fn commit(&mut self) -> io::Result<()> {
+        self.file.sync_data()?;
+        for (file, committed) in lock(&ADDITIONS).iter_mut() {
+            if Arc::ptr_eq(file, &self.file) {
+                *committed = self.end;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl io::Write for Addition {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let _no_interrupt = lock(&ADDITIONS);
+        super::file::write_at(&self.file, bytes, self.end)?;
+        self.end += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Addition {
+    fn drop(&mut self) {
+        let mut additions = lock(&ADDITIONS);
+        for (file, committed) in additions.extract_if(.., |(file, _)| Arc::ptr_eq(file, &self.file))
+        {
+            if file.metadata().is_ok_and(|meta| meta.len() > committed) {
+                _ = file.set_len(committed);
+            }
+        }
     }
 }

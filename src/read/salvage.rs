@@ -44,6 +44,20 @@ enum Step {
     Unmapped(Splice),
 }
 
+/// What a scan has found of a stream, beside its data.
+pub struct FoundStream {
+    /// Whether it builds on the streams before it.
+    pub is_dependent: bool,
+    /// Where its data starts.
+    pub data_start: u64,
+    /// When it was made, if it is a version and its summary is left.
+    pub time: Option<i64>,
+    /// One intact copy of each batch of entries.
+    pub entries: Vec<Found>,
+    /// The intact records of removals.
+    pub removals: Vec<Found>,
+}
+
 /// A feed of what a scan of the file finds.
 pub struct Remains<'a, S> {
     source: &'a S,
@@ -62,8 +76,10 @@ pub struct Remains<'a, S> {
     pub archive: bool,
     /// Whether a version builds on others, so that any own bytes may be referred to.
     has_versions: bool,
-    /// For each stream so far, whether it builds on the others, and its records of removals.
-    pub streams: Vec<(bool, Vec<Found>)>,
+    /// The streams so far.
+    pub streams: Vec<FoundStream>,
+    /// The marks that any record has.
+    pub marks: u8,
     /// For each stream, which paths no later one replaces.
     pub shown: Vec<Shown>,
 }
@@ -107,6 +123,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             lacks_removals: false,
             has_versions,
             streams: Vec::new(),
+            marks: 0,
             shown: Vec::new(),
             archive,
         };
@@ -135,14 +152,17 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             .map(|found| (found.header.place, *found))
             .collect();
         self.nameless |= self.archive && (batches.len() as u64) < numbers;
-        self.steps.extend(
-            batches.into_values().map(|found| Step::Entries(found, self.streams.len(), base)),
-        );
+        self.steps
+            .extend(batches.values().map(|found| Step::Entries(*found, self.streams.len(), base)));
         self.lacks_removals |= builds && self.archive && may_lack_removals(stream);
-        self.streams.push((
-            builds,
-            of_kind(&[Kind::Removals]).filter(|found| found.intact).copied().collect(),
-        ));
+        self.streams.push(FoundStream {
+            is_dependent: builds,
+            data_start: base,
+            time: None,
+            entries: batches.into_values().collect(),
+            removals: of_kind(&[Kind::Removals]).filter(|found| found.intact).copied().collect(),
+        });
+        self.marks |= stream[stream.len() - 1].header.marks;
 
         let (last, bases) = (
             stream[stream.len() - 1].header,
@@ -161,7 +181,13 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             );
             match (header.kind, self.steps.back_mut()) {
                 (Kind::Map | Kind::Summary, _) if !found.intact => {}
-                (Kind::Summary, _) => len = len.max(Summary::parse(&payload()?).data_len),
+                (Kind::Summary, _) => {
+                    let summary = Summary::parse(&payload()?);
+                    len = len.max(summary.data_len);
+                    if let Some(stream) = self.streams.last_mut() {
+                        stream.time = header.has(marks::VERSIONED).then_some(summary.lineage.time);
+                    }
+                }
                 (Kind::Map, _) => {
                     let Some(span) = Span::parse(&payload()?).ok().filter(|span| span.start >= len)
                     else {
@@ -218,14 +244,6 @@ impl<'a, S: ReadAt> Remains<'a, S> {
     pub fn decode(&self, Found { at, header, .. }: &Found, base: u64) -> Result<Option<Batch>> {
         Ok(Batch::decode(header, &read_payload(self.source, *at, header)?, base, &self.workshop)
             .ok())
-    }
-
-    /// The records of entries in the stream with this number.
-    pub fn entries(&self, number: usize) -> impl Iterator<Item = &Found> {
-        self.steps.iter().filter_map(move |step| match step {
-            Step::Entries(found, stream, _) if *stream == number => Some(found),
-            _ => None,
-        })
     }
 
     fn read(&mut self, step: Step) -> Result<Option<Item>> {

@@ -249,4 +249,24 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
         }
         Ok(())
     }
+
+    /// The same for only what lies in the rising `ranges`.
+    pub fn for_each_within(
+        &mut self,
+        mut ranges: &[Range<u64>],
+        mut take: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.for_each(|offset, bytes| {
+            let end = offset + bytes.len() as u64;
+            ranges = &ranges[ranges.partition_point(|range| range.end <= offset)..];
+            for range in ranges.iter().take_while(|range| range.start < end) {
+                let start = range.start.max(offset);
+                take(
+                    start,
+                    &bytes[(start - offset) as usize..(range.end.min(end) - offset) as usize],
+                )?;
+            }
+            Ok(())
+        })
+    }
 }

@@ -20,7 +20,7 @@ use super::task::Content;
 use super::task::{Part, Shared};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::container::record::{Header, marks};
-use crate::container::summary::Lineage;
+use crate::container::summary::{Ends, Lineage};
 use crate::error::{Remedy, Result};
 use crate::levels;
 use crate::options::Options;
@@ -85,7 +85,7 @@ impl Running {
 #[derive(Default)]
 pub struct Past {
     /// The end records of the streams before it.
-    pub ends: Vec<Header>,
+    pub ends: Ends,
     /// Their own bytes.
     pub own_len: u64,
     /// A finder that knows those, if one is at hand.
@@ -105,6 +105,8 @@ pub struct Packer<W> {
     scans: VecDeque<Receiver<(Sifted, Vec<Anchor>)>>,
     sieve: Option<Box<Sieve>>,
     past: Past,
+    /// Whether the history is kept small, and does without a temporary file that fails.
+    is_thrifty: bool,
     /// The members queued so far.
     queued: usize,
     /// For each member under way, the results still to write.
@@ -128,6 +130,7 @@ impl<W: Write> Packer<W> {
             scans: VecDeque::new(),
             sieve: None,
             past: Past::default(),
+            is_thrifty: false,
             queued: 0,
             pending,
             analysis: None,
@@ -136,7 +139,7 @@ impl<W: Write> Packer<W> {
 
     /// Makes the stream a version of this `time`, which follows `past`.
     pub fn version(mut self, past: Past, time: i64) -> Self {
-        let builds = !past.ends.is_empty();
+        let builds = past.ends.count() > 0;
         self.recipe.far = Some(if builds {
             levels::reach_for_changes(&self.recipe)
         } else {
@@ -149,6 +152,11 @@ impl<W: Write> Packer<W> {
             );
         }
         Self { past, ..self }
+    }
+
+    /// Lets a version that is not asked to find far repeats do without a temporary file.
+    pub fn thrifty(self) -> Self {
+        Self { is_thrifty: !self.options.long, ..self }
     }
 
     /// Lets a version, once it has started, refer to these own `bytes` at `offset` of its past.
@@ -206,8 +214,12 @@ impl<W: Write> Packer<W> {
                 .finder
                 .take()
                 .map_or_else(|| Finder::new(reach, recipe.member_size, history), Ok)?;
-            self.sieve =
-                Some(Box::new(Sieve::new(recipe, reach, finder, self.past.own_len, &self.buffers)));
+            let mut sieve = Sieve::new(recipe, reach, finder, self.past.own_len, &self.buffers);
+            if self.is_thrifty {
+                sieve.finder.history.may_forget = true;
+                sieve.oldest_page = Some(self.past.own_len.div_ceil(crate::history::PAGE));
+            }
+            self.sieve = Some(Box::new(sieve));
         }
         let crew = Crew::new(&self.options, fitting.last().unwrap_or(1), useful);
         let shared = Arc::new(Shared {
@@ -367,7 +379,9 @@ impl<W: Write> Packer<W> {
         let end = self.framing.finish(&mut Counted(&mut self.out, &self.options.progress))?;
         self.out.flush()?;
         let Past { mut ends, own_len, .. } = std::mem::take(&mut self.past);
-        ends.extend(end);
+        if let Some(end) = end {
+            ends.push(end);
+        }
         Ok(Past {
             ends,
             own_len: own_len + end.map_or(0, |end| end.raw_offset),

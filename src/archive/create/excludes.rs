@@ -5,7 +5,8 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use super::roots::{Root, real_directory};
+use super::bases::real_directory;
+use super::roots::Root;
 use crate::archive::entry::path_order;
 use crate::archive::pattern::{Exclusions, Pattern, Start};
 use crate::archive::settings::Settings;
@@ -21,7 +22,7 @@ pub struct Excludes {
 
 impl Excludes {
     /// `absolute` has the real paths of the bases.
-    pub fn new(settings: &Settings, absolute: &[PathBuf; 2], roots: &[Root]) -> Self {
+    pub fn new(settings: &Settings, absolute: &[PathBuf], roots: &[Root]) -> Self {
         let (here, mut as_typed) =
             (settings.typed_in.as_ref().unwrap_or(&settings.directory), Vec::new());
         for pattern in &settings.excludes {

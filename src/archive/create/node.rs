@@ -6,9 +6,8 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::Range;
 
-use super::roots::Bases;
+use super::bases::Bases;
 use crate::archive::entry::Entry;
 use crate::archive::layout::Layout;
 use crate::platform::meta::Meta;
@@ -25,8 +24,8 @@ pub struct Node {
     pub entry: Entry,
     /// Its status when it was found.
     pub meta: Meta,
-    /// Which of the two bases its path is relative to.
-    pub base: u8,
+    /// The number of the base that its path is relative to.
+    pub base: u32,
     /// The checksum of its first bytes.
     pub sample: u32,
     pub prints: Option<Prints>,
@@ -43,21 +42,10 @@ pub fn changed() -> io::Error {
     io::Error::other("it changed while it was read")
 }
 
-/// Fills `out` with what `layout` has from `start` of the data on, with zeros for what cannot be read.
-fn read_or_zero(file: &File, layout: &Layout, start: u64, out: &mut [u8]) -> io::Result<()> {
-    let end = start + out.len() as u64;
-    let read = |(offset, part): (u64, Range<usize>)| {
-        let count = file::read_fully_at(file, &mut out[part.clone()], offset);
-        out[part.start + count.as_ref().unwrap_or(&0)..part.end].fill(0);
-        if count? == part.len() { Ok(()) } else { Err(mapped::shrank()) }
-    };
-    layout.within(start..end).map(read).fold(Ok(()), Result::and)
-}
-
 impl Node {
     /// Opens the file again.
     pub fn open(&self, bases: &mut Bases) -> io::Result<File> {
-        let (dir, name) = bases.cursors[usize::from(self.base)].parent_of(&self.entry.path)?;
+        let (dir, name) = bases.cursor(self.base as usize)?.parent_of(&self.entry.path)?;
         dir.read(name, bases.dereference)
     }
 
@@ -75,15 +63,29 @@ impl Node {
         let mut buffer = vec![0; (data.end - data.start).min(PIECE) as usize];
         let print = |start: u64| {
             let piece = &mut buffer[..(data.end - start).min(PIECE) as usize];
-            read_or_zero(file, &layout, start, piece).map(|()| print_of(piece))
+            Self::read(file, &layout, start, piece).map(|()| print_of(piece))
         };
         data.clone().step_by(PIECE as usize).map(print).collect()
     }
 
-    /// Reads the contents that lie from `start` of the data on to their places in `out`, from this
-    /// file or a twin. Fails if they are not those that the prints were taken of.
-    pub fn read(&self, file: &File, layout: &Layout, start: u64, out: &mut [u8]) -> io::Result<()> {
-        read_or_zero(file, layout, start, out)?;
+    /// Reads the contents that `layout` has from `start` of the data on to their places in `out`.
+    pub fn read(file: &File, layout: &Layout, start: u64, out: &mut [u8]) -> io::Result<()> {
+        for (offset, part) in layout.within(start..start + out.len() as u64) {
+            if file::read_fully_at(file, &mut out[part.clone()], offset)? < part.len() {
+                return Err(mapped::shrank());
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails unless what was read to `out`, from this file or a copy, is what the prints were taken of.
+    pub fn check_prints(
+        &self,
+        file: &File,
+        layout: &Layout,
+        start: u64,
+        out: &[u8],
+    ) -> io::Result<()> {
         let (Some(prints), data, end) = (&self.prints, self.entry.data(), start + out.len() as u64)
         else {
             return Ok(());
@@ -97,7 +99,7 @@ impl Node {
                 print_of(part)
             } else {
                 let mut whole = vec![0; (to - from) as usize];
-                read_or_zero(file, layout, from, &mut whole)?;
+                Self::read(file, layout, from, &mut whole)?;
                 whole[start.saturating_sub(from) as usize..][..part.len()].copy_from_slice(part);
                 print_of(&whole)
             };

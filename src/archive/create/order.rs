@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::bases::Bases;
 use super::node::Node;
-use super::roots::Bases;
 use crate::archive::entry::{EntryKind, Relation, path_order, relate};
 use crate::codec::payload::checksum;
 use crate::platform::dir::{below, split};

@@ -5,8 +5,9 @@ use std::io;
 use rayon::prelude::*;
 
 use super::Sources;
+use super::bases::Bases;
+use super::fill::Fate;
 use super::node::Node;
-use super::roots::Bases;
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::layout::has_data_in_holes;
 use crate::archive::settings::Outcome;
@@ -30,16 +31,18 @@ impl Sources {
                         .spared
                         .check_removal(&node.meta)
                         .and_then(|()| remove_file(node, (!known).then_some(&group[0]), bases));
-                    compared = removed.map_err(|error| self.fail(node, &error)).is_ok();
+                    compared =
+                        removed.map_err(|error| self.fail(node, Fate::Changed, &error)).is_ok();
                 }
             })
         });
         let mut bases = self.bases.clone();
         for node in self.nodes[..directories].iter().rev() {
-            let found = bases.cursors[usize::from(node.base)].parent_of(&node.entry.path);
+            let cursor = bases.cursor(node.base as usize);
+            let found = cursor.and_then(|cursor| cursor.parent_of(&node.entry.path));
             match found.and_then(|(dir, name)| dir.remove(name, true)) {
                 Err(error) if error.kind() != io::ErrorKind::DirectoryNotEmpty => {
-                    self.fail(node, &error)
+                    self.fail(node, Fate::Changed, &error)
                 }
                 _ => {}
             }
@@ -50,7 +53,7 @@ impl Sources {
 
 /// Removes `node`, if its status is unchanged and its contents are those of `stored`.
 fn remove_file(node: &Node, stored: Option<&Node>, bases: &mut Bases) -> io::Result<()> {
-    let (dir, name) = bases.cursors[usize::from(node.base)].parent_of(&node.entry.path)?;
+    let (dir, name) = bases.cursor(node.base as usize)?.parent_of(&node.entry.path)?;
     let mut same = true;
     if let Some(stored) = stored.filter(|_| node.entry.size > 0) {
         let file = dir.read(name, false)?;

@@ -3,50 +3,87 @@
 use std::io::Write;
 
 use super::Sources;
+use super::bases::Bases;
+use super::fill::Fate;
+use super::node::Node;
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::export::Exporter;
 use crate::archive::layout::Layout;
+use crate::archive::tally::Tally;
 use crate::archive::tar::TarWriter;
 use crate::error::Result;
+use crate::mutex::lock;
+
+/// Files are read in pieces of this size. One that fails in its first piece is simply left out.
+const PIECE: usize = 1 << 20;
 
 impl Sources {
-    pub(super) fn write_tar<W: Write>(&self, out: W) -> Result<W> {
-        let tally = crate::archive::tally::Tally::new(&self.settings.options);
-        let (mut tar, mut bases, mut buffer) = (
-            TarWriter::of_files(out, &self.settings, &tally),
-            self.bases.clone(),
-            vec![0; 1 << 20],
-        );
+    /// If a file is torn, this fails and the tar gets no end.
+    pub(super) fn write_tar(&self, out: impl Write) -> Result<()> {
+        let tally = Tally::new(&self.settings.options);
+        let mut tar = TarWriter::of_files(out, &self.settings, &tally);
+        let mut bases = self.bases.clone();
+        let mut buffer = vec![0; PIECE];
         for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {
-            let (first, entry) = (&group[0], &group[0].entry);
-            let file =
-                match (entry.kind == EntryKind::File).then(|| first.open(&mut bases)).transpose() {
-                    Ok(file) => file,
-                    Err(error) => {
-                        group.iter().for_each(|node| self.fail(node, &error));
-                        continue;
-                    }
-                };
-            self.settings.on_entry.inspect(|show| group.iter().for_each(|node| show(&node.entry)));
-            tar.begin(entry, None, false)?;
-            if let Some(file) = file {
-                let (layout, data, mut status) = (Layout::of(entry), entry.data(), Ok(()));
-                for start in data.clone().step_by(buffer.len()) {
-                    let len = (data.end - start).min(buffer.len() as u64);
-                    status =
-                        status.and(first.read(&file, &layout, start, &mut buffer[..len as usize]));
-                    layout
-                        .within(start..start + len)
-                        .try_for_each(|(at, part)| tar.write_at(at, &buffer[part]))?;
-                }
-                _ = status
-                    .and_then(|()| first.check_unchanged(&file))
-                    .map_err(|error| self.fail(first, &error));
-            }
-            group[1..]
-                .iter()
-                .try_for_each(|link| tar.begin(&link.entry, Some(&entry.path), true))?;
+            self.add_to_tar(group, &mut bases, &mut buffer, &mut tar)?;
         }
-        Ok(tar.finish(&mut crate::mutex::lock(&self.outcome))?)
+        self.check_whole()?;
+        tar.finish(&mut lock(&self.outcome))?;
+        Ok(())
+    }
+
+    /// Adds a file with all its names.
+    fn add_to_tar(
+        &self,
+        group: &[Node],
+        bases: &mut Bases,
+        buffer: &mut [u8],
+        tar: &mut impl Exporter,
+    ) -> Result<()> {
+        let first = &group[0];
+        let layout = Layout::of(&first.entry);
+        let data = first.entry.data();
+        let piece_len = |start: u64| (data.end - start).min(PIECE as u64) as usize;
+        let fail = |fate, error| group.iter().for_each(|node| self.fail(node, fate, &error));
+        let mut file = None;
+        if first.entry.kind == EntryKind::File {
+            let piece = &mut buffer[..piece_len(data.start)];
+            let read = |file| Node::read(&file, &layout, data.start, piece).map(|()| file);
+            match first.open(bases).and_then(read) {
+                Ok(opened) => file = Some(opened),
+                Err(error) => {
+                    fail(Fate::Dropped, error);
+                    return Ok(());
+                }
+            }
+        }
+        if let Some(show) = self.settings.on_entry {
+            group.iter().for_each(|node| show(&node.entry));
+        }
+        tar.begin(&first.entry, None, false)?;
+        if let Some(file) = file {
+            let mut unchanged = Ok(());
+            for start in data.clone().step_by(PIECE) {
+                let piece = &mut buffer[..piece_len(start)];
+                if start > data.start
+                    && let Err(error) = Node::read(&file, &layout, start, piece)
+                {
+                    fail(Fate::Torn, error);
+                    break;
+                }
+                unchanged =
+                    unchanged.and_then(|()| first.check_prints(&file, &layout, start, piece));
+                for (at, part) in layout.within(start..start + piece.len() as u64) {
+                    tar.write_at(at, &piece[part])?;
+                }
+            }
+            if let Err(error) = unchanged.and_then(|()| first.check_unchanged(&file)) {
+                self.fail(first, Fate::Changed, &error);
+            }
+        }
+        for link in &group[1..] {
+            tar.begin(&link.entry, Some(&first.entry.path), true)?;
+        }
+        Ok(())
     }
 }

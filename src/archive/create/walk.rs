@@ -1,30 +1,30 @@
 //! Lists trees on all cores, by directory handles.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Read};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use rayon::Scope;
+use rayon::slice::ParallelSliceMut;
 
+use super::bases::Bases;
 use super::excludes::Excludes;
 use super::gitignore::Rules;
+use super::measure::measure;
 use super::node::Node;
-use super::roots::{Bases, Root, real_directory};
-use crate::archive::catalog::{self, MAX_EXTENTS};
+use super::previous::Previous;
+use super::roots::Root;
+use super::stamp::Stamper;
+use crate::archive::catalog;
 use crate::archive::entry::{Entry, EntryKind, Owner, path_order};
-use crate::archive::settings::{Outcome, Settings};
-use crate::codec::payload::checksum;
+use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind};
 use crate::mutex::lock;
-use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, join, split};
-use crate::platform::file;
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
 use crate::pool::Shelf;
 
-/// The bytes at the start of a file whose checksum tells most files of one size apart.
-const SAMPLE: usize = 2048;
 /// A large directory is shared out in tasks of this many names.
 const TASK: usize = 256;
 
@@ -41,23 +41,38 @@ pub enum Detail {
     Entry,
 }
 
-/// The entries of the last version, by path.
-pub type Known = HashMap<Vec<u8>, Entry>;
+/// A name that could not be opened or listed.
+pub struct Unread {
+    pub name: Vec<u8>,
+    pub error: Error,
+}
+
+/// What a walk has found.
+#[derive(Default)]
+pub struct Walk {
+    /// In path order.
+    pub nodes: Vec<Node>,
+    pub unread: Vec<Unread>,
+    /// The sockets.
+    pub skipped: Vec<Error>,
+    /// The directories through which it went into another file system.
+    pub mount_points: BTreeSet<Vec<u8>>,
+}
 
 struct Walker<'a> {
     settings: &'a Settings,
     detail: Detail,
-    known: &'a Known,
+    previous: Option<&'a Previous>,
     bases: &'a Bases,
     roots: &'a [Root],
     /// The bases as absolute paths, for ignore rules.
-    absolute: [PathBuf; 2],
+    absolute: Vec<PathBuf>,
     excludes: Excludes,
     /// Tasks that wait hold paths, not handles, of which a process may have only so many.
-    cursors: Shelf<[Cursor; 2]>,
+    cursors: Shelf<Bases>,
     owners: Mutex<HashMap<(u32, u32), Arc<Owner>>>,
-    nodes: Mutex<Vec<Node>>,
-    outcome: Mutex<Outcome>,
+    stamper: Stamper,
+    found: Mutex<Walk>,
 }
 
 /// A directory whose names are being visited.
@@ -70,54 +85,49 @@ struct Place {
     way: Vec<Identity>,
 }
 
-/// Everything in `roots`, in path order. Runs on the current pool.
+/// Walks everything in `roots`. Runs on the current pool.
 pub fn walk(
     bases: &Bases,
     roots: &[Root],
     settings: &Settings,
-    (detail, known): (Detail, &Known),
-    outcome: &mut Outcome,
-) -> Vec<Node> {
-    let absolute = bases.paths.each_ref().map(|path| real_directory(path).unwrap_or_default());
-    let (excludes, (cursors, owners, nodes)) =
-        (Excludes::new(settings, &absolute, roots), Default::default());
-    let outcome_so_far = Mutex::new(std::mem::take(outcome));
+    detail: Detail,
+    previous: Option<&Previous>,
+) -> Walk {
+    let absolute = bases.all_real();
     let walker = Walker {
         settings,
         detail,
-        known,
+        previous,
         bases,
         roots,
+        excludes: Excludes::new(settings, &absolute, roots),
         absolute,
-        excludes,
-        cursors,
-        owners,
-        nodes,
-        outcome: outcome_so_far,
+        cursors: Shelf::default(),
+        owners: Mutex::default(),
+        stamper: Stamper::default(),
+        found: Mutex::default(),
     };
     rayon::scope(|scope| {
         for roots in roots.chunks(TASK) {
             scope.spawn(|scope| walker.visit_roots(scope, roots));
         }
     });
-    *outcome = std::mem::take(&mut lock(&walker.outcome));
-    let mut nodes = std::mem::take(&mut *lock(&walker.nodes));
-    rayon::slice::ParallelSliceMut::par_sort_unstable_by(&mut nodes[..], |a, b| {
-        path_order(&a.entry.path, &b.entry.path)
-    });
-    nodes
+    let mut found = std::mem::take(&mut *lock(&walker.found));
+    found.nodes.par_sort_unstable_by(|a, b| path_order(&a.entry.path, &b.entry.path));
+    found
 }
 
 impl<'a> Walker<'a> {
     fn fail(&self, base: usize, path: &[u8], error: io::Error) {
-        lock(&self.outcome).failures.push(Error::from(error).about(self.bases.path(base, path)));
+        let error = Error::from(error).about(self.bases.path(base, path));
+        lock(&self.found).unread.push(Unread { name: path.to_vec(), error });
     }
 
     /// The directory of `place`, unless it is no longer the one that was found.
     fn open(&self, place: &Place) -> io::Result<Dir> {
-        let mut cursors = self.cursors.take().unwrap_or_else(|| self.bases.cursors.clone());
-        let dir = cursors[place.base].walk(&place.path);
-        self.cursors.put(cursors);
+        let mut bases = self.cursors.take().unwrap_or_else(|| self.bases.clone());
+        let dir = bases.cursor(place.base).and_then(|cursor| cursor.walk(&place.path));
+        self.cursors.put(bases);
         let dir = dir?;
         match place.way.last() {
             Some(found) if dir.own_meta()?.identity != *found => Err(replaced()),
@@ -127,7 +137,7 @@ impl<'a> Walker<'a> {
 
     fn visit_roots(&'a self, scope: &Scope<'a>, roots: &[Root]) {
         let mut nodes = Vec::new();
-        for &Root { base, name: ref path, follow } in roots {
+        for &Root { base, name: ref path, follow, .. } in roots {
             let rules = self
                 .settings
                 .gitignore
@@ -146,7 +156,7 @@ impl<'a> Walker<'a> {
                 Err(error) => self.fail(base, path, error),
             }
         }
-        lock(&self.nodes).append(&mut nodes);
+        lock(&self.found).nodes.append(&mut nodes);
     }
 
     fn descend(&'a self, scope: &Scope<'a>, mut place: Place) {
@@ -179,7 +189,7 @@ impl<'a> Walker<'a> {
             self.take(scope, place, dir, name, Origin::Found(*listed))
         });
         let mut nodes = taken.collect();
-        lock(&self.nodes).append(&mut nodes);
+        lock(&self.found).nodes.append(&mut nodes);
     }
 
     /// The node for a name, unless it is left out. A directory gets a task.
@@ -202,9 +212,12 @@ impl<'a> Walker<'a> {
             .map_err(|error| self.fail(base, &path, error))
             .ok()??;
         let identity = node.meta.identity;
-        let crosses =
-            settings.one_file_system && place.way.last().is_some_and(|outer| outer.0 != identity.0);
-        if node.entry.kind == EntryKind::Directory && !settings.no_recursion && !crosses {
+        let crosses = place.way.last().is_some_and(|outer| outer.0 != identity.0);
+        let stops = settings.no_recursion || settings.one_file_system && crosses;
+        if node.entry.kind == EntryKind::Directory && !stops {
+            if crosses {
+                lock(&self.found).mount_points.insert(path.clone());
+            }
             let above = if settings.dereference { &place.way[..] } else { &[] };
             let place = Place {
                 base,
@@ -228,7 +241,11 @@ impl<'a> Walker<'a> {
             (split(path).1, self.settings, || self.bases.path(place.base, path));
         let follow = settings.dereference || origin == Origin::Named { follow: true };
         let opens = self.detail == Detail::Entry;
-        let known = self.known.get(path).filter(|known| known.stamp != 0);
+        if let Some(error) = settings.unreadable.get(path) {
+            return Err(error.into());
+        }
+        let known = self.previous.and_then(|previous| previous.get(path));
+        let known = known.map(|stored| &stored.entry).filter(|known| known.stamp != 0);
         let unopened =
             (origin != Origin::Found(FileType::RegularFile) || !opens || known.is_some())
                 .then(|| if follow { dir.meta_behind(name) } else { dir.meta(name) })
@@ -245,19 +262,20 @@ impl<'a> Walker<'a> {
             ));
         }
         let Some(kind) = EntryKind::of(file_type) else {
-            lock(&self.outcome)
+            lock(&self.found)
                 .skipped
                 .push(Error::new(ErrorKind::Io, "socket skipped").about(whole()));
             return Ok(None);
         };
-        if let Some((known, meta)) =
-            known.zip(unopened).filter(|(known, meta)| known.stamp == stamp_of(meta, settings))
+        if let (Some(known), Some(meta)) = (known, unopened)
+            && !(settings.reread && kind == EntryKind::File)
+            && known.stamp == self.stamper.stamp(dir, &meta, settings)
         {
             let entry = Entry { start: 0, ..known.clone() };
             return Ok(Some(Node {
                 entry,
                 meta,
-                base: place.base as u8,
+                base: place.base as u32,
                 sample: 0,
                 prints: None,
                 is_known: true,
@@ -278,7 +296,7 @@ impl<'a> Walker<'a> {
         }
         let xattrs = match &file {
             Some(file) => {
-                sample = measure(file, &meta, &mut entry)?;
+                sample = measure(file, &meta, settings.fixed_time.is_some(), &mut entry)?;
                 meta::xattrs_of(file)
             }
             None if opens => dir.xattrs(name, follow, whole),
@@ -296,11 +314,9 @@ impl<'a> Walker<'a> {
         }
         (entry.mode, entry.time) = (meta.mode, meta.modified);
         entry.owner = settings.fixed_time.is_none().then(|| self.owner(meta.owner));
-        entry.stamp = if entry.size == meta.size || kind != EntryKind::File {
-            stamp_of(&meta, settings)
-        } else {
-            0
-        };
+        if self.previous.is_some() && (entry.size == meta.size || kind != EntryKind::File) {
+            entry.stamp = self.stamper.stamp(dir, &meta, settings);
+        }
         settings.normalize(&mut entry);
         if !catalog::fits(&entry) {
             return Err(catalog::misfit());
@@ -308,7 +324,7 @@ impl<'a> Walker<'a> {
         Ok(Some(Node {
             entry,
             meta,
-            base: place.base as u8,
+            base: place.base as u32,
             sample,
             prints: None,
             is_known: false,
@@ -337,30 +353,6 @@ enum Origin {
     Found(FileType),
 }
 
-/// A number that changes whenever a file does: no program can put its time of change back. Zero
-/// where the output is to be reproducible.
-fn stamp_of(meta: &Meta, settings: &Settings) -> u32 {
-    let Meta { identity: (_, inode), size, modified, changed, mode, owner, .. } = *meta;
-    let flags = u64::from(settings.no_xattrs) | u64::from(settings.numeric_owner) << 1;
-    let words = [
-        inode,
-        size,
-        modified.0 as u64,
-        modified.1.into(),
-        changed.0 as u64,
-        changed.1.into(),
-        mode.into(),
-        owner.0.into(),
-        owner.1.into(),
-        flags,
-    ];
-    if settings.fixed_time.is_some() {
-        0
-    } else {
-        checksum(words.map(u64::to_le_bytes).as_flattened()).max(1)
-    }
-}
-
 fn replaced() -> io::Error {
     io::Error::other("it was replaced while it was read")
 }
@@ -370,29 +362,4 @@ fn is_cache(dir: &Dir) -> bool {
     dir.meta(CACHE_TAG[0]).is_ok_and(|meta| meta.file_type.is_file())
         && dir.read(CACHE_TAG[0], false).and_then(|mut tag| tag.read_exact(&mut start)).is_ok()
         && start == CACHE_TAG[1]
-}
-
-/// Sets the size and the extents of a regular file, and returns the checksum of its start.
-fn measure(file: &std::fs::File, meta: &Meta, entry: &mut Entry) -> io::Result<u32> {
-    // procfs and sysfs state sizes that mean nothing, and take no room.
-    let suspect = meta.size == 0 || meta.sparse && meta.size <= 1 << 16;
-    let mut start = [0; SAMPLE];
-    let wanted = if suspect { SAMPLE } else { meta.size.min(SAMPLE as u64) as usize };
-    let count = file::read_fully_at(file, &mut start[..wanted], 0)?;
-    entry.size = meta.size;
-    // An ordinary file that is being written states its new size, and is reported later.
-    if suspect && count as u64 != meta.size.min(SAMPLE as u64) && Meta::of(file)?.size == meta.size
-    {
-        entry.size = io::copy(&mut io::Read::take(file, 1 << 30), &mut io::sink())?;
-    } else if meta.sparse {
-        let (mut extents, mut smallest_hole) = (file::extents(file, meta.size), 4096);
-        while extents.len() > MAX_EXTENTS {
-            smallest_hole *= 2;
-            crate::range::coalesce(&mut extents, smallest_hole - 1);
-        }
-        if extents.first() != Some(&(0..meta.size)) {
-            entry.rare_mut().extents = Some(extents);
-        }
-    }
-    Ok(checksum(&start[..count]))
 }

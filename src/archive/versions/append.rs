@@ -3,22 +3,26 @@
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use super::increment::Increment;
+use super::increment::{Increment, advise_repacking};
+use crate::archive::create::{Audience, Sources, until_whole};
 use crate::archive::settings::{Outcome, Settings};
 use crate::container::commit::{self, Tail};
-use crate::container::record::HEADER_LEN;
+use crate::container::fetch::read_header;
+use crate::container::record::{HEADER_LEN, PARITY_ID};
 use crate::container::source::{At, Joined, ReadAt};
 use crate::container::table::Table;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::Dir;
-use crate::platform::file;
 use crate::platform::meta::{self, Meta, Settable};
-use crate::platform::temp::Temp;
+use crate::platform::temp::{Addition, Temp};
+use crate::platform::{acl, file};
 use crate::text::printable;
 
 /// Appends a version to the archive at `path`, or makes the archive. In it, `inputs` are as they are
-/// now, deletions included, and all other paths carry over.
+/// now, deletions included, and all other paths carry over. So does what cannot be read, and an input
+/// directory that is gone or has become empty; the outcome then has a failure.
 ///
 /// Files that have not changed are not read, and changed or moved ones cost only their new bytes.
 /// Nothing that was committed is ever written over, and the version is on disk when this returns. If
@@ -43,6 +47,9 @@ pub fn update(
 ) -> Result<Outcome> {
     let (path, inputs) = (path.as_ref(), inputs.into_iter().map(Into::into).collect::<Vec<_>>());
     let updated = match File::options().read(true).write(true).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound && path.is_symlink() => {
+            Err(Error::from(error).during("it is a symbolic link that leads nowhere"))
+        }
         Err(error) if error.kind() == io::ErrorKind::NotFound => create(path, &inputs, settings),
         opened => opened.map_err(Into::into).and_then(|file| {
             let appended = append(&file, path, &inputs, settings);
@@ -70,15 +77,20 @@ fn publish<T>(path: &Path, name: &[u8], fill: impl FnOnce(&File) -> Result<T>) -
 }
 
 fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcome> {
-    let made = publish(path, meta::last_name(path), |file| {
-        let increment = Increment::find(inputs, None::<File>, &without(file, settings)?)?;
-        _ = increment.sources.is_public() && file.set_mode(0o666 & !meta::umask()).is_ok();
-        let outcome = increment.write(file)?;
-        settings
-            .trailer
-            .iter()
-            .try_for_each(|add| add.0(file, 0, &settings.options))
-            .map(|()| outcome)
+    let made = until_whole(settings, |settings| {
+        publish(path, meta::last_name(path), |mut file| {
+            let mut increment = Increment::open(None::<File>, settings)?;
+            let (sources, outcome) =
+                increment.write(inputs, file, &without(file, settings)?, |_| Ok(()))?;
+            if sources.audience == Audience::Everyone {
+                // Some file systems keep no modes.
+                _ = file.set_mode(0o666 & !meta::umask());
+            }
+            if let Some(trailer) = &settings.trailer {
+                trailer.0(file, 0, &settings.options, &mut file)?;
+            }
+            Ok(outcome)
+        })
     });
     made.map_err(
         |error| if error.io_kind() == Some(io::ErrorKind::AlreadyExists) { busy() } else { error },
@@ -89,57 +101,91 @@ fn busy() -> Error {
     io::Error::new(io::ErrorKind::ResourceBusy, "another update of it is under way").into()
 }
 
+/// Takes the lock that an update holds. A reader may hold a shared one for a moment, to look for that.
+fn lock(file: &File) -> Result<()> {
+    for _ in 0..100 {
+        match file.try_lock() {
+            Ok(()) => return Ok(()),
+            Err(TryLockError::Error(error)) => return Err(error.into()),
+            Err(TryLockError::WouldBlock) if is_being_updated(file) => break,
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(5)),
+        }
+    }
+    Err(busy())
+}
+
+/// Whether an update of `file` is under way.
+pub fn is_being_updated(file: &File) -> bool {
+    match file.try_lock_shared() {
+        Ok(()) => {
+            _ = file.unlock();
+            false
+        }
+        Err(error) => matches!(error, TryLockError::WouldBlock),
+    }
+}
+
 fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcome> {
-    file.try_lock().map_err(|error| {
-        if let TryLockError::Error(error) = error { error.into() } else { busy() }
-    })?;
-    let (mut warnings, meta) = (Vec::new(), Meta::of(file)?);
+    lock(file)?;
+    let meta = Meta::of(file)?;
     if !meta.file_type.is_file() {
         return Err(io::Error::other("only a regular file can be updated").into());
-    } else if let Err(error) = Table::open(file, None)
-        .map(drop)
-        .and_then(|()| refuse_zeros(file))
-        .or_else(|error| if meta.size == 0 { Ok(()) } else { Err(error) })
-    {
-        let committed = commit::committed_len(file)?.filter(|_| error.kind() == ErrorKind::Damaged);
-        match committed {
-            Some(committed) => warnings
-                .push(Error::new(ErrorKind::Io, clear_tail(file, path, committed)?).about(path)),
-            None => Table::open(file, None).map(drop)?,
+    }
+    let mut warnings = Vec::new();
+    let mut warn = |message: &str| warnings.push(Error::new(ErrorKind::Io, message).about(path));
+    if meta.size > 0 {
+        let table =
+            match Table::open(file, None).and_then(|table| refuse_zeros(file).map(|()| table)) {
+                Ok(table) => table,
+                Err(error) => {
+                    if error.kind() == ErrorKind::Damaged
+                        && let Some(committed) = commit::committed_len(file)?
+                    {
+                        warn(&clear_tail(file, path, committed).map_err(advise_repacking)?);
+                    }
+                    Table::open(file, None).map_err(advise_repacking)?
+                }
+            };
+        // Readers know a file by its first header, which the index does not need.
+        read_header(file, 0).map_err(advise_repacking)?;
+        let has_parity = table.streams.iter().any(|stream| stream.end.stream_id == PARITY_ID);
+        if has_parity && settings.trailer.is_none() {
+            warn("earlier versions have parity, and this one gets none");
         }
     }
     let start = file.size()?;
-    let base = (start > 0).then(|| Joined::new([file])).transpose()?;
-    let increment = Increment::find(inputs, base, &without(file, settings)?)?;
-    if !increment.sources.is_public() && meta.mode & 0o004 != 0 {
-        file.set_mode(meta.mode & 0o700)?;
-        warnings.push(
-            Error::new(
-                ErrorKind::Io,
-                "it now holds files that not everyone may read, and is made private",
-            )
-            .about(path),
-        );
+    let base = if start > 0 { Some(Joined::new([file])?) } else { None };
+    let mut increment = Increment::open(base, settings)?;
+    let mut restrict = |sources: &Sources| {
+        let meta = Meta::of(file)?;
+        let has_list = meta::xattrs_of(file)
+            .is_ok_and(|xattrs| xattrs.iter().any(|(name, _)| name == acl::ACCESS));
+        let audience = match sources.audience {
+            Audience::Group(_) if has_list => Audience::NoOne,
+            audience => audience,
+        };
+        if !audience.covers(&meta) {
+            file.set_mode(meta.mode & 0o700)?;
+            warn("it now holds files that not all of its readers may read, and is made private");
+        }
+        Ok(())
+    };
+    let (mut addition, mut outcome) = until_whole(&without(file, settings)?, |settings| {
+        let mut out = Uncommitted { addition: Addition::new(file, start)?, held: Vec::new() };
+        let (_, outcome) = increment.write(inputs, &mut out, settings, &mut restrict)?;
+        file.sync_data()?;
+        out.addition.write_all(&out.held)?;
+        out.addition.commit()?;
+        Ok((out.addition, outcome))
+    })?;
+    if let Some(trailer) = &settings.trailer {
+        let added = trailer.0(file, start, &settings.options, &mut addition);
+        if let Err(error) = added.and_then(|()| Ok(addition.commit()?)) {
+            let error = error.during("the version is stored, but without its parity");
+            outcome.failures.push(error.about(path));
+        }
     }
-    let mut out = Uncommitted { file, at: start, held: Vec::new() };
-    let mut outcome = increment
-        .write(&mut out)
-        .and_then(|outcome| Ok(file.sync_data().map(|()| outcome)?))
-        .inspect_err(|_| _ = file.set_len(start))?;
-    file::write_at(file, &out.held, out.at)
-        .and_then(|()| file.sync_data())
-        .inspect_err(|_| _ = file.set_len(start))?;
-    let committed = file.size()?;
-    if let Some(Err(error)) = settings
-        .trailer
-        .as_ref()
-        .map(|add| add.0(file, start, &settings.options).and_then(|()| Ok(file.sync_data()?)))
-    {
-        _ = file.set_len(committed);
-        outcome
-            .failures
-            .push(error.during("the version is stored, but without its parity").about(path));
-    }
+    outcome.warnings = outcome.warnings.into_iter().map(|warning| warning.about(path)).collect();
     outcome.warnings.append(&mut warnings);
     Ok(outcome)
 }
@@ -156,9 +202,7 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
     Table::open(file, Some(-1))?;
     let report = match commit::examine(file, committed)? {
         Tail::Damaged => {
-            return Err(Error::damaged(
-                "a committed version is damaged, so nothing is added; --repack keeps the versions before it",
-            ));
+            return Err(Error::damaged("a committed version is not whole, so nothing is added"));
         }
         Tail::Unsealed(end) => {
             file::write_at(file, &end.to_bytes(), committed + end.position)
@@ -192,19 +236,17 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
 }
 
 /// Writes to the end of a file, but holds the last header back.
-struct Uncommitted<'a> {
-    file: &'a File,
-    at: u64,
+struct Uncommitted {
+    addition: Addition,
     held: Vec<u8>,
 }
 
-impl Write for Uncommitted<'_> {
+impl Write for Uncommitted {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.held.extend_from_slice(bytes);
         let count = self.held.len().saturating_sub(HEADER_LEN);
-        file::write_at(self.file, &self.held[..count], self.at)?;
+        self.addition.write_all(&self.held[..count])?;
         self.held.drain(..count);
-        self.at += count as u64;
         Ok(bytes.len())
     }
 

@@ -1,12 +1,12 @@
 //! What differs between two versions.
 
 use std::collections::BTreeMap;
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
 use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::indexed::Archive;
-use crate::container::source::{ReadAt, read_fully};
+use crate::container::source::ReadAt;
 use crate::error::Result;
 
 /// How a path differs in what is newer.
@@ -98,7 +98,7 @@ impl<S: ReadAt> Archive<S> {
                     is_alike
                         && old.size == new.size
                         && !is_shared
-                        && !agree(self.open(&old), newer.open(&new))?,
+                        && !agree(&old, &new, self.open(&old), newer.open(&new))?,
                 ),
             ];
             let changed = if is_alike {
@@ -131,12 +131,31 @@ impl<S: ReadAt> Archive<S> {
     }
 }
 
-fn agree(mut a: impl Read, mut b: impl Read) -> Result<bool> {
-    let [mut ours, mut theirs] = [(); 2].map(|()| vec![0; 64 << 10]);
-    loop {
-        let counts = [read_fully(&mut a, &mut ours)?, read_fully(&mut b, &mut theirs)?];
-        if ours[..counts[0]] != theirs[..counts[1]] || counts[0] == 0 {
-            return Ok(counts == [0; 2]);
+/// Whether two files of one size have the same contents. Holes that both have are not read.
+fn agree(
+    old: &Entry,
+    new: &Entry,
+    mut ours: impl Read + Seek,
+    mut theirs: impl Read + Seek,
+) -> Result<bool> {
+    const PIECE: u64 = 64 << 10;
+    let mut extents: Vec<_> =
+        old.extents().chain(new.extents()).map(|(extent, _)| extent).collect();
+    extents.sort_unstable_by_key(|extent| extent.start);
+    crate::range::coalesce(&mut extents, 0);
+    let mut buffer = vec![0; 2 * PIECE.min(old.size) as usize];
+    for extent in extents {
+        ours.seek(SeekFrom::Start(extent.start))?;
+        theirs.seek(SeekFrom::Start(extent.start))?;
+        for at in extent.clone().step_by(PIECE as usize) {
+            let len = (extent.end - at).min(PIECE) as usize;
+            let (a, b) = buffer[..2 * len].split_at_mut(len);
+            ours.read_exact(a)?;
+            theirs.read_exact(b)?;
+            if a != b {
+                return Ok(false);
+            }
         }
     }
+    Ok(true)
 }

@@ -6,23 +6,23 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::archive::catalog;
-use crate::archive::create::{Known, Sources};
+use super::changeset::{self, trailing_records};
+use crate::archive::create::Sources;
+use crate::archive::create::previous::{Previous, Stored};
 use crate::archive::entry::Entry;
-use crate::archive::indexed::Archive;
 use crate::archive::settings::{Outcome, Settings};
-use crate::base;
-use crate::container::record::{Header, Kind};
+use crate::archive::tally::Tally;
+use crate::base::{self, Damage};
 use crate::container::source::ReadAt;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::platform::dir::split;
+use crate::read::feed::Expect;
+use crate::read::reader::Reader;
 use crate::write::batch::BatchCoder;
 use crate::write::packer::Packer;
 
 /// Files that are gone, and like no new one, are still offered to those up to so many times their size.
 const UNLIKELY: u64 = 8;
-/// The stamps in one record.
-const STAMPS: usize = 1 << 20;
 
 /// Writes to `out` only how `inputs` differ from the archive `base`: the next version, as a file by
 /// itself. To read it, join it to its base with [`crate::Joined`]. See [`crate::archive::update`].
@@ -43,104 +43,162 @@ pub fn create_with_base(
     out: impl Write,
     settings: &Settings,
 ) -> Result<Outcome> {
-    Increment::find(&inputs.into_iter().map(Into::into).collect::<Vec<_>>(), Some(base), settings)?
-        .write(out)
+    let inputs: Vec<_> = inputs.into_iter().map(Into::into).collect();
+    let written =
+        Increment::open(Some(base), settings)?.write(&inputs, out, settings, |_| Ok(()))?;
+    Ok(written.1)
 }
 
-/// A version that is ready to be written.
+/// The next version of an archive.
 pub struct Increment<S: ReadAt> {
-    base: Option<Archive<S>>,
-    known: Known,
-    /// What is new or changed.
-    pub sources: Arc<Sources>,
-    settings: Settings,
+    /// The archive so far, unless this is its first version.
+    base: Option<Reader<S>>,
+    previous: Previous,
+    damage: Damage,
+    /// The paths of the old entries that `damage` makes unreadable.
+    damaged_paths: HashSet<Vec<u8>>,
 }
 
 impl<S: ReadAt> Increment<S> {
-    /// Walks `inputs`. Without a `base`, this is the first version.
-    pub fn find(inputs: &[PathBuf], base: Option<S>, settings: &Settings) -> Result<Self> {
-        let reading = Settings::new(&base::reading(&settings.options)?);
-        let base = base.map(|base| Archive::new(base, &reading)).transpose()?;
-        let entries =
-            base.as_ref().map(|base| base.stamped_entries(0)).transpose()?.unwrap_or_default();
-        let known = entries.into_iter().map(|entry| (entry.path.clone(), entry)).collect();
-        let sources = Sources::find_changes(inputs, settings, Some(&known))?;
-        Ok(Self { base, known, sources, settings: settings.clone() })
+    /// Reads the entries of the last version of `base`.
+    pub fn open(base: Option<S>, settings: &Settings) -> Result<Self> {
+        let options = base::reading(&settings.options)?;
+        let mut increment = Self {
+            base: None,
+            previous: Previous::default(),
+            damage: Damage::default(),
+            damaged_paths: HashSet::new(),
+        };
+        if let Some(source) = base {
+            let reader = Reader::new(source, &options)?;
+            Expect::Archive.check(reader.is_archive())?;
+            let latest = changeset::latest(&reader, &Tally::new(&options));
+            (increment.previous, increment.damage.error) = latest.map_err(advise_repacking)?;
+            increment.base = Some(reader);
+        }
+        Ok(increment)
+    }
+
+    /// Walks `inputs`, and writes how they differ from the last version. What is to be stored is shown
+    /// to `prepare` before any of it is written.
+    pub fn write(
+        &mut self,
+        inputs: &[PathBuf],
+        mut out: impl Write,
+        settings: &Settings,
+        prepare: impl FnOnce(&Sources) -> Result<()>,
+    ) -> Result<(Arc<Sources>, Outcome)> {
+        let options = &settings.options;
+        let time = settings.fixed_time.unwrap_or_else(base::now);
+        let (sources, mut packer) = loop {
+            let sources = Sources::find_changes(inputs, settings, Some(&self.previous))?;
+            let past = self.base.as_ref().map(base::past_of).unwrap_or_default();
+            let mut packer = Packer::new(&mut out, sources.recipe()?, options, true)
+                .version(past, time)
+                .thrifty();
+            packer.start(Some(sources.total()))?;
+            let Some(base) = &self.base else { break (sources, packer) };
+            let ranges = self.likely_sources(&sources);
+            let is_sound = base::teach(&mut packer, base, ranges, &mut self.damage)?;
+            if !self.find_damaged_entries() && is_sound {
+                break (sources, packer);
+            }
+        };
+        prepare(&sources)?;
+        options.progress.0.total.add(sources.total());
+        sources.submit(&mut packer)?;
+
+        let entries = sources.entries();
+        let since = &sources.since;
+        let added = entries.iter().filter(|entry| self.previous.get(&entry.path).is_none()).count();
+        let records = trailing_records(
+            &BatchCoder::new(packer.recipe(), options.verify),
+            &since.removed,
+            &sources.stamps(&entries),
+            since.origins.as_ref(),
+        )?;
+        packer.annex((self.previous.entries.len() + added - since.removed.len()) as u64, records);
+        let spill_error = packer.end()?.finder.and_then(|finder| finder.history.spill_error);
+
+        let mut outcome = sources.outcome();
+        outcome
+            .warnings
+            .extend(spill_error.map(|error| error.during("old data may be stored again")));
+        self.report_damage(&entries, &since.removed, &mut outcome);
+        Ok((sources, outcome))
+    }
+
+    /// Takes the stamps of the old entries that cannot be read, so that their files are stored anew.
+    /// Returns whether one had a stamp.
+    fn find_damaged_entries(&mut self) -> bool {
+        let (Some(base), Some(_)) = (&self.base, &self.damage.error) else { return false };
+        let mut had_stamp = false;
+        for Stored { entry, .. } in &mut self.previous.entries {
+            if self.damage.touches(base, entry.data()) {
+                self.damaged_paths.insert(entry.path.clone());
+                had_stamp |= std::mem::take(&mut entry.stamp) != 0;
+            }
+        }
+        had_stamp
+    }
+
+    fn report_damage(&mut self, stored: &[&Entry], removed: &[Vec<u8>], outcome: &mut Outcome) {
+        let Some(error) = &self.damage.error else { return };
+        outcome.warnings.push(advise_repacking(error.duplicate().during("an earlier version")));
+        let stored: HashSet<_> = stored.iter().map(|entry| &entry.path).collect();
+        removed.iter().for_each(|path| _ = self.damaged_paths.remove(path));
+        let damaged = self.previous.entries.iter().map(|stored| &stored.entry);
+        for entry in damaged.filter(|entry| self.damaged_paths.contains(&entry.path)) {
+            let (list, message) = match stored.contains(&entry.path) {
+                true => {
+                    (&mut outcome.warnings, "its earlier copy is damaged, and it is stored anew")
+                }
+                false => (&mut outcome.failures, "its copy is damaged, and no input replaces that"),
+            };
+            list.push(Error::new(ErrorKind::Io, message).about(entry.path()));
+        }
     }
 
     /// The old contents that the new ones may well repeat: those of the same path, of the same size,
     /// and of files that are gone. Time goes by these, not by the size of the archive.
-    fn likely_sources(&self) -> Vec<Range<u64>> {
-        let new: Vec<_> =
-            self.sources.entries().into_iter().filter(|entry| !entry.data().is_empty()).collect();
-        let mut ranges: Vec<_> =
-            new.iter().filter_map(|entry| self.known.get(&entry.path)).map(Entry::data).collect();
-        let moved = || {
-            new.iter().filter(|entry| {
-                self.known
-                    .get(&entry.path)
-                    .is_none_or(|old| old.time != entry.time || old.size != entry.size)
-            })
-        };
-        let (sizes, names): (HashSet<_>, HashSet<_>) =
-            moved().map(|entry| (entry.size, split(&entry.path).1)).unzip();
-        let mut allowance = UNLIKELY * moved().map(|entry| entry.size).sum::<u64>();
+    fn likely_sources(&self, sources: &Sources) -> Vec<Range<u64>> {
+        let old_entry = |path: &[u8]| self.previous.get(path).map(|stored| &stored.entry);
+        let mut ranges = Vec::new();
+        // What the files are like that may have been moved or copied.
+        let mut sizes = HashSet::new();
+        let mut names = HashSet::new();
+        let mut allowance = 0u64;
+        for entry in sources.entries().into_iter().filter(|entry| !entry.data().is_empty()) {
+            let old = old_entry(&entry.path);
+            ranges.extend(old.map(Entry::data));
+            if old.is_none_or(|old| old.time != entry.time || old.size != entry.size) {
+                sizes.insert(entry.size);
+                names.insert(split(&entry.path).1);
+                allowance = allowance.saturating_add(entry.size.saturating_mul(UNLIKELY));
+            }
+        }
         let mut affords =
             |old: &Entry| allowance.checked_sub(old.size).map(|left| allowance = left).is_some();
-        let gone = self.sources.since.removed.iter().map(|path| &self.known[path]);
-        ranges.extend(
-            gone.filter(|old| {
-                sizes.contains(&old.size) || names.contains(split(&old.path).1) || affords(old)
-            })
-            .map(Entry::data),
-        );
+        for old in sources.since.removed.iter().filter_map(|path| old_entry(path)) {
+            if sizes.contains(&old.size) || names.contains(split(&old.path).1) || affords(old) {
+                ranges.push(old.data());
+            }
+        }
         // Many small files share a size by chance, and each may lie in another member.
-        let mut copies: Vec<_> = self
-            .known
-            .values()
-            .filter(|old| old.size >= 64 << 10 && sizes.contains(&old.size))
-            .collect();
+        let all = self.previous.entries.iter().map(|stored| &stored.entry);
+        let mut copies: Vec<_> =
+            all.filter(|old| old.size >= 64 << 10 && sizes.contains(&old.size)).collect();
         copies.sort_unstable_by_key(|old| (!names.contains(split(&old.path).1), old.start));
         ranges.extend(copies.into_iter().filter(|old| affords(old)).map(Entry::data));
         ranges.sort_unstable_by_key(|range| range.start);
         ranges
     }
-
-    /// Writes the stream.
-    pub fn write(&self, out: impl Write) -> Result<Outcome> {
-        let (sources, options) = (&self.sources, &self.settings.options);
-        let past = self.base.as_ref().map(|base| base::past_of(&base.reader)).unwrap_or_default();
-        let mut packer = Packer::new(out, sources.recipe()?, options, true)
-            .version(past, self.settings.fixed_time.unwrap_or_else(base::now));
-        options.progress.0.total.add(sources.total());
-        packer.start(Some(sources.total()))?;
-        self.base
-            .iter()
-            .try_for_each(|base| base::teach(&mut packer, &base.reader, self.likely_sources()))?;
-        sources.submit(&mut packer)?;
-        let (entries, removed) = (sources.entries(), &sources.since.removed);
-        let added = entries.iter().filter(|entry| !self.known.contains_key(&entry.path)).count();
-        let records = annex(
-            &BatchCoder::new(packer.recipe(), options.verify),
-            removed,
-            &sources.stamps(&entries),
-        )?;
-        packer.annex((self.known.len() + added - removed.len()) as u64, records);
-        packer.end().map(|_| sources.outcome())
-    }
 }
 
-/// The records of the `removed` paths, and of the `stamps`.
-pub(super) fn annex(
-    coder: &BatchCoder,
-    removed: &[Vec<u8>],
-    stamps: &[u32],
-) -> Result<Vec<(Header, Vec<u8>)>> {
-    let removals = catalog::write_paths(removed.iter().map(|path| &path[..]))
-        .into_iter()
-        .map(|batch| coder.code_as(Kind::Removals, batch));
-    let stamps = stamps.chunks(STAMPS).map(|some| {
-        coder.code_as(Kind::Stamps, some.iter().flat_map(|stamp| stamp.to_le_bytes()).collect())
-    });
-    removals.chain(stamps).collect()
+/// Gives an error about damage the advice that suits an archive that is to take more versions.
+pub fn advise_repacking(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::Damaged => error.remedied_by(Remedy::RepackSalvage),
+        _ => error,
+    }
 }

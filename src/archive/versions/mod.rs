@@ -6,6 +6,10 @@
 
 pub mod append;
 pub mod changes;
+mod changeset;
 pub mod increment;
 pub mod overlay;
 pub mod repack;
+mod replay;
+#[cfg(feature = "cli")]
+pub mod salvage;

@@ -74,10 +74,10 @@ pub fn of_archive(reader: &Reader<impl ReadAt>, tally: &Tally) -> Result<Vec<Sho
 /// The same for what is left of a damaged one.
 pub fn of_remains(remains: &Remains<impl ReadAt>, tally: &Tally) -> Result<Vec<Shown>> {
     let mut overlay = Overlay::default();
-    for (number, (_, removals)) in
-        remains.streams.iter().enumerate().filter(|(_, (builds, _))| *builds)
+    for (number, stream) in
+        remains.streams.iter().enumerate().filter(|(_, stream)| stream.is_dependent)
     {
-        for found in remains.entries(number).chain(removals) {
+        for found in stream.entries.iter().chain(&stream.removals) {
             remains.decode(found, 0)?.iter().try_for_each(|batch| {
                 overlay.note(found.header.kind, batch, &(0..number), tally)
             })?;

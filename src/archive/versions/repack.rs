@@ -2,20 +2,27 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::time::UNIX_EPOCH;
 
-use super::increment::annex;
+use super::changeset::{Changeset, trailing_records};
+use super::replay::{Delta, Replay};
 use crate::archive::catalog;
+use crate::archive::create::is_wide;
 use crate::archive::entry::{Entry, Relation};
-use crate::archive::indexed::Archive;
-use crate::archive::pattern::Selection;
 use crate::archive::settings::{Outcome, Settings};
+use crate::archive::tally::Tally;
 use crate::base;
-use crate::container::record::{Kind, marks};
+use crate::container::record::marks;
 use crate::container::source::ReadAt;
 use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::platform::buffer::Buffer;
+use crate::pool::Pool;
+use crate::read::feed::Expect;
 use crate::read::indexed::Indexed;
 use crate::read::reader::Reader;
 use crate::read::unpacker::Unpacker;
+use crate::workers::Budget;
 use crate::write::batch::BatchCoder;
 use crate::write::far::sieve::Sifted;
 use crate::write::packer::{Packer, Past};
@@ -36,158 +43,193 @@ use crate::write::task::Content;
 /// ```
 pub fn repack(
     source: impl ReadAt,
-    mut out: impl Write,
+    out: impl Write,
     last: Option<u64>,
     settings: &Settings,
 ) -> Result<Outcome> {
-    let (options, mut reading) = (&settings.options, base::reading(&settings.options)?);
-    (reading.version, reading.max_output) = (options.version, options.max_output);
+    let (settings, reading) = prepare(settings)?;
     let whole = Reader::new(&source, &reading)?;
-    let (table, versions) = (&whole.atlas.table, whole.versions()?);
-    let first =
-        versions.len().saturating_sub(last.unwrap_or(u64::MAX).try_into().unwrap_or(usize::MAX));
-    let has = |mark| table.streams.iter().any(|stream| stream.end.has(mark));
-    if first == versions.len() {
-        return Err(Error::options("at least one version must be kept"));
+    let table = &whole.atlas.table;
+    let versions = whole.versions()?;
+    let first = first_kept(versions.len(), last)?;
+    let marks = table.streams.iter().fold(0, |all, stream| all | stream.end.marks);
+    let mut repacker = Repacker::new(out, &settings, marks, whole.is_archive());
+    let tally = Tally::new(&reading);
+    let mut replay = Replay::new(&settings, &tally);
+    if !whole.is_archive() {
+        Expect::Plain.check_all(&table.streams)?;
     }
-    let (mut past, mut selection) = (Past::default(), Selection::new(settings));
-    for (index, version) in versions.iter().enumerate().skip(first) {
-        let (at, since) = (
-            reading.clone().version(version.number as i64),
-            if index == first { 0 } else { table.versions[index - 1].0 },
-        );
-        let (reader, mut entries, mut removed, mut count) =
-            (Reader::new(&source, &at)?, Vec::new(), Vec::new(), 0);
+    let mut streams = 0..0;
+    for (index, version) in versions.iter().enumerate() {
+        streams = streams.end..table.versions[index].0;
+        let time = version.time.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let time = time.map(|since| since.as_secs() as i64);
         if whole.is_archive() {
-            let archive = Archive::new(&source, &Settings::new(&at))?;
-            entries = pick(archive.stamped_entries(since)?, &mut selection, settings);
-            count = archive
-                .entries()?
-                .iter()
-                .filter(|entry| selection.pick(&entry.path).is_some())
-                .count() as u64;
-            for stream in reader.atlas.table.streams[since..].iter().filter(|_| index > first) {
-                let mut note =
-                    |path: &[u8]| removed.extend(selection.pick(path).map(<[u8]>::to_vec));
-                reader
-                    .batches(stream, Kind::Removals)?
-                    .try_for_each(|batch| catalog::read_paths(&batch?, &mut note))?;
+            for number in streams.clone() {
+                replay.apply(number, Changeset::read(&whole, number, &tally)?, |_| false)?;
             }
-        } else {
-            crate::read::feed::Expect::Plain.check_all(&table.streams)?;
+            if index >= first {
+                repacker.add_tree(replay.take_delta(), time, |ranges, take| {
+                    copy(&whole, ranges, take)
+                })?;
+            }
+        } else if index >= first {
+            let reader = Reader::new(&source, &reading.clone().version(version.number as i64))?;
+            let all = std::iter::once(0..reader.len()).collect();
+            repacker
+                .add(Delta::default(), all, time, |ranges, take| copy(&reader, ranges, take))?;
         }
-        let ranges = if whole.is_archive() {
-            close_gaps(&mut entries)
-        } else {
-            std::iter::once(0..reader.len()).collect()
-        };
+    }
+    replay.finish()
+}
+
+/// The settings for writing and the options for reading, which share their workers through all versions.
+pub(super) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
+    let mut settings = settings.clone();
+    let threads = Budget::of(&settings.options).threads;
+    settings.options.pool.get_or_insert_with(|| Pool::new(threads));
+    let mut reading = base::reading(&settings.options)?;
+    reading.version = settings.options.version;
+    reading.max_output = settings.options.max_output;
+    Ok((settings, reading))
+}
+
+/// The index of the first of so many `versions` that is among the `last` ones.
+pub(super) fn first_kept(versions: usize, last: Option<u64>) -> Result<usize> {
+    match last {
+        Some(0) => Err(Error::options("at least one version must be kept")),
+        last => Ok((versions as u64).saturating_sub(last.unwrap_or(u64::MAX)) as usize),
+    }
+}
+
+/// Takes the next bytes of a version's data.
+pub(super) type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Gives `take` these rising `ranges` of the data.
+fn copy(reader: &Reader<impl ReadAt>, ranges: &[Range<u64>], take: Take) -> Result<()> {
+    let feed = Indexed::new(&reader.atlas, ranges.to_vec());
+    Unpacker::new(feed, &reader.atlas.workshop, &reader.options)
+        .for_each_within(ranges, |_, bytes| take(bytes))
+}
+
+/// Writes versions, one after another.
+pub(super) struct Repacker<'a, W> {
+    out: W,
+    settings: &'a Settings,
+    /// The marks that any stream of the source has.
+    marks: u8,
+    is_archive: bool,
+    past: Past,
+}
+
+impl<'a, W: Write> Repacker<'a, W> {
+    pub fn new(out: W, settings: &'a Settings, marks: u8, is_archive: bool) -> Self {
+        Self { out, settings, marks, is_archive, past: Past::default() }
+    }
+
+    /// Writes a version of a tree. `read` is asked for the contents, by their ranges in the source.
+    pub fn add_tree(
+        &mut self,
+        mut delta: Delta,
+        time: Option<i64>,
+        read: impl FnOnce(&[Range<u64>], Take) -> Result<()>,
+    ) -> Result<()> {
+        let ranges = close_gaps(&mut delta.entries);
+        self.add(delta, ranges, time, read)
+    }
+
+    /// Writes a version whose data is these `ranges` of the source's, end to end.
+    fn add(
+        &mut self,
+        delta: Delta,
+        ranges: Vec<Range<u64>>,
+        time: Option<i64>,
+        read: impl FnOnce(&[Range<u64>], Take) -> Result<()>,
+    ) -> Result<()> {
+        let options = &self.settings.options;
         let total = ranges.iter().map(|range| range.end - range.start).sum();
-        let recipe = options.clone().long(options.long || has(marks::MAPPED)).recipe_for(
-            whole.is_archive() && crate::archive::create::is_wide(entries.len(), total),
-        )?;
-        let mut packer = Packer::new(&mut out, recipe, options, whole.is_archive());
-        if has(marks::VERSIONED) {
-            let seconds = version
-                .time
-                .and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok())
-                .map(|since| since.as_secs() as i64);
-            packer =
-                packer.version(past, settings.fixed_time.or(seconds).unwrap_or_else(base::now));
-            packer.annex(
-                count,
-                annex(
-                    &BatchCoder::new(&recipe, options.verify),
-                    &removed,
-                    &Vec::from_iter(entries.iter().map(|entry| entry.stamp)),
-                )?,
-            );
+        let is_long = options.long || self.marks & marks::MAPPED != 0;
+        let is_wide = self.is_archive && is_wide(delta.entries.len(), total);
+        let recipe = options.clone().long(is_long).recipe_for(is_wide)?;
+        let mut packer = Packer::new(&mut self.out, recipe, options, self.is_archive);
+        if self.marks & marks::VERSIONED != 0 {
+            let time = self.settings.fixed_time.or(time).unwrap_or_else(base::now);
+            packer = packer.version(std::mem::take(&mut self.past), time);
+            let coder = BatchCoder::new(&recipe, options.verify);
+            let stamps: Vec<_> = delta.entries.iter().map(|entry| entry.stamp).collect();
+            let records =
+                trailing_records(&coder, &delta.removed, &stamps, delta.origins.as_ref())?;
+            packer.annex(delta.count, records);
         }
         options.progress.0.total.add(total);
         packer.start(None)?;
-        copy(&reader, &ranges, &entries, &mut packer)?;
-        past = packer.end()?;
+        let mut members = Members {
+            packer,
+            entries: &delta.entries,
+            member: Buffer::default(),
+            filled: 0,
+            passed: 0,
+            total,
+        };
+        read(&ranges, &mut |bytes| members.write(bytes))?;
+        members.submit(true)?;
+        self.past = members.packer.end()?;
+        Ok(())
     }
-    selection.check_all_matched()?;
-    Ok(Outcome { warnings: selection.warning().into_iter().collect(), ..Outcome::default() })
-}
-
-/// The entries that are wanted, directories first, related as if the others had never been there.
-fn pick(all: Vec<Entry>, selection: &mut Selection, settings: &Settings) -> Vec<Entry> {
-    let mut bond = Relation::Unrelated;
-    let pick = |entry: Entry| {
-        bond = entry.relation.min(bond);
-        let mut entry = Entry { relation: bond, ..entry.renamed(selection.pick(&entry.path)?) };
-        settings.normalize(&mut entry);
-        // The next version must not take what is left of it for all there is.
-        if settings.drops_status() {
-            entry.stamp = 0;
-        }
-        bond = Relation::Link;
-        Some(entry)
-    };
-    let mut picked: Vec<_> = all.into_iter().filter_map(pick).collect();
-    picked.sort_by(Entry::directories_first);
-    picked
 }
 
 /// Lays the contents of `entries` end to end, and returns where they were.
 fn close_gaps(entries: &mut [Entry]) -> Vec<Range<u64>> {
-    let (mut ranges, mut data) = (Vec::new(), 0..0);
+    let mut ranges = Vec::new();
+    let mut data = 0..0;
     for entry in entries {
-        let is_own = entry.relation == Relation::Unrelated;
-        ranges.extend(Some(entry.data()).filter(|data| is_own && !data.is_empty()));
-        entry.start = if is_own { data.end } else { data.start };
+        let is_first = entry.relation == Relation::Unrelated;
+        if is_first && !entry.data().is_empty() {
+            ranges.push(entry.data());
+        }
+        entry.start = if is_first { data.end } else { data.start };
         data = entry.data();
     }
     ranges
 }
 
-/// Gives `packer` these `ranges` of the data, and the `entries` that lie in them.
-fn copy(
-    reader: &Reader<impl ReadAt>,
-    mut ranges: &[Range<u64>],
-    mut entries: &[Entry],
-    packer: &mut Packer<impl Write>,
-) -> Result<()> {
-    let (size, mut member, mut filled, mut passed) =
-        (packer.recipe().member_size, packer.buffer(), 0, 0);
-    let mut submit = |packer: &mut Packer<_>,
-                      mut own: crate::platform::buffer::Buffer<u8>,
-                      len: usize,
-                      is_last: bool| {
-        passed += len as u64;
-        own.truncate(len);
-        let now = entries
-            .split_off(..entries.partition_point(|entry| is_last || entry.start < passed))
-            .unwrap_or_default();
-        packer.submit(Content::Sifted(Sifted {
-            batches: catalog::write(now.iter()),
-            map: None,
-            own,
-        }))
-    };
-    member.reuse(size)?;
-    Unpacker::new(
-        Indexed::new(&reader.atlas, ranges.to_vec()),
-        &reader.atlas.workshop,
-        &reader.options,
-    )
-    .for_each(|offset, bytes| {
-        let end = offset + bytes.len() as u64;
-        ranges = &ranges[ranges.partition_point(|range| range.end <= offset)..];
-        for range in ranges.iter().take_while(|range| range.start < end) {
-            let mut part = &bytes[(range.start.max(offset) - offset) as usize
-                ..(range.end.min(end) - offset) as usize];
-            while !part.is_empty() {
-                if filled == size {
-                    let full = std::mem::replace(&mut member, packer.buffer());
-                    submit(packer, full, std::mem::take(&mut filled), false)?;
-                    member.reuse(size)?;
-                }
-                filled += std::io::Read::read(&mut part, &mut member[filled..])?;
+/// Cuts data into members, each with the entries that start in it.
+struct Members<'a, W> {
+    packer: Packer<W>,
+    /// Those that are still to come.
+    entries: &'a [Entry],
+    member: Buffer<u8>,
+    filled: usize,
+    /// The bytes of the earlier members, and of all.
+    passed: u64,
+    total: u64,
+}
+
+impl<W: Write> Members<'_, W> {
+    fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        let size = self.packer.recipe().member_size;
+        while !bytes.is_empty() {
+            if self.filled == size {
+                self.submit(false)?;
             }
+            if self.filled == 0 {
+                self.member = self.packer.buffer();
+                self.member.reuse((self.total - self.passed).min(size as u64) as usize)?;
+            }
+            let count = std::io::Read::read(&mut bytes, &mut self.member[self.filled..])?;
+            crate::error::require(count > 0, "entries overlap")?;
+            self.filled += count;
         }
         Ok(())
-    })?;
-    submit(packer, member, filled, true)
+    }
+
+    fn submit(&mut self, is_last: bool) -> Result<()> {
+        self.passed += self.filled as u64;
+        let mut own = std::mem::take(&mut self.member);
+        own.truncate(std::mem::take(&mut self.filled));
+        let count = self.entries.partition_point(|entry| is_last || entry.start < self.passed);
+        let entries = self.entries.split_off(..count).unwrap_or_default();
+        let batches = catalog::write(entries.iter());
+        self.packer.submit(Content::Sifted(Sifted { batches, map: None, own }))
+    }
 }

@@ -151,7 +151,10 @@ impl Args {
                 trees.strip_components.is_some() && !has_entries,
                 "--strip-components goes with -d, -x or -l",
             ),
-            (self.safety.salvage && !restores, "--salvage goes with -d or -x"),
+            (
+                self.safety.salvage && !restores && *mode != Mode::Repack,
+                "--salvage goes with -d or -x",
+            ),
             (
                 *mode == Mode::Archive && !aimed,
                 "an archive of several paths needs a name: add -o OUT, or -c",

@@ -56,6 +56,8 @@ pub struct Input {
     pub is_assembled: bool,
     /// Whether it is a layer over the file, or a copy.
     is_layered: bool,
+    /// Its bases, if it has any.
+    pub chain: Option<super::bases::Chain>,
 }
 
 /// What a compressed input holds.
@@ -103,6 +105,7 @@ impl Input {
             source,
             is_assembled: false,
             is_layered: false,
+            chain: None,
         }
     }
 

@@ -75,6 +75,28 @@ pub fn holds_mode(_: u32, _: bool) -> bool {
     true
 }
 
+/// Whether the file system of `dir` is of a kind that may show a file's mtime as its ctime.
+#[cfg(target_os = "linux")]
+pub fn may_fake_ctime(dir: impl AsFd) -> bool {
+    /// The magic numbers of FUSE, EROFS, 9P, VirtualBox's shares and UDF.
+    const KINDS: [u32; 5] = [0x6573_5546, 0xe0f5_e1e2, 0x0102_1997, 0x786f_4256, 0x1501_3346];
+    fs::fstatfs(dir).map_or(true, |system| KINDS.contains(&(system.f_type as u32)))
+}
+
+/// Whether the file system of `dir` is of a kind that may show a file's mtime as its ctime.
+#[cfg(target_vendor = "apple")]
+pub fn may_fake_ctime(dir: impl AsFd) -> bool {
+    let Ok(system) = fs::fstatfs(dir) else { return true };
+    let name = system.f_fstypename.map(|byte| byte as u8);
+    !name.starts_with(b"apfs\0") && !name.starts_with(b"nfs\0")
+}
+
+/// Whether the file system of `dir` is of a kind that may show a file's mtime as its ctime.
+#[cfg(not(any(target_os = "linux", target_vendor = "apple")))]
+pub fn may_fake_ctime(_: impl AsFd) -> bool {
+    false
+}
+
 /// Whether an attribute is this user's to set.
 pub fn may_set_xattr(name: &[u8], is_root: bool) -> bool {
     is_root || name.starts_with(b"user.") || cfg!(target_vendor = "apple")

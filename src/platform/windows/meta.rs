@@ -179,3 +179,8 @@ impl Settable for File {
         Ok(())
     }
 }
+
+/// Whether a file system may show a file's mtime as its ctime. Those that lack one show it as zero.
+pub fn may_fake_ctime(_: &super::dir::Dir) -> bool {
+    false
+}

@@ -9,11 +9,15 @@ use crate::codec::survey::is_flat;
 use crate::container::map::{MAX_REFERENCES, MapWriter};
 use crate::entropy::cost::entropy_bits;
 use crate::error::Result;
+use crate::history::PAGE;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
 
 /// The most memory for the history. With the table and a few members, a writer stays under 400 MB.
 pub const MAX_HISTORY: u64 = 240 << 20;
+/// Unless far repeats are asked for, a version refers to no more than so many of its own bytes back.
+/// They fit the history's memory, so that they need no temporary file.
+pub const VERSION_WINDOW: u64 = 224 << 20;
 /// Repeats are sought in slices of so many bytes, each against all before it.
 const SLICE: usize = 512 << 10;
 /// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
@@ -47,6 +51,8 @@ pub struct Sieve {
     /// Where the stream's own bytes start among those in the history, and where they have got to.
     offsets: Range<u64>,
     mapped: bool,
+    /// The first page of the stream's own bytes that the history still has, if it keeps only a window.
+    pub oldest_page: Option<u64>,
     /// The bytes that references would have covered, before there were any.
     forgone: u64,
     /// The slices in a row that they would mostly have covered.
@@ -91,6 +97,7 @@ impl Sieve {
             own,
             offsets: base..base,
             mapped: false,
+            oldest_page: None,
             forgone: 0,
             streak: 0,
             ready,
@@ -134,6 +141,12 @@ impl Sieve {
                 (at, self.mapped, spared) = (range.end, true, spared + range.len() as u64);
             }
             self.keep(bytes, at..slice.end, anchors)?;
+            while let Some(page) = self.oldest_page
+                && (page + 1) * PAGE + VERSION_WINDOW <= self.offsets.end
+            {
+                self.finder.history.forget(page);
+                self.oldest_page = Some(page + 1);
+            }
             if self.map.count() > MAX_REFERENCES / 2
                 || self.map.span.len >= MAX_SPAN * self.recipe.member_size as u64
             {

@@ -4,7 +4,7 @@ use sarz::archive::{self, Archive, Settings};
 use sarz::{ErrorKind, Options};
 
 use crate::data::{self, Rng};
-use crate::harness::{Scratch, needs};
+use crate::harness::{Scratch, needs, signal, wait_until};
 
 /// The bytes of an archive with two versions of `t`, and where the second starts.
 fn two_versions(s: &Scratch) -> (Vec<u8>, usize) {
@@ -149,4 +149,28 @@ fn a_file_that_could_not_be_read_is_read_by_the_next_update() {
     s.shell("strace -fo /dev/null -P $PWD/t/f -e inject=pread64:error=EIO sarz -u -o a.sarz t")
         .ends(1, "t/f");
     s.shell("sarz -u -o a.sarz t; sarz --diff a.sarz").ok();
+}
+
+/// An update that has written a part of its version, and is stopped.
+fn stopped_update(s: &Scratch) -> (std::process::Child, Vec<u8>) {
+    let (packed, _) = two_versions(s);
+    s.write("t/big", data::text(60 << 20, 1));
+    let child = s.command("-6 -T1 --member-size 256K -u -o a.sarz t").spawn().unwrap();
+    wait_until(|| s.meta("a.sarz").len() > packed.len() as u64);
+    signal(&child, libc::SIGSTOP);
+    (child, packed)
+}
+
+#[test]
+fn a_read_during_an_update_gives_the_last_committed_version_and_an_interrupt_cuts_back() {
+    for interrupt in [libc::SIGINT, libc::SIGTERM] {
+        let s = Scratch::new();
+        let (mut child, packed) = stopped_update(&s);
+        let during = s.shell("sarz -t a.sarz; sarz -xc a.sarz t/f; sarz -l < a.sarz; sarz --base a.sarz -a t/f -o b.sarz");
+        signal(&child, interrupt);
+        signal(&child, libc::SIGCONT);
+        assert!(!child.wait().unwrap().success());
+        assert_eq!(during.text(), "two\nt/\nt/f\nt/g\n");
+        assert!(s.read("a.sarz") == packed);
+    }
 }

@@ -1,7 +1,13 @@
 //! Versions: `-u`, `--at`, `--base` and `--repack`.
 
 mod bases;
+mod costs;
+mod damage;
+mod inputs;
 mod interruptions;
+mod model;
+mod privacy;
+mod read_errors;
 
 use crate::data;
 use crate::harness::{Scratch, needs};
@@ -21,6 +27,12 @@ fn with_versions() -> Scratch {
     )
     .ok();
     s
+}
+
+/// The names that `-l` prints with these arguments, joined by spaces.
+#[track_caller]
+fn names(s: &Scratch, args: &str) -> String {
+    s.run(&format!("-l {args}")).text().lines().collect::<Vec<_>>().join(" ")
 }
 
 fn added(s: &Scratch, args: &str) -> Vec<u64> {
@@ -104,7 +116,7 @@ fn other_paths_carry_over_and_what_cannot_be_read_stays() {
     let s = Scratch::unprivileged();
     s.shell("mkdir -p a b/in c; echo 1 | tee a/f b/in/f c/f > l; ln l a/l; sarz -u -o x.sarz a b c l; rm -r c; echo 2 > a/f; rm l; echo 3 > l; sarz -u -o x.sarz l").ok();
     assert_eq!(s.shell("sarz -x x.sarz -C 1; cat 1/a/f 1/a/l 1/c/f 1/l").text(), "1\n1\n1\n3\n");
-    s.shell("chmod 0 b/in; sarz -q -u -o x.sarz b c").ends(1, "b/in");
+    s.shell("chmod 0 b/in; sarz -q -u -o x.sarz --allow-empty b c").ends(1, "b/in");
     assert_eq!(
         s.shell("chmod 755 b/in; sarz -l x.sarz | xargs").text(),
         "a/ a/f a/l b/ b/in/ b/in/f l\n"
@@ -165,4 +177,24 @@ fn what_repacking_drops_comes_back_with_the_next_update() {
     let s = with_versions();
     s.shell("sarz --repack a.sarz --last 1 --reproducible -o b.sarz; sarz -u -o b.sarz t; sarz -x b.sarz -C x").ok();
     assert_eq!(s.tree("x/t"), s.tree("t"));
+}
+
+#[test]
+fn repacking_with_stripping_keeps_every_holder_of_a_name() {
+    let s = Scratch::new();
+    s.shell(
+        "mkdir -p a/d b/d; echo A > a/x; echo B > b/x; echo 1 > a/d/one; echo 2 > b/d/two
+         u='sarz -u -o s.sarz a b'; $u; rm -r a/x a/d; touch a/y; $u; rm b/x; $u
+         sarz --repack s.sarz --strip-components 1 -o r.sarz",
+    )
+    .ok();
+    assert_eq!(s.run("-xc r.sarz x --at 1").text(), "A\nB\n");
+    assert_eq!(s.run("-xc r.sarz x --at 2").text(), "B\n");
+    assert_eq!(names(&s, "r.sarz --at 2"), "d/ d/two x y");
+    assert_eq!(names(&s, "r.sarz"), "d/ d/two y");
+    let versions = s.run("-l --versions --json r.sarz").json();
+    assert_eq!(
+        [0, 1, 2].map(|at| versions["versions"][at]["entries"].as_u64()),
+        [6, 4, 3].map(Some)
+    );
 }

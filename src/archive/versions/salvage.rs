@@ -1,0 +1,162 @@
+//! Writes what is intact of a damaged file as a sound one, with all its versions.
+//!
+//! The file is decoded twice. The first pass finds which data is intact, since an entry must be
+//! written ahead of its contents. An entry that has lost any is left out, so that an earlier copy of
+//! its file shows through.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use super::changeset::Changeset;
+use super::repack::{Repacker, Take, first_kept, prepare};
+use super::replay::Replay;
+use crate::archive::catalog::Parser;
+use crate::archive::entry::Entry;
+use crate::archive::one_pass::Salvaged;
+use crate::archive::settings::{Outcome, Settings};
+use crate::archive::tally::Tally;
+use crate::container::source::ReadAt;
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::range::RangeSet;
+use crate::read::member::Piece;
+use crate::read::resources::Workshop;
+use crate::read::room::Room;
+use crate::read::salvage::Remains;
+use crate::read::unpacker::{Event, Unpacker};
+use crate::write::encoder::Encoder;
+
+/// As [`super::repack::repack`], for a file that may be damaged. Plain data is written only if none of
+/// it is lost, and then as its latest version alone.
+pub fn repack_salvaging(
+    source: impl ReadAt,
+    out: impl Write,
+    last: Option<u64>,
+    settings: &Settings,
+) -> Result<Salvaged> {
+    let (settings, reading) = prepare(settings)?;
+    let workshop = Workshop::new(&reading);
+    let remains = Remains::scan(&source, &workshop)?;
+    if !remains.archive {
+        return plain(
+            &source,
+            out,
+            remains.streams.iter().any(|stream| stream.is_dependent),
+            &settings,
+            &reading,
+        );
+    } else if settings.strip > 0 {
+        return Err(Error::options(
+            "names cannot be stripped while salvaging; repack again for that",
+        ));
+    }
+    let unpacker =
+        || Ok::<_, Error>(Unpacker::new(Remains::scan(&source, &workshop)?, &workshop, &reading));
+    let mut intact = RangeSet::default();
+    unpacker()?.for_each(|offset, bytes| {
+        intact.insert(offset..offset + bytes.len() as u64);
+        Ok(())
+    })?;
+    let is_lost = |entry: &Entry| {
+        let data = entry.data();
+        !data.is_empty() && intact.around(data.start).is_none_or(|around| around.end < data.end)
+    };
+
+    let tally = Tally::new(&reading);
+    let mut replay = Replay::new(&settings, &tally);
+    let mut repacker = Repacker::new(out, &settings, remains.marks, true);
+    let mut data = Data { unpacker: unpacker()?, piece: None, scratch: Room::default() };
+    let mut lost = Vec::new();
+    let versions = || remains.streams.chunk_by(|_, next| !next.is_dependent);
+    let first = first_kept(versions().count(), last)?;
+    let mut number = 0;
+    for (index, streams) in versions().enumerate() {
+        for _ in streams {
+            let changes = changeset(&remains, number, &tally)?;
+            let entries = changes.entries.iter().filter(|entry| is_lost(entry));
+            lost.extend(entries.map(|entry| entry.path().to_owned()));
+            replay.apply(number, changes, is_lost)?;
+            number += 1;
+        }
+        if index >= first {
+            let read = |ranges: &[Range<u64>], take: Take| data.copy(ranges, take);
+            repacker.add_tree(replay.take_delta(), streams[0].time, read)?;
+        }
+    }
+    lost.sort();
+    lost.dedup();
+    Ok(Salvaged::of(&remains, lost, replay.finish()?))
+}
+
+fn plain(
+    source: &impl ReadAt,
+    out: impl Write,
+    has_versions: bool,
+    settings: &Settings,
+    reading: &Options,
+) -> Result<Salvaged> {
+    let losses = crate::salvage(source, io::sink(), reading)?;
+    if !losses.ranges.is_empty() || !losses.cuts.is_empty() {
+        return Err(Error::damaged(
+            "some data is lost, and a new file would have zeros in its place",
+        ));
+    }
+    let mut encoder = Encoder::new(out, &settings.options)?;
+    crate::salvage(source, &mut encoder, reading)?;
+    encoder.finish()?;
+    let mut outcome = Outcome::default();
+    if has_versions {
+        let message = "of plain data, only the latest version is salvaged";
+        outcome.warnings.push(Error::new(crate::ErrorKind::Io, message));
+    }
+    Ok(Salvaged { damaged: losses.damaged, lost: Vec::new(), names_lost: false, outcome })
+}
+
+/// What is left of the stream with this number. It has no stamps, so the next update reads all again.
+fn changeset(remains: &Remains<impl ReadAt>, number: usize, tally: &Tally) -> Result<Changeset> {
+    let stream = &remains.streams[number];
+    let mut changes = Changeset::new(0..if stream.is_dependent { number } else { 0 }, tally);
+    let mut parser = Parser::default();
+    for found in &stream.entries {
+        if let Some(batch) = remains.decode(found, stream.data_start)? {
+            changes.add_entries(&batch, &mut parser)?;
+        }
+    }
+    for found in &stream.removals {
+        if let Some(batch) = remains.decode(found, 0)? {
+            changes.add_removals(&batch)?;
+        }
+    }
+    Ok(changes)
+}
+
+/// The intact data, read once and in order.
+struct Data<'a, S> {
+    unpacker: Unpacker<Remains<'a, S>>,
+    /// The block that was reached last.
+    piece: Option<Piece>,
+    scratch: Room,
+}
+
+impl<S: ReadAt> Data<'_, S> {
+    /// Gives `take` these `ranges`, which follow those of earlier calls.
+    fn copy(&mut self, ranges: &[Range<u64>], take: Take) -> Result<()> {
+        for mut range in ranges.iter().cloned() {
+            while !range.is_empty() {
+                match &self.piece {
+                    Some(piece) if piece.range().contains(&range.start) => {
+                        let part = piece.overlap(&range);
+                        range.start += part.len() as u64;
+                        take(&piece.bytes(&mut self.scratch)?[part])?;
+                    }
+                    _ => match self.unpacker.next_event()? {
+                        Some(Event::Data(piece, _)) => self.piece = Some(piece),
+                        Some(_) => {}
+                        None => return Err(Error::damaged("it has changed while it was read")),
+                    },
+                }
+            }
+        }
+        Ok(())
+    }
+}
