@@ -52,6 +52,9 @@ pub struct Builder<W: Write> {
     entries: Vec<(Entry, [usize; 2])>,
     latest: HashMap<Vec<u8>, usize>,
     originals: HashMap<blake3::Hash, usize>,
+    /// Whether the entries come from a private directory that has no entry itself.
+    #[cfg(feature = "cli")]
+    pub(super) lies_in_private: bool,
 }
 
 opaque_debug!([W: Write] Builder<W>);
@@ -62,18 +65,17 @@ impl<W: Write> Builder<W> {
         if settings.options.format != Format::Sarz {
             return Err(Error::options("only the sarz format has an index of entries"));
         }
-        let data = Encoder::new(Spool::default(), &settings.options)?;
-        let (tally, (entries, latest, originals)) =
-            (Tally::new(&settings.options), Default::default());
         Ok(Self {
             out,
             settings: settings.clone(),
-            tally,
-            data,
+            tally: Tally::new(&settings.options),
+            data: Encoder::new(Spool::default(), &settings.options)?,
             len: 0,
-            entries,
-            latest,
-            originals,
+            entries: Vec::new(),
+            latest: HashMap::new(),
+            originals: HashMap::new(),
+            #[cfg(feature = "cli")]
+            lies_in_private: false,
         })
     }
 
@@ -155,7 +157,7 @@ impl<W: Write> Builder<W> {
     /// Whether anyone may read all of it, so that anyone may read its archive.
     #[cfg(feature = "cli")]
     pub(crate) fn is_public(&self) -> bool {
-        self.entries.iter().all(|(entry, _)| entry.is_public())
+        !self.lies_in_private && self.entries.iter().all(|(entry, _)| entry.is_public())
     }
 
     /// Writes the archive, and returns the output.

@@ -1,7 +1,7 @@
 //! What takes the entries of an archive: a destination that makes them, or a comparison.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::entry::Entry;
@@ -59,6 +59,13 @@ impl Log {
     ) -> Result<()> {
         list(&mut lock(&self.outcome)).push(error.into().about(self.directory.join(path_of(path))));
         self.tally.keep(path.len() as u64 + 256)
+    }
+
+    /// Adds a warning about the directory as a whole.
+    pub fn warn(&self, warning: Error) {
+        let is_named = !self.directory.as_os_str().is_empty();
+        let directory = if is_named { &self.directory } else { Path::new(".") };
+        lock(&self.outcome).warnings.push(warning.about(directory));
     }
 
     /// Notes a failure of the entry at `path`. One that would befall every entry is returned instead.

@@ -26,7 +26,9 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     let public = builder.is_public() && input.is_public();
     builder.finish()?;
     let removes = args.removes() && output.is_new_file();
-    removes.then(|| output.spare(args)).transpose()?;
+    if removes {
+        output.spare(args)?;
+    }
     output.finish(Model::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
     extract::conclude(args, outcome, removes.then_some(input))

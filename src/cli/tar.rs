@@ -2,10 +2,11 @@
 
 use std::cell::Cell;
 use std::io::{self, BufReader, Read};
+use std::path::Path;
 
 use super::failure::Failure;
 use super::gzip::Gunzip;
-use super::input::{Holds, Input};
+use super::input::{Holds, Input, display_name};
 use crate::archive::tar::read::is_tar;
 use crate::archive::tar::unpack::{Stream, Tar};
 use crate::archive::{Outcome, Settings};
@@ -83,8 +84,13 @@ pub fn with<T>(
     let again = || input.again().map(|stream| unwrap(stream, holds, options, trailer));
     let (made, mut outcome) =
         work(Tar::new(unwrap(input.stream(), holds, options, trailer), again, settings))?;
-    outcome
-        .warnings
-        .extend(trailer.get().then(|| Error::new(ErrorKind::Io, super::restore::TRAILER)));
+    if trailer.get() {
+        outcome.warnings.push(Error::new(ErrorKind::Io, super::restore::TRAILER));
+    }
+    // What is about no member is about the input.
+    let name = display_name(input.path.as_deref().unwrap_or(Path::new("-")));
+    for errors in [&mut outcome.failures, &mut outcome.warnings] {
+        *errors = errors.drain(..).map(|error| error.about(name)).collect();
+    }
     Ok((made, outcome))
 }

@@ -1,10 +1,11 @@
 //! gzip output under other people's decoders, and gzip input.
 
 use crate::data;
-use crate::harness::Scratch;
+use crate::harness::{Scratch, needs};
 
 #[test]
 fn gzip_and_zlib_read_every_level() {
+    needs!("python3");
     let s = Scratch::new();
     let inputs =
         [vec![], vec![7], vec![0; 300_000], data::random(140_000, 1), data::mixed(600_000, 4)];

@@ -9,6 +9,8 @@ use super::claims::Claims;
 use super::directories::Directories;
 use super::staging::Staging;
 use super::status::Status;
+#[cfg(feature = "cli")]
+use super::top::Top;
 use crate::archive::consumer::{Consumer, Log};
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::settings::Settings;
@@ -45,6 +47,8 @@ pub struct Destination {
     staging: Mutex<Staging>,
     /// The paths made so far, for a source that may repeat them or link to any of them.
     made: Option<Mutex<HashSet<Vec<u8>>>>,
+    #[cfg(feature = "cli")]
+    pub top: Top,
 }
 
 impl Consumer for Destination {
@@ -54,6 +58,8 @@ impl Consumer for Destination {
     /// Creates the destination if need be.
     fn new(settings: &Settings, tally: &Tally) -> Result<Self> {
         let about = |error: io::Error| Error::from(error).about(&settings.directory);
+        #[cfg(feature = "cli")]
+        let top = Top::before_creation(settings);
         let root = Dir::create(&settings.directory).map_err(about)?;
         let follow = if settings.keep_directory_symlink { Follow::Inside } else { Follow::Never };
         let start = Cursor::new(root.clone(), follow);
@@ -71,6 +77,8 @@ impl Consumer for Destination {
             directories: Mutex::new(Directories::new(start.clone(), tally)),
             staging: Mutex::new(Staging::new(&root, start.clone())),
             made: None,
+            #[cfg(feature = "cli")]
+            top,
             spare_handles: (limits::handles()
                 / 16
                 / Budget::of(&settings.options).light_threads() as u64)
@@ -155,13 +163,16 @@ impl Consumer for Destination {
     fn finish(&self) -> Result<()> {
         let settled = lock(&self.staging).settle(&self.claims, &self.log);
         settled.and(lock(&self.directories).finish(self))?;
+        #[cfg(feature = "cli")]
+        if let Err(error) = self.top.restore(&self.status) {
+            self.log.warn(error);
+        }
+        if let Some(warning) = self.status.unset_attributes() {
+            self.log.warn(warning);
+        }
         if self.status.lost_modes.load(Relaxed) {
             let message = "this system keeps no modes: no file is executable, and none is more private than its directory";
-            self.log.add(
-                |outcome| &mut outcome.warnings,
-                b"",
-                Error::new(ErrorKind::Io, message),
-            )?;
+            self.log.warn(Error::new(ErrorKind::Io, message));
         }
         if self.durable {
             self.claims.bequeath();

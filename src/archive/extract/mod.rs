@@ -5,6 +5,8 @@ mod destination;
 mod directories;
 mod staging;
 mod status;
+#[cfg(feature = "cli")]
+mod top;
 
 pub(super) use destination::Destination;
 #[cfg(feature = "cli")]

@@ -1,19 +1,30 @@
 //! Gives what was made the owner, attributes, mode and time of its entry.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::archive::entry::{Entry, EntryKind, Owner};
 use crate::archive::settings::Settings;
-use crate::error::{Error, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::mutex::lock;
 use crate::platform::acl;
-use crate::platform::meta::{self, Meta, Settable};
+use crate::platform::meta::{self, Meta, Settable, path_of};
+use crate::text::printable;
 
 const SET_GID: u32 = 0o2000;
 const SET_ID: u32 = 0o6000;
+/// A warning names so many attributes.
+const NAMES_SHOWN: usize = 4;
+
+/// The attributes that belong to another system, or that this user may not set.
+#[derive(Default)]
+struct Unset {
+    count: u64,
+    /// The first names in order, and one more if there are more.
+    names: BTreeSet<Vec<u8>>,
+}
 
 /// What this user may and wants to restore.
 pub struct Status {
@@ -28,6 +39,7 @@ pub struct Status {
     pub inherits: AtomicBool,
     /// Whether an entry had a mode that the system cannot hold.
     pub lost_modes: AtomicBool,
+    unset: Mutex<Unset>,
 }
 
 impl Status {
@@ -41,6 +53,7 @@ impl Status {
             owners: Mutex::default(),
             inherits: false.into(),
             lost_modes: false.into(),
+            unset: Mutex::default(),
         }
     }
 
@@ -118,9 +131,17 @@ impl Status {
         if entry.xattrs().len() > 0 && already.is_some_and(|meta| meta.mode & 0o200 == 0) {
             _ = target.set_mode(0o600);
         }
-        let allowed = |name: &[u8]| !acl::is_list(name) && meta::may_set_xattr(name, self.is_root);
-        let lists = entry.xattrs().filter(|(name, _)| acl::is_list(name));
-        for (name, value) in entry.xattrs().filter(|(name, _)| allowed(name)).chain(lists) {
+        for (name, value) in entry.xattrs().filter(|(name, _)| !acl::is_list(name)) {
+            if !meta::may_set_xattr(name, self.is_root) {
+                self.note_unset(name);
+                continue;
+            }
+            match target.set_xattr(name, value) {
+                Err(error) if has_no_place(name, entry.kind, &error) => self.note_unset(name),
+                set => status = status.and(set),
+            }
+        }
+        for (name, value) in entry.xattrs().filter(|(name, _)| acl::is_list(name)) {
             let set = target.set_xattr(name, value);
             if set.is_err() && name == acl::ACCESS {
                 mode &= entry.narrow_mode();
@@ -129,6 +150,43 @@ impl Status {
         }
         (status, mode)
     }
+
+    fn note_unset(&self, name: &[u8]) {
+        let mut unset = lock(&self.unset);
+        unset.count += 1;
+        unset.names.insert(name.to_vec());
+        if unset.names.len() > NAMES_SHOWN + 1 {
+            unset.names.pop_last();
+        }
+    }
+
+    /// One warning for all the attributes that have no place here.
+    pub fn unset_attributes(&self) -> Option<Error> {
+        let unset = lock(&self.unset);
+        let mut names: Vec<_> = unset.names.iter().map(|name| printable(path_of(name))).collect();
+        if let Some(further) = names.get_mut(NAMES_SHOWN) {
+            *further = "and others".into();
+        }
+        let count = match unset.count {
+            0 => return None,
+            1 => "1 extended attribute is".into(),
+            count => format!("{count} extended attributes are"),
+        };
+        let message = format!(
+            "{count} not restored, being another system's or not this user's to set: {}",
+            names.join(", ")
+        );
+        Some(Error::new(ErrorKind::Io, message).remedied_by(Remedy::SkipXattrs))
+    }
+}
+
+/// Whether `error` means that an attribute is another system's or needs a privilege. Anyone may give
+/// a file or a directory those of the `user` namespace, so a refusal of one of them is a failure.
+fn has_no_place(name: &[u8], kind: EntryKind, error: &io::Error) -> bool {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    let is_ordinary =
+        name.starts_with(b"user.") && matches!(kind, EntryKind::File | EntryKind::Directory);
+    !is_ordinary && matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported)
 }
 
 fn explain(result: io::Result<()>, what: &str, remedy: impl Into<Option<Remedy>>) -> Result<()> {

@@ -4,19 +4,22 @@
 use std::collections::{HashMap, HashSet};
 use std::io::{self, BufRead, BufWriter, Read, Write};
 
-use super::read::TarReader;
+use super::blocks::{is_tar, no_tar};
+use super::header::BLOCK;
+use super::read::{Member, Step, TarReader};
+use super::takers::{Feeding, Listing, Printing, Taker, TarConsumer};
 use crate::archive::OUTPUT_BUFFER;
 use crate::archive::builder::Builder;
 use crate::archive::consumer::Consumer;
 use crate::archive::diff::{Comparison, Differences};
 use crate::archive::entry::{Entry, EntryKind, Relation};
-use crate::archive::export::{Contents, Exporter, no_file, pour};
+use crate::archive::export::{Contents, no_file};
 use crate::archive::extract::Destination;
 use crate::archive::groups::Picker;
 use crate::archive::settings::{Outcome, Settings};
-use crate::error::{Error, ErrorKind, Result};
-use crate::platform::cursor::Cursor;
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::platform::meta::path_of;
+use crate::text::printable;
 
 /// A tar stream from its start.
 pub type Stream<'a> = Box<dyn BufRead + 'a>;
@@ -27,86 +30,6 @@ pub struct Tar<'a> {
     again: Box<dyn FnOnce() -> Option<Stream<'a>> + 'a>,
     settings: &'a Settings,
     picker: Picker,
-}
-
-/// What takes the picked entries.
-trait Taker {
-    /// Takes an entry that is no hard link.
-    fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()>;
-    /// Takes a hard link, unless it lacks the contents of the `first` name.
-    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool>;
-}
-
-/// A consumer, and how it takes a hard link.
-struct Feeding<'a, C>(&'a C, Cursor, fn(&C, &Entry, &[u8], &mut Cursor) -> Result<bool>);
-
-impl<C: Consumer> Taker for Feeding<'_, C> {
-    fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()> {
-        let (Self(consumer, cursor, _), group) = (self, std::slice::from_ref(&entry));
-        consumer.announce(&entry)?;
-        if entry.kind != EntryKind::File {
-            return if entry.kind == EntryKind::Directory {
-                Ok(())
-            } else {
-                consumer.close(group, None, cursor)
-            };
-        }
-        let Some(open) = consumer.open(group, cursor)? else { return Ok(()) };
-        let mut written = Ok(());
-        pour(&entry, contents, |at, bytes| {
-            if written.is_ok() {
-                written = consumer.write(&open, bytes, at);
-            }
-            Ok(())
-        })?;
-        consumer
-            .log()
-            .note(&entry.path, written)?
-            .map_or(Ok(()), |()| consumer.close(group, Some(&open), cursor))
-    }
-
-    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
-        self.2(self.0, entry, first, &mut self.1)
-    }
-}
-
-/// The contents of files, and whether there was one.
-impl<W: Write> Taker for (Contents<W>, bool) {
-    fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()> {
-        self.1 |= entry.kind == EntryKind::File;
-        self.0.begin(&entry, None, false)?;
-        Ok(pour(&entry, contents, |at, bytes| self.0.write_at(at, bytes))?)
-    }
-
-    fn link(&mut self, _: &Entry, _: &[u8]) -> Result<bool> {
-        Ok(false)
-    }
-}
-
-impl<W: Write> Taker for Builder<W> {
-    fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()> {
-        self.add_extents(entry, contents)
-    }
-
-    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
-        let mut link = Entry { path: entry.path.clone(), ..Entry::hard_link("", "") };
-        link.rare_mut().first_name = Some(first.into());
-        match self.add(link, io::empty()) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
-            added => added.map(|()| true),
-        }
-    }
-}
-
-/// A listing, whose memory is counted.
-impl Taker for (Vec<Entry>, crate::archive::tally::Tally) {
-    fn take(&mut self, entry: Entry, _: &mut dyn Read) -> Result<()> {
-        self.1.keep(entry.footprint()).map(|()| self.0.push(entry))
-    }
-
-    fn link(&mut self, entry: &Entry, _: &[u8]) -> Result<bool> {
-        self.take(entry.clone(), &mut io::empty()).map(|()| true)
-    }
 }
 
 impl<'a> Tar<'a> {
@@ -121,179 +44,289 @@ impl<'a> Tar<'a> {
 
     /// Extracts the entries.
     pub fn extract(self) -> Result<Outcome> {
-        self.feed(Destination::remembering, Destination::link_to_made).map(|(_, outcome)| outcome)
+        // What is no tar must not leave a destination behind.
+        let tar = self.checked()?;
+        let destination = Destination::new(tar.settings, &tar.picker.tally)?.remembering();
+        tar.feed(&destination)
     }
 
     /// Compares the entries with the disk.
     pub fn compare(self) -> Result<(Differences, Outcome)> {
-        self.feed(|comparison| comparison, Comparison::check_link)
-            .map(|(comparison, outcome)| (comparison.take(), outcome))
+        let tar = self.checked()?;
+        let comparison = Comparison::new(tar.settings, &tar.picker.tally)?;
+        let outcome = tar.feed(&comparison)?;
+        Ok((comparison.take(), outcome))
     }
 
-    fn feed<C: Consumer>(
-        mut self,
-        adapt: fn(C) -> C,
-        link: fn(&C, &Entry, &[u8], &mut Cursor) -> Result<bool>,
-    ) -> Result<(C, Outcome)> {
-        // What is no tar must not leave a destination behind.
+    /// Fails unless the stream starts as a tar.
+    fn checked(mut self) -> Result<Self> {
         let mut head = Vec::new();
-        self.stream.by_ref().take(super::header::BLOCK as u64).read_to_end(&mut head)?;
-        if !super::read::is_tar(&head) {
-            TarReader::new(&head[..]).next_entry()?;
+        self.stream.by_ref().take(BLOCK as u64).read_to_end(&mut head)?;
+        if !is_tar(&head) {
+            return Err(no_tar());
         }
         self.stream = Box::new(io::Cursor::new(head).chain(self.stream));
-        let consumer = adapt(C::new(self.settings, &self.picker.tally)?);
-        let read = self.read(&mut Feeding(&consumer, consumer.cursor(), link), true);
-        let (finished, mut outcome) = (consumer.finish(), read?);
+        Ok(self)
+    }
+
+    fn feed(self, consumer: &impl TarConsumer) -> Result<Outcome> {
+        let read = self.read(&mut Feeding { consumer, cursor: consumer.cursor() });
+        let finished = consumer.finish();
+        let mut outcome = read?;
         finished?;
-        let Outcome { failures, skipped, warnings } = consumer.log().take();
-        outcome.failures.extend(failures);
-        outcome.warnings.extend(warnings);
-        Ok((consumer, Outcome { skipped, ..outcome }))
+        let logged = consumer.log().take();
+        outcome.failures.extend(logged.failures);
+        outcome.skipped.extend(logged.skipped);
+        outcome.warnings.extend(logged.warnings);
+        Ok(outcome)
     }
 
     /// Writes the contents of the files, one after another.
     pub fn write_contents(self, out: impl Write) -> Result<Outcome> {
-        let mut contents = (Contents::new(BufWriter::with_capacity(OUTPUT_BUFFER, out)), false);
-        let outcome = self.read(&mut contents, true)?;
-        contents.0.finish()?.flush()?;
-        if contents.1 || !outcome.is_complete() { Ok(outcome) } else { Err(no_file()) }
+        let contents = Contents::new(BufWriter::with_capacity(OUTPUT_BUFFER, out));
+        let mut printing = Printing { contents, has_file: false };
+        let outcome = self.read(&mut printing)?;
+        printing.contents.finish()?.flush()?;
+        if printing.has_file || !outcome.is_complete() { Ok(outcome) } else { Err(no_file()) }
     }
 
     /// The entries, in the stream's order.
     pub fn entries(self) -> Result<(Vec<Entry>, Outcome)> {
-        let mut listing = (Vec::new(), self.picker.tally.clone());
-        self.read(&mut listing, false).map(|outcome| (listing.0, outcome))
+        let mut listing = Listing { entries: Vec::new(), tally: self.picker.tally.clone() };
+        let outcome = self.checked()?.read(&mut listing)?;
+        Ok((listing.entries, outcome))
     }
 
     /// Adds the entries to `builder`.
     pub fn add_to(self, builder: &mut Builder<impl Write>) -> Result<Outcome> {
-        self.read(builder, true)
+        self.read(builder)
     }
 
-    fn read(self, taker: &mut impl Taker, with_contents: bool) -> Result<Outcome> {
-        let (Self { stream, again, mut picker, settings }, mut outcome) =
-            (self, Outcome::default());
-        // The hard links that lack contents, each with its number, by their first names.
-        let mut orphans = HashMap::<Vec<u8>, Vec<(usize, Entry)>>::new();
-        let (mut reader, mut first_names, mut number) =
-            (TarReader::new(stream), HashMap::<Vec<u8>, Vec<u8>>::new(), 0);
-        // Where it matters, the latest member with each picked path: its number, and its own path.
-        let mut holders = HashMap::<Vec<u8>, (usize, Vec<u8>)>::new();
-        let mut seen = settings.removing.then(HashSet::new);
-        while let Some(entry) = reader.next_entry()? {
-            picker.tally.keep(4096 * reader.failures.len() as u64)?;
-            outcome.failures.append(&mut reader.failures);
-            number += 1;
-            let first = entry
-                .spelled()
-                .2
-                .map(|first| first_names.get(first).map_or(first, |first| first).to_vec());
-            match &first {
-                Some(first) => {
-                    picker.tally.keep((entry.path.len() + first.len() + 128) as u64)?;
-                    first_names.insert(entry.path.clone(), first.clone())
-                }
-                None => first_names.remove(&entry.path),
-            };
-            let Some(picked) =
-                (if with_contents { picker.pick(&entry) } else { picker.pick_name(&entry) })?
-            else {
-                continue;
-            };
-            let named = entry.spelled().2;
-            if let Some(seen) = seen.as_mut().filter(|_| named != Some(&entry.path)) {
-                picker.tally.keep(entry.path.len() as u64 + 64)?;
-                let is_again = if entry.kind == EntryKind::Directory {
-                    seen.contains(&entry.path)
-                } else {
-                    !seen.insert(entry.path.clone())
-                };
-                outcome.warnings.extend(is_again.then(|| {
-                    Error::new(ErrorKind::Io, "a later member replaces it").about(entry.path())
-                }));
-            }
-            // Stripping can give one name to several files.
-            let is_displaced = |(named, rest): (&[u8], &[u8])| {
-                holders.get(rest).is_none_or(|holder| holder.1 != named) && named != rest
-            };
-            let rest = named.and_then(|named| picker.selection.strip(named));
-            let rest =
-                rest.filter(|_| !with_contents || !named.zip(rest).is_some_and(is_displaced));
-            if first.is_some() || picked.path != entry.path || holders.contains_key(&picked.path) {
-                picker.tally.keep(2 * entry.path.len() as u64 + 128)?;
-                holders.insert(picked.path.clone(), (number, entry.path.clone()));
-            }
-            let Some(first) = first else {
-                taker.take(picked, &mut reader)?;
-                continue;
-            };
-            let named = rest.or((!with_contents).then_some(&[]));
-            if !named.map_or(Ok(false), |named| taker.link(&picked, named))? {
-                picker.tally.keep(picked.footprint())?;
-                orphans.entry(first).or_default().push((number, picked));
-            }
-        }
-        outcome.failures.append(&mut reader.failures);
-        outcome.warnings.extend(reader.has_trailer.then(|| {
-            Error::new(
-                ErrorKind::Io,
-                "trailing bytes follow the end of the tar archive, and are passed over",
-            )
-        }));
-        outcome.warnings.extend(picker.selection.warning());
-        orphans.retain(|_, links| {
-            links.retain(|(number, link)| holders[&link.path].0 == *number);
-            !links.is_empty()
-        });
-        let again = (!orphans.is_empty()).then(again).flatten();
-        let why = if again.is_some() {
-            "is no earlier file of the archive"
-        } else {
-            "was not extracted; pick that too, or read from a file"
+    fn read<T: Taker>(self, taker: &mut T) -> Result<Outcome> {
+        let mut pass = Pass {
+            taker,
+            settings: self.settings,
+            picker: self.picker,
+            outcome: Outcome::default(),
+            first_names: HashMap::new(),
+            holders: HashMap::new(),
+            orphans: HashMap::new(),
+            seen: HashSet::new(),
         };
-        again
-            .map(|stream| adopt(TarReader::new(stream), &mut orphans, &mut picker, taker))
-            .transpose()?;
-        for (first, links) in &orphans {
-            let message = format!(
-                "it is a hard link to {}, which {why}",
-                crate::text::printable(path_of(first))
-            );
-            let unmade = links.iter().filter(|(_, link)| link.relation == Relation::Link);
-            outcome.failures.extend(
-                unmade.map(|(_, link)| Error::new(ErrorKind::Io, &message).about(link.path())),
-            );
+        let taken = pass.take_all(TarReader::new(self.stream));
+        pass.outlive(taken)?;
+        pass.outcome.warnings.extend(pass.picker.selection.warning());
+        pass.settle_orphans(self.again)?;
+        let Pass { picker, mut outcome, .. } = pass;
+        if let Err(unmatched) = picker.selection.check_all_matched() {
+            // What is missing may be what the damage took, so that must be told.
+            if outcome.failures.iter().all(|failure| failure.kind() != ErrorKind::Damaged) {
+                return Err(unmatched);
+            }
+            outcome.failures.push(unmatched);
         }
-        picker.selection.check_all_matched().map(|()| outcome.sorted())
+        Ok(outcome.sorted())
     }
 }
 
-/// Reads the stream again, to give the `orphans` their contents. Those that get them become unrelated.
-fn adopt(
-    mut reader: TarReader<Stream>,
-    orphans: &mut HashMap<Vec<u8>, Vec<(usize, Entry)>>,
-    picker: &mut Picker,
-    taker: &mut impl Taker,
-) -> Result<()> {
-    let mut number = 0;
-    while let Some(entry) = reader.next_entry()? {
-        number += 1;
-        let has_contents = entry.hard_link_to().is_none() && entry.kind != EntryKind::Directory;
-        let mut links = orphans
-            .get_mut(&entry.path)
-            .into_iter()
-            .flatten()
-            .filter(|(at, _)| has_contents && *at > number);
-        let Some((_, first)) = links.next() else { continue };
-        picker.spend(entry.size)?;
-        first.relation = Relation::Unrelated;
-        taker.take(picker.adapt(&entry, &first.path), &mut reader)?;
-        for (_, link) in links {
-            if taker.link(link, &first.path)? {
-                link.relation = Relation::Unrelated;
+/// The latest member that was picked under some path.
+struct Holder {
+    number: usize,
+    stored_path: Vec<u8>,
+}
+
+/// A hard link whose first name was not taken.
+struct Orphan {
+    number: usize,
+    link: Entry,
+    is_adopted: bool,
+}
+
+/// One reading of a tar. Members are numbered in the order of the stream.
+struct Pass<'a, T> {
+    taker: &'a mut T,
+    settings: &'a Settings,
+    picker: Picker,
+    outcome: Outcome,
+    /// For each hard link, the name that came with its contents.
+    first_names: HashMap<Vec<u8>, Vec<u8>>,
+    /// By picked path, where links or stripping make it matter.
+    holders: HashMap<Vec<u8>, Holder>,
+    /// By their first names.
+    orphans: HashMap<Vec<u8>, Vec<Orphan>>,
+    /// The paths so far, if the source is to be removed.
+    seen: HashSet<Vec<u8>>,
+}
+
+impl<T: Taker> Pass<'_, T> {
+    /// Makes damage one failure among others, if what was taken before it is of use.
+    fn outlive(&mut self, result: Result<()>) -> Result<()> {
+        match result {
+            Err(error) if T::OUTLIVES_DAMAGE && error.kind() == ErrorKind::Damaged => {
+                self.outcome.failures.push(error);
+                Ok(())
             }
+            other => other,
         }
     }
-    Ok(())
+
+    fn take_all(&mut self, mut reader: TarReader<Stream>) -> Result<()> {
+        let mut number = 0;
+        loop {
+            let step = reader.step()?;
+            let Outcome { failures, warnings, .. } = std::mem::take(&mut reader.outcome);
+            self.picker.tally.keep(4096 * failures.len() as u64)?;
+            self.outcome.failures.extend(failures);
+            self.warn(warnings)?;
+            match step {
+                Step::Member(member) => self.take(member, number, &mut reader)?,
+                Step::Passed => {}
+                Step::End => return Ok(()),
+            }
+            number += 1;
+        }
+    }
+
+    fn warn(&mut self, warnings: Vec<Error>) -> Result<()> {
+        for warning in warnings {
+            let is_of_attributes = warning.remedy() == Some(Remedy::SkipXattrs);
+            if !is_of_attributes || T::NEEDS_CONTENTS && !self.settings.no_xattrs {
+                let path_len = warning.path().map_or(0, |path| path.as_os_str().len());
+                self.picker.tally.keep(path_len as u64 + 256)?;
+                self.outcome.warnings.push(warning);
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, member: Member, number: usize, contents: &mut dyn Read) -> Result<()> {
+        let Member { entry, link_data, warnings } = member;
+        if entry.path.is_empty() {
+            self.taker.top(self.picker.adapt(&entry, b""));
+            return Ok(());
+        }
+        let first = self.first_name_of(&entry)?;
+        let Some(mut picked) = self.picker.pick_name(&entry)? else { return Ok(()) };
+        if T::NEEDS_CONTENTS {
+            self.picker.spend(picked.size)?;
+        }
+        self.warn(warnings)?;
+        if self.settings.removing {
+            self.note_repeat(&entry)?;
+        }
+        let taken_as = self.taken_name_of_target(&entry);
+        if first.is_some() || picked.path != entry.path || self.holders.contains_key(&picked.path) {
+            self.picker.tally.keep(2 * entry.path.len() as u64 + 128)?;
+            let holder = Holder { number, stored_path: entry.path.clone() };
+            self.holders.insert(picked.path.clone(), holder);
+        }
+        let Some(first) = first else { return self.taker.take(picked, contents) };
+        if let Some(name) = taken_as
+            && self.taker.link(&picked, name)?
+        {
+            return Ok(());
+        }
+        if let Some(size) = link_data {
+            self.picker.spend(size)?;
+            picked.rare_mut().first_name = None;
+            return self
+                .taker
+                .take(Entry { size, relation: Relation::Unrelated, ..picked }, contents);
+        }
+        self.picker.tally.keep(picked.footprint())?;
+        let orphan = Orphan { number, link: picked, is_adopted: false };
+        self.orphans.entry(first).or_default().push(orphan);
+        Ok(())
+    }
+
+    /// If `entry` is a hard link, the name that came with its contents, past any links to links.
+    fn first_name_of(&mut self, entry: &Entry) -> Result<Option<Vec<u8>>> {
+        let (_, _, Some(target)) = entry.spelled() else {
+            self.first_names.remove(&entry.path);
+            return Ok(None);
+        };
+        let first = self.first_names.get(target).map_or(target, |first| first).to_vec();
+        self.picker.tally.keep((entry.path.len() + first.len() + 128) as u64)?;
+        self.first_names.insert(entry.path.clone(), first.clone());
+        Ok(Some(first))
+    }
+
+    /// The name that the taker has for the target of the hard link `entry`, if it can have one.
+    fn taken_name_of_target<'e>(&self, entry: &'e Entry) -> Option<&'e [u8]> {
+        let (_, _, target) = entry.spelled();
+        let target = target?;
+        if !T::NEEDS_CONTENTS {
+            return Some(target);
+        }
+        let name = self.picker.selection.strip(target)?;
+        // Stripping can give one name to several files.
+        let holder = self.holders.get(name);
+        (name == target || holder.is_some_and(|holder| holder.stored_path == target))
+            .then_some(name)
+    }
+
+    /// Warns if `entry` replaces an earlier member, which then lives on only in the tar.
+    fn note_repeat(&mut self, entry: &Entry) -> Result<()> {
+        let (path, _, target) = entry.spelled();
+        if target == Some(path) {
+            return Ok(());
+        }
+        self.picker.tally.keep(path.len() as u64 + 64)?;
+        if self.seen.contains(path) {
+            let warning = Error::new(ErrorKind::Io, "a later member replaces it");
+            self.outcome.warnings.push(warning.about(entry.path()));
+        } else if entry.kind != EntryKind::Directory {
+            self.seen.insert(path.to_vec());
+        }
+        Ok(())
+    }
+
+    /// Gives the orphans their contents from a second reading, and reports those that get none.
+    fn settle_orphans<'s>(&mut self, again: impl FnOnce() -> Option<Stream<'s>>) -> Result<()> {
+        self.orphans.retain(|_, orphans| {
+            orphans.retain(|orphan| self.holders[&orphan.link.path].number == orphan.number);
+            !orphans.is_empty()
+        });
+        if self.orphans.is_empty() {
+            return Ok(());
+        }
+        let mut why = "was not extracted; pick that too, or read from a file";
+        if let Some(stream) = again() {
+            let adopted = self.adopt(TarReader::new(stream));
+            self.outlive(adopted)?;
+            why = "is no earlier file of the archive";
+        }
+        for (first, orphans) in &self.orphans {
+            let message =
+                format!("it is a hard link to {}, which {why}", printable(path_of(first)));
+            for orphan in orphans.iter().filter(|orphan| !orphan.is_adopted) {
+                let failure = Error::new(ErrorKind::Io, &message).about(orphan.link.path());
+                self.outcome.failures.push(failure);
+            }
+        }
+        Ok(())
+    }
+
+    fn adopt(&mut self, mut reader: TarReader<Stream>) -> Result<()> {
+        for number in 0.. {
+            let entry = match reader.step()? {
+                Step::Member(member) => member.entry,
+                Step::Passed => continue,
+                Step::End => break,
+            };
+            if entry.hard_link_to().is_some() || entry.kind == EntryKind::Directory {
+                continue;
+            }
+            let Some(orphans) = self.orphans.get_mut(&entry.path) else { continue };
+            let mut later = orphans.iter_mut().filter(|orphan| orphan.number > number);
+            let Some(first) = later.next() else { continue };
+            self.picker.spend(entry.size)?;
+            self.taker.take(self.picker.adapt(&entry, &first.link.path), &mut reader)?;
+            first.is_adopted = true;
+            for orphan in later {
+                orphan.is_adopted |= self.taker.link(&orphan.link, &first.link.path)?;
+            }
+        }
+        Ok(())
+    }
 }

@@ -11,9 +11,12 @@ mod patterns;
 mod permissions;
 mod recursive;
 mod spared;
+mod tar_attributes;
 mod tar_flags;
+mod tar_formats;
 mod tar_hostile;
 mod tar_input;
+mod tar_oddities;
 mod tar_output;
 mod terminal;
 

@@ -7,7 +7,7 @@ use crate::harness::{Scratch, needs};
 
 /// Has `untar` extract both kinds of tar that sarz makes of `d`, and calls `check` with each copy.
 fn through(s: &Scratch, untar: &str, check: impl Fn(&str)) {
-    for write in ["sarz -1c d | sarz -dc", "sarz -1c --format gzip d | gzip -d"] {
+    for write in ["sarz -1c d | sarz -dc", "sarz -1c --format gzip --sparse d | gzip -d"] {
         s.shell(&format!(
             "rm -rf x; mkdir x; {write} > d.tar; cd x; LC_ALL=C.UTF-8 {untar} -f ../d.tar"
         ))
