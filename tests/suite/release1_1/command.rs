@@ -82,6 +82,7 @@ const FLAGS: &[(&str, i32, &str)] = &[
 
 fn with_inputs() -> Scratch {
     let s = Scratch::new();
+    #[allow(deprecated, reason = "release 1.1 takes keys of this kind")]
     let key = age::x25519::Identity::generate();
     s.write("key", key.to_string().expose_secret());
     s.write("key.pub", key.to_public().to_string());
