@@ -1,5 +1,6 @@
 //! The container: a file is streams, a stream is records. `docs/format.md` has every bit.
 
+mod ancestry;
 pub mod commit;
 pub mod fetch;
 pub mod foreign;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use super::ancestry::Ancestry;
 use super::fetch::{read_exact, read_header, read_payload};
 use super::foreign;
 use super::index::{self, Entry};
@@ -188,6 +189,7 @@ impl<S: ReadAt> Table<S> {
             headers.push(end);
         }
         versions.push((ends.len(), ends[0].0 + ends[0].1.position + HEADER_LEN as u64));
+        let mut ancestry = Ancestry::default();
         let (mut own, mut first_chunk) = (0, 0);
         for (start, end) in
             ends.into_iter().rev().take(pick_version(&versions, number.unwrap_or(-1))?)
@@ -204,14 +206,7 @@ impl<S: ReadAt> Table<S> {
             if end.has_summary() {
                 stream.summary = read_summary(&source, &stream)?;
             }
-            stream.summary.lineage.check(&headers[..streams.len()])?;
-            for parent in streams.iter_mut().rev().take(stream.summary.lineage.parents as usize) {
-                require(
-                    parent.end.archive == end.archive,
-                    "a version is not of the same sort as its base",
-                )?;
-                (stream.bases.floor, parent.is_replaced) = (parent.bases.own, !end.archive);
-            }
+            ancestry.link(&mut stream, &mut streams, &headers)?;
             (own, first_chunk) = (own + end.raw_offset, first_chunk + end.chunk_count());
             require(own < MAX_OFFSET, "the end record claims more than the file can hold")?;
             streams.push(stream);
