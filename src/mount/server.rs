@@ -1,14 +1,17 @@
 //! Answers the kernel. Nothing ever changes, so the kernel may keep every answer for good, and need
 //! not ask before it opens anything.
+//!
+//! Whoever mounts a file can read all of it anyway, so a private mount refuses no read. In a mount for
+//! all users the kernel checks each access by the modes and ACLs, and never asks.
 
 use std::ffi::OsStr;
 use std::io;
 use std::time::Duration;
 
 use fuser::{
-    Errno, FileHandle, Filesystem, Generation, INodeNo, InitFlags, KernelConfig, LockOwner,
-    OpenFlags, ReplyAttr, ReplyData, ReplyDirectoryPlus, ReplyEntry, ReplyLseek, ReplyOpen,
-    ReplyStatfs, ReplyXattr, Request,
+    AccessFlags, Errno, FileHandle, FileType, Filesystem, Generation, INodeNo, InitFlags,
+    KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectoryPlus, ReplyEmpty,
+    ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
 };
 
 use super::contents::Contents;
@@ -26,6 +29,7 @@ const FOREVER: &Duration = &Duration::from_secs(1 << 30);
 pub struct Server<S: ReadAt> {
     pub tree: Tree,
     pub contents: Contents<S>,
+    pub allow_other: bool,
     pub report: fn(Error),
 }
 
@@ -53,6 +57,9 @@ impl<S: ReadAt + Send + Sync + 'static> Filesystem for Server<S> {
         for wish in [InitFlags::FUSE_PARALLEL_DIROPS, InitFlags::FUSE_CACHE_SYMLINKS] {
             _ = config.add_capabilities(wish);
         }
+        if self.allow_other && config.add_capabilities(InitFlags::FUSE_POSIX_ACL).is_err() {
+            return Err(io::Error::other("this kernel cannot hold other users to the stored ACLs"));
+        }
         let needed = InitFlags::FUSE_DO_READDIRPLUS
             | InitFlags::FUSE_NO_OPEN_SUPPORT
             | InitFlags::FUSE_NO_OPENDIR_SUPPORT;
@@ -70,6 +77,18 @@ impl<S: ReadAt + Send + Sync + 'static> Filesystem for Server<S> {
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         reply.attr(FOREVER, &self.tree.attributes(index_of(inode)));
+    }
+
+    fn access(&self, request: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        let file = self.tree.attributes(index_of(inode));
+        let is_owner = request.uid() == Some(file.uid) && file.uid != 0;
+        let execute_bits = if is_owner { 0o100 } else { 0o111 };
+        let may_execute = file.kind == FileType::Directory || file.perm & execute_bits != 0;
+        if mask.contains(AccessFlags::X_OK) && !may_execute {
+            reply.error(Errno::EACCES);
+        } else {
+            reply.ok();
+        }
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {

@@ -28,25 +28,57 @@ pub fn name_of(entry: &Entry) -> &[u8] {
     split(bytes_of(entry.path())).1
 }
 
+/// The numbers that stored owners have on this system.
+struct Owners {
+    is_numeric: bool,
+    mine: (u32, u32),
+    known: HashMap<Owner, (u32, u32)>,
+}
+
+impl Owners {
+    fn of(&mut self, entry: &Entry) -> (u32, u32) {
+        let Some(owner) = entry.owner() else { return self.mine };
+        let stored = (owner.uid(), owner.gid());
+        if self.is_numeric {
+            return stored;
+        }
+        if let Some(&ids) = self.known.get(owner) {
+            return ids;
+        }
+        let ids = meta::owner_ids(&[owner.user().to_vec(), owner.group().to_vec()], stored);
+        self.known.insert(owner.clone(), ids);
+        ids
+    }
+}
+
 impl Tree {
-    /// The tree of `entries`, which are in path order. Directories without an entry are made up.
-    pub fn new(entries: Vec<Entry>, settings: &Settings) -> Self {
-        let (me, now) = (meta::own_ids(), std::time::SystemTime::now());
-        let node = |entry: Entry, parent, owner| Node {
+    /// The tree of `entries`, which are in path order. A directory without an entry is taken from the
+    /// `spare` ones, or else made up.
+    pub fn new(entries: Vec<Entry>, spare: &[Entry], settings: &Settings) -> Self {
+        let now = std::time::SystemTime::now();
+        let spare: HashMap<_, _> =
+            spare.iter().map(|entry| (bytes_of(entry.path()), entry)).collect();
+        let directory = |path: &[u8]| match spare.get(path) {
+            Some(&entry) => entry.clone(),
+            None => Entry::directory(path_of(path)).with_modified(now),
+        };
+        let mut owners = Owners {
+            is_numeric: settings.numeric_owner,
+            mine: meta::own_ids(),
+            known: HashMap::new(),
+        };
+        let mut node = |entry: Entry, parent| Node {
             links: 1 + u32::from(entry.kind() == EntryKind::Directory),
+            owner: owners.of(&entry),
             entry,
             parent,
             children: Vec::new(),
-            owner,
         };
-        let made_up = |path: &[u8], parent| {
-            node(Entry::directory(path_of(path)).with_modified(now), parent, me)
-        };
-        let (mut tree, mut open, mut owners) =
-            (Self(Vec::with_capacity(entries.len() + 1)), vec![0], HashMap::<Owner, _>::new());
-        let (mut entries, mut last_owner) =
-            (entries.into_iter().peekable(), None::<(Owner, (u32, u32))>);
-        tree.0.push(made_up(b"", 0));
+        let mut tree = Self(Vec::with_capacity(entries.len() + 1));
+        tree.0.push(node(directory(b""), 0));
+        // The directories on the way to the last entry.
+        let mut open = vec![0];
+        let mut entries = entries.into_iter().peekable();
         while let Some(entry) = entries.next() {
             let path = bytes_of(entry.path());
             let hidden = tree.0.last().is_some_and(|last| {
@@ -57,38 +89,29 @@ impl Tree {
             if hidden || entries.peek().is_some_and(|next| bytes_of(next.path()) == path) {
                 continue;
             }
-            let len_of = |index: usize| bytes_of(tree.0[index].entry.path()).len();
-            while open
-                .pop_if(|top| below(path, bytes_of(tree.0[*top].entry.path())).is_none())
-                .is_some()
-            {}
+            while open.pop_if(|top| below(path, tree.path(*top)).is_none()).is_some() {}
             let mut parent = open[open.len() - 1];
-            for end in (len_of(parent) + 1..path.len()).filter(|&end| path[end] == b'/') {
-                parent = tree.add(made_up(&path[..end], parent));
+            for end in (tree.path(parent).len() + 1..path.len()).filter(|&end| path[end] == b'/') {
+                parent = tree.add(node(directory(&path[..end]), parent));
                 open.push(parent);
             }
-            if let Some(owner) = entry
-                .owner()
-                .filter(|owner| last_owner.as_ref().is_none_or(|last| last.0 != **owner))
-            {
-                let (ids, names) =
-                    ((owner.uid(), owner.gid()), [owner.user().to_vec(), owner.group().to_vec()]);
-                last_owner = Some((
-                    owner.clone(),
-                    *owners.entry(owner.clone()).or_insert_with(|| {
-                        if settings.numeric_owner { ids } else { meta::owner_ids(&names, ids) }
-                    }),
-                ));
+            let is_directory = entry.kind() == EntryKind::Directory;
+            let index = tree.add(node(entry, parent));
+            if is_directory {
+                open.push(index);
             }
-            let (is_dir, owner) = (
-                entry.kind() == EntryKind::Directory,
-                entry.owner().and(last_owner.as_ref()).map_or(me, |last| last.1),
-            );
-            let index = tree.add(node(entry, parent, owner));
-            open.extend(is_dir.then_some(index));
         }
         tree.join_links();
         tree
+    }
+
+    fn path(&self, index: usize) -> &[u8] {
+        bytes_of(self.0[index].entry.path())
+    }
+
+    /// About the memory that it takes.
+    pub fn memory(&self) -> u64 {
+        (0..self.0.len()).map(|index| (size_of::<Node>() + self.path(index).len()) as u64).sum()
     }
 
     fn add(&mut self, node: Node) -> usize {

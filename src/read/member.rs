@@ -59,10 +59,25 @@ impl Member {
     /// The memory that decoding takes.
     pub fn memory(&self) -> u64 {
         let sorted = self.chunks.iter().filter(|chunk| chunk.header.codec == Codec::Bwt);
-        let links = sorted.map(|chunk| 4 * chunk.raw().len()).max().unwrap_or(0);
+        let longest_sorted = sorted.map(|chunk| chunk.raw().len()).max().unwrap_or(0);
         let stored: usize = self.chunks.iter().map(|chunk| chunk.payload.len()).sum();
-        (self.raw_len() + stored + links + 8 * BLOCK_SIZE) as u64
+        memory_for(self.raw_len() as u64, stored as u64, longest_sorted as u64)
     }
+}
+
+/// The memory that decoding a member takes. The inverse BWT needs a link for each byte of a chunk.
+fn memory_for(raw: u64, stored: u64, longest_sorted: u64) -> u64 {
+    raw + stored + 4 * longest_sorted + 8 * BLOCK_SIZE as u64
+}
+
+/// What [`Member::memory`] will be for the member with these `own` bytes, judged by the index and the
+/// codec of its first chunk.
+pub fn expected_memory(table: &Table<impl ReadAt>, own: &Range<u64>) -> Result<u64> {
+    let first = table.chunk(table.find(own.start)?)?;
+    let last = table.chunk(table.find(own.end - 1)?)?;
+    let is_sorted = table.header(&first)?.codec == Codec::Bwt;
+    let sorted = if is_sorted { first.entry.raw_len.into() } else { 0 };
+    Ok(memory_for(own.end - own.start, last.stored.end.saturating_sub(first.stored.start), sorted))
 }
 
 /// A decoded block. Its bytes are only to be had checked.

@@ -7,7 +7,9 @@
 
 pub mod allowance;
 pub mod atlas;
+mod cache;
 pub mod decoder;
+pub mod excerpts;
 pub mod feed;
 pub mod indexed;
 mod lookahead;

@@ -2,27 +2,20 @@
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::{Range, RangeBounds};
-use std::sync::{Arc, Mutex};
 
 use super::allowance::Allowance;
 use super::atlas::Atlas;
+use super::cache::Cache;
 use super::feed::no_such_chunk;
 use super::indexed::Indexed;
-use super::member::read_member;
-use super::member::{MemberDecoder, Piece};
 use super::resources::Workshop;
-use super::room::Room;
 use super::unpacker::Unpacker;
 use crate::codec::Codec;
 use crate::container::source::{ReadAt, seek_target};
 use crate::container::table::Table;
-use crate::error::{Error, Result};
-use crate::mutex::lock;
+use crate::error::Result;
 use crate::options::Options;
 use crate::range::{bounds, check_start};
-use crate::workers::Budget;
-
-const DEFAULT_CACHE: u64 = 64 << 20;
 
 /// Where a chunk lies.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,18 +28,6 @@ pub struct Chunk {
     /// Where its member starts in the data. Reading the chunk means decoding from there.
     pub member_start: u64,
 }
-
-/// A member, decoded as far as it has been read.
-struct Open {
-    decoder: MemberDecoder,
-    pieces: Vec<Piece>,
-    /// The block that `scratch` holds restored.
-    restored: Option<usize>,
-    scratch: Room,
-}
-
-/// A place in the cache: where its member starts, the memory it holds, and the member.
-type Cached = (u64, u64, Arc<Mutex<Option<Open>>>);
 
 /// Reads any part of a sarz file through its index.
 ///
@@ -69,8 +50,7 @@ type Cached = (u64, u64, Arc<Mutex<Option<Open>>>);
 pub struct Reader<S: ReadAt> {
     pub(crate) atlas: Atlas<S>,
     pub(crate) options: Options,
-    /// The most recently used member is last.
-    cache: Mutex<Vec<Cached>>,
+    cache: Cache,
     position: u64,
 }
 
@@ -78,7 +58,14 @@ impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
         let atlas = Atlas::new(Table::open(source, options.version)?, &Workshop::new(options));
-        Ok(Self { atlas, options: options.clone(), cache: Mutex::default(), position: 0 })
+        Ok(Self { atlas, options: options.clone(), cache: Cache::new(options), position: 0 })
+    }
+
+    /// Starts anew with a cache of this size.
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub(crate) fn set_cache_size(&mut self, size: u64) {
+        self.options.cache_size = Some(size);
+        self.cache = Cache::new(&self.options);
     }
 
     /// The bytes of data. For a directory archive, that is its files' contents end to end.
@@ -139,67 +126,20 @@ impl<S: ReadAt> Reader<S> {
     pub fn read_at(&self, buf: &mut [u8], offset: u64) -> Result<usize> {
         let len = self.len().saturating_sub(offset).min(buf.len() as u64) as usize;
         self.atlas.splices(offset..offset + len as u64, |splice| {
-            let (part, mut done) =
-                (&mut buf[(splice.at - offset) as usize..][..splice.len as usize], 0);
-            while let Some(from) = splice.from.filter(|_| done < part.len()) {
-                done += self.read_block(&mut part[done..], from + done as u64)?;
+            let part = &mut buf[(splice.at - offset) as usize..][..splice.len as usize];
+            let Some(from) = splice.from else {
+                part.fill(0);
+                return Ok(());
+            };
+            let mut done = 0;
+            while done < splice.len {
+                let rest = &mut part[done as usize..];
+                let at = splice.at + done;
+                done += self.cache.read(&self.atlas, &self.options, rest, from + done, at)? as u64;
             }
-            part[done..].fill(0);
             Ok(())
         })?;
         Ok(len)
-    }
-
-    /// Reads own bytes, as far as the block that holds `offset` goes.
-    fn read_block(&self, buf: &mut [u8], offset: u64) -> Result<usize> {
-        let found = self.atlas.table.chunk(self.atlas.table.find(offset)?)?;
-        let start = found.raw.start - u64::from(found.entry.place);
-        let slot = self.touch(start, None);
-        let mut slot = lock(&slot);
-        // The member leaves its slot while in use, so that an error leaves nothing half done there.
-        let mut open = match slot.take() {
-            Some(open) => open,
-            None => {
-                self.atlas.table.will_read(self.atlas.table.member_at(start)?)?;
-                let member = read_member(&self.atlas.table, start..u64::MAX, &self.atlas.workshop)?;
-                member.admit(&Budget::of(&self.options))?;
-                self.touch(start, Some(member.memory()));
-                let decoder = MemberDecoder::new(member, &self.atlas.workshop)?;
-                Open { decoder, pieces: Vec::new(), restored: None, scratch: Room::default() }
-            }
-        };
-        while open.pieces.last().is_none_or(|piece| piece.range().end <= offset) {
-            open.pieces.push(
-                open.decoder.next().ok_or_else(|| Error::damaged("the index is impossible"))??,
-            );
-        }
-        let index = open.pieces.partition_point(|piece| piece.range().end <= offset);
-        let piece = &mut open.pieces[index];
-        piece.check_in_place()?;
-        if piece.in_place().is_none() && open.restored.replace(index) != Some(index) {
-            piece.bytes(&mut open.scratch)?;
-        }
-        let count = (&piece.in_place().unwrap_or(&open.scratch)
-            [(offset - piece.offset) as usize..])
-            .read(buf)?;
-        *slot = Some(open);
-        Ok(count)
-    }
-
-    /// Makes the member at `start` the most recent, and evicts others once its memory is known.
-    fn touch(&self, start: u64, memory: Option<u64>) -> Arc<Mutex<Option<Open>>> {
-        let mut cache = lock(&self.cache);
-        let found =
-            cache.iter().rposition(|cached| cached.0 == start).map(|index| cache.remove(index));
-        let (_, known, slot) = found.unwrap_or_default();
-        let (memory, limit) =
-            (memory.unwrap_or(known), self.options.cache_size.unwrap_or(DEFAULT_CACHE));
-        let mut held = memory + cache.iter().map(|cached| cached.1).sum::<u64>();
-        while held > limit && !cache.is_empty() {
-            held -= cache.remove(0).1;
-        }
-        cache.push((start, memory, Arc::clone(&slot)));
-        slot
     }
 }
 

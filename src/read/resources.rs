@@ -42,6 +42,13 @@ impl Workshop {
             progress: options.progress.clone(),
         })
     }
+
+    /// Frees the buffers that wait to be used again.
+    pub(super) fn free_spares(&self) {
+        while !self.stored.take().is_empty() {}
+        while !self.windows.take().is_empty() {}
+        while self.decoders.take().is_some() {}
+    }
 }
 
 /// A chunk's record.
