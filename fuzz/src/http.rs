@@ -36,9 +36,11 @@ fn request(stream: &TcpStream) -> io::Result<Option<(u64, u64)>> {
 }
 
 fn serve(mut stream: TcpStream) -> io::Result<()> {
-    request(&stream)?;
-    stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
-    let (first, last) = request(&stream)?.unwrap_or_default();
+    // Only a CONNECT asks for no range. What follows it is TLS, which fails.
+    let Some((first, last)) = request(&stream)? else {
+        stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
+        return request(&stream).map(drop);
+    };
     let template = REPLIES.lock().unwrap().pop_front().unwrap_or(b"HTTP/1.1 412 No\r\n\r\n".into());
     let expand = |byte: u8| match byte {
         1 => format!("{first}-{last}").into_bytes(),
@@ -86,7 +88,7 @@ pub fn http(input: &[u8]) {
     };
     let url = format!("http://localhost/file?key={SECRET}");
     if let Err(error) =
-        remote::open(&url, &[("Authorization".into(), SECRET.into())]).and_then(read)
+        remote::open(&url, &[("Authorization".into(), SECRET.into())], 1 << 20).and_then(read)
     {
         assert!(!error.to_string().contains(SECRET), "{error}");
     }

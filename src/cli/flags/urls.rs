@@ -8,20 +8,24 @@ use crate::cli::failure::Failure;
 
 /// `path` without its secrets, if it is a URL.
 pub(super) fn public_part(path: &Path) -> Option<String> {
-    let (scheme, rest) = path.to_str()?.split_once("://")?;
-    let rest = rest.split(['?', '#']).next()?;
-    let host = rest[..rest.find('/').unwrap_or(rest.len())].rfind('@').map_or(0, |at| at + 1);
-    ["http", "https"]
-        .iter()
-        .any(|known| scheme.eq_ignore_ascii_case(known))
-        .then(|| format!("{scheme}://{}", &rest[host..]))
+    let text = path.to_str()?;
+    let (scheme, _) = text.split_once("://")?;
+    if !scheme.eq_ignore_ascii_case("http") && !scheme.eq_ignore_ascii_case("https") {
+        return None;
+    }
+    #[cfg(feature = "remote")]
+    if let Some(public) = crate::remote::url::without_secrets(text) {
+        return Some(public);
+    }
+    Some(format!("{scheme}://..."))
 }
 
 impl Args {
     pub(super) fn hide_urls(&mut self) {
         for path in self.inputs.iter_mut().chain(&mut self.versions.base) {
             let Some(public) = public_part(path) else { continue };
-            let (url, mut name) = (path.to_string_lossy().into_owned(), PathBuf::from(&public));
+            let url = path.to_string_lossy().into_owned();
+            let mut name = PathBuf::from(&public);
             if self.urls.get(&name).is_some_and(|other| *other != url) {
                 name = format!("({}) {public}", self.urls.len() + 1).into();
             }

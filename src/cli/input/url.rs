@@ -11,9 +11,12 @@ impl Input {
     #[cfg(feature = "remote")]
     pub(super) fn fetch(name: &Path, url: &str, args: &Args) -> Result<Self, Failure> {
         use crate::remote::{self, Remote};
-        let input =
-            Self { path: name.file_name().map(Into::into), is_remote: true, ..Self::blank() };
-        Ok(match remote::open(url, &args.headers()?)? {
+        let segment = name.file_name().map(|segment| segment.to_string_lossy());
+        let path = segment.map(|segment| remote::url::file_name(&segment).into());
+        let input = Self { path, is_remote: true, ..Self::blank() };
+        let budget = crate::workers::Budget::of(&args.options(&crate::Progress::new()));
+        // Most of the memory is for decoding.
+        Ok(match remote::open(url, &args.headers()?, budget.memory / 4)? {
             Remote::Ranges(source) => Self { source: Some(source), ..input },
             Remote::Stream(stream) => Self { feed: Some(std::cell::RefCell::new(stream)), ..input },
         })
@@ -27,13 +30,11 @@ impl Input {
     /// Opens the parity that lies beside a file or a URL, if there is any.
     pub fn open_beside(path: &Path, args: &Args) -> Option<Self> {
         let side = crate::cli::parity::beside(path);
-        let Some(url) = args.urls.get(path) else {
-            return (path != Path::new("-") && side.is_file()).then(|| Self::open(&side))?.ok();
-        };
-        let (place, query) = url.split_at(url.find(['?', '#']).unwrap_or(url.len()));
-        place
-            .ends_with(".age")
-            .then(|| Self::fetch(&side, &format!("{place}.parity{query}"), args))?
-            .ok()
+        match args.urls.get(path) {
+            #[cfg(feature = "remote")]
+            Some(url) => Self::fetch(&side, &crate::remote::url::parity_beside(url)?, args).ok(),
+            None if path != Path::new("-") && side.is_file() => Self::open(&side).ok(),
+            _ => None,
+        }
     }
 }

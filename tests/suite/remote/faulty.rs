@@ -1,73 +1,16 @@
 //! A server that misbehaves in one way or another.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use super::DIRECT;
-use crate::data;
+use super::server::{Answer, Server, bare, raw, serve};
 use crate::harness::{Run, Scratch};
-
-/// The status line and headers of an answer, and its body.
-type Answer = (String, Vec<u8>);
-
-/// The address of a server, and the requests that it has had, in lower case.
-struct Server(String, Arc<Mutex<Vec<String>>>);
-
-fn raw() -> Vec<u8> {
-    data::random(300_000, 1)
-}
-
-/// Starts a server of the compressed [`raw`] bytes. `spoil` may change each right answer, given its number.
-fn serve(spoil: impl Fn(usize, &mut Answer) + Send + 'static) -> Server {
-    let (listener, requests) =
-        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Vec::new())));
-    let (server, file) = (
-        Server(format!("http://{}", listener.local_addr().unwrap()), Arc::clone(&requests)),
-        sarz::compress(&raw(), &sarz::Options::new().level(1)).unwrap(),
-    );
-    std::thread::spawn(move || {
-        for (number, mut stream) in listener.incoming().flatten().enumerate() {
-            let lines: Vec<_> = BufReader::new(&stream)
-                .lines()
-                .map_while(Result::ok)
-                .take_while(|line| !line.is_empty())
-                .map(|line| line.to_lowercase())
-                .collect();
-            let range = lines
-                .iter()
-                .find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'))
-                .unwrap_or(("0", "0"));
-            let (first, last): (usize, usize) =
-                (range.0.parse().unwrap(), range.1.parse::<usize>().unwrap().min(file.len() - 1));
-            let head = format!(
-                "206 Partial\r\nETag: \"one\"\r\nContent-Range: bytes {first}-{last}/{}\r\nContent-Length: {}",
-                file.len(),
-                last + 1 - first
-            );
-            let mut answer = (head, file[first..=last].to_vec());
-            requests.lock().unwrap().push(lines.join("\n"));
-            spoil(number, &mut answer);
-            _ = stream.write_all(
-                &[
-                    format!("HTTP/1.1 {}\r\nConnection: close\r\n\r\n", answer.0).as_bytes(),
-                    &answer.1,
-                ]
-                .concat(),
-            );
-        }
-    });
-    server
-}
-
-fn bare(head: &str) -> Answer {
-    (format!("{head}\r\nContent-Length: 0"), Vec::new())
-}
 
 fn fetch(server: &Server, flags: &str) -> Run {
     let script = format!(
         "{DIRECT}; echo 'X-Token: hush' > headers; SARZ_HTTP_TIMEOUT=1 sarz -dc '{}/f.sarz?key=hush' {flags}",
-        server.0
+        server.url
     );
     let run = Scratch::new().shell(&script);
     assert!(!run.stderr().contains("hush"), "{}", run.stderr());
@@ -80,10 +23,10 @@ fn passing_failures_are_waited_out_and_dropped_connections_resumed() {
         0 => *answer = bare("503 Busy"),
         2 => *answer = bare("429 Slow down\r\nRetry-After: 0"),
         3 => std::thread::sleep(std::time::Duration::from_millis(1200)),
-        _ => answer.1.truncate(50_000),
+        _ => answer.body.truncate(50_000),
     });
     assert!(fetch(&server, "").ok() == raw());
-    let requests = server.1.lock().unwrap();
+    let requests = server.requests();
     assert!(requests.iter().all(|request| request.starts_with("get ")
         && request.contains("accept-encoding: identity")
         && !request.contains("bytes=-")));
@@ -102,7 +45,8 @@ fn wrong_answers_are_errors_and_never_wrong_bytes() {
     ];
     for (right, wrong, message) in faults {
         let server = serve(move |number, answer| {
-            answer.0 = if number > 0 { answer.0.replace(right, wrong) } else { answer.0.clone() }
+            answer.head =
+                if number > 0 { answer.head.replace(right, wrong) } else { answer.head.clone() }
         });
         assert!(fetch(&server, "-H @headers --range 0-").ends(1, message).0.stdout.is_empty());
     }
@@ -111,20 +55,18 @@ fn wrong_answers_are_errors_and_never_wrong_bytes() {
 #[test]
 fn headers_go_to_no_other_server() {
     let other = serve(|_, _| ());
-    let location = format!("302 Found\r\nLocation: {}/elsewhere", other.0);
+    let location = format!("302 Found\r\nLocation: {}/elsewhere", other.url);
     let first = serve(move |number, answer| {
         *answer = bare(if number == 0 { "307 Again\r\nLocation: /moved" } else { &location })
     });
     assert!(fetch(&first, "--header @headers --header 'Authorization: Bearer hush'").ok() == raw());
     assert!(
         first
-            .1
-            .lock()
-            .unwrap()
+            .requests()
             .iter()
             .all(|request| request.contains("x-token: hush") && request.contains("bearer hush"))
     );
-    assert!(other.1.lock().unwrap().iter().all(|request| !request.contains("hush")));
+    assert!(other.requests().iter().all(|request| !request.contains("hush")));
     fetch(&serve(|_, answer| *answer = bare("302 Found\r\nLocation: /round")), "")
         .ends(1, "too often");
 }
@@ -133,7 +75,80 @@ fn headers_go_to_no_other_server() {
 fn the_proxy_variables_count() {
     let (proxy, server) = (serve(|_, answer| *answer = bare("403 Forbidden")), serve(|_, _| ()));
     Scratch::new()
-        .shell(&format!("{DIRECT}; http_proxy={} sarz -t {}/f", proxy.0, server.0))
+        .shell(&format!("{DIRECT}; http_proxy={} sarz -t {}/f", proxy.url, server.url))
         .ends(1, "/f");
-    assert!(!proxy.1.lock().unwrap().is_empty() && server.1.lock().unwrap().is_empty());
+    assert!(!proxy.requests().is_empty() && server.requests().is_empty());
+}
+
+/// Puts `*` for the size in a `Content-Range`.
+fn hide_size(answer: &mut Answer) {
+    if let Some((start, rest)) = answer.head.split_once('/') {
+        answer.head = format!("{start}/*{}", rest.trim_start_matches(|c: char| c.is_ascii_digit()));
+    }
+}
+
+#[test]
+fn a_server_need_not_tell_the_size() {
+    for hidden in [0..usize::MAX, 0..1, 1..usize::MAX] {
+        let server = serve(move |number, answer| {
+            if hidden.contains(&number) {
+                hide_size(answer);
+            }
+            answer.body.truncate(100_000);
+        });
+        assert!(fetch(&server, "").ok() == raw());
+        assert!(fetch(&server, "--range 200000+9").ok() == raw()[200_000..][..9]);
+    }
+}
+
+#[test]
+fn ranges_may_be_shorter_or_longer_than_asked() {
+    let file = Arc::new(super::server::packed());
+    let short =
+        Server::start(Arc::clone(&file), |range| range.start..range.start + 9000, |_, _| ());
+    let long = Server::start(file, |range| range.start / 7000 * 7000..range.end + 500, |_, _| ());
+    for server in [short, long] {
+        assert!(fetch(&server, "").ok() == raw());
+        assert!(server.requests().len() < 45);
+    }
+}
+
+#[test]
+fn dates_tell_files_apart_only_without_a_strong_tag() {
+    for tag in ["ETag: \"one\"", "ETag: W/\"one\"", "X-None: 1"] {
+        let server = serve(move |number, answer| {
+            let date = format!("Last-Modified: Sun, 09 Sep 2001 01:46:4{} GMT", number % 2);
+            answer.head = answer.head.replace("ETag: \"one\"", &format!("{tag}\r\n{date}"));
+        });
+        if tag == "ETag: \"one\"" {
+            assert!(fetch(&server, "").ok() == raw());
+        } else {
+            fetch(&server, "").ends(1, "replaced");
+        }
+    }
+}
+
+#[test]
+fn retry_after_is_obeyed_as_seconds_and_as_a_date() {
+    let dated =
+        |time| format!("Sun, 09 Sep 2001 {time} GMT\r\nDate: Sun, 09 Sep 2001 01:00:00 GMT");
+    for second in ["1".to_owned(), dated("01:00:01")] {
+        let refused = Mutex::new(Instant::now());
+        // Only a request that comes too early fails, so a slow machine does no harm.
+        let server = serve(move |number, answer| {
+            if number == 0 {
+                *refused.lock().unwrap() = Instant::now();
+                *answer = bare(&format!("503 Busy\r\nRetry-After: {second}"));
+            } else if refused.lock().unwrap().elapsed().as_secs() == 0 {
+                *answer = bare("403 Too early");
+            }
+        });
+        assert!(fetch(&server, "").ok() == raw());
+    }
+    for hour in ["3600".to_owned(), dated("02:00:00")] {
+        let server =
+            serve(move |_, answer| *answer = bare(&format!("429 No\r\nRetry-After: {hour}")));
+        fetch(&server, "").ends(1, "try again in 3600 seconds");
+        assert_eq!(server.requests().len(), 1);
+    }
 }

@@ -1,6 +1,10 @@
-//! URLs, against nginx and against a faulty server, both on this machine.
+//! URLs, against nginx and against servers and proxies of our own, all on this machine.
 
 mod faulty;
+mod proxies;
+mod server;
+mod urls;
+mod versions;
 
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command};
