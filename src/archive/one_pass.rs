@@ -91,7 +91,8 @@ pub fn compare(
         .map(|left| (left.consumer.take(), left.outcome))
 }
 
-/// Writes the archive in `input` to `out` as a POSIX tar stream.
+/// Writes the archive in `input` to `out` as a tar stream, in the form of [`Settings::tar_format`].
+/// An entry that the form cannot hold is an error.
 ///
 /// ```
 /// let (settings, mut packed, mut tar) = (sarz::archive::Settings::default(), vec![], vec![]);

@@ -262,7 +262,7 @@ pub struct Outcome {
     pub failures: Vec<Error>,
     /// Entries left out by design: sockets, and devices for a user other than root.
     pub skipped: Vec<Error>,
-    /// What was done otherwise than expected, with nothing lost.
+    /// What was done otherwise than expected, with no contents lost.
     pub warnings: Vec<Error>,
 }
 

@@ -55,8 +55,14 @@ pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Out
     let public = sources.audience == Audience::Everyone;
     output.finish(Model::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
+    let is_exact = outcome.warnings.is_empty();
     let status = report_entries(outcome, args);
     if !removes {
+        return Ok(status);
+    } else if status == Status::Done && !is_exact {
+        args.warn(
+            "nothing is removed, since the archive does not hold all that is known of the files",
+        );
         return Ok(status);
     } else if status != Status::Done {
         say("the archive is incomplete, so nothing is removed");

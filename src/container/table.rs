@@ -103,6 +103,22 @@ fn read_summary(source: &impl ReadAt, stream: &Stream) -> Result<Summary> {
     require(sound, "the summary does not match the stream").map(|()| summary)
 }
 
+/// Links `stream` to its parents among the `earlier` ones. Those that the version before had as its
+/// parents, which are `linked`, are not visited again, so that the time is linear in the versions.
+fn link(stream: &mut Stream, earlier: &mut [Stream], linked: &mut Range<usize>) -> Result<()> {
+    let first = earlier.len() - stream.summary.lineage.parents as usize;
+    let Some(oldest) = earlier.get(first) else { return Ok(()) };
+    stream.bases.floor = oldest.bases.own;
+    let from = if linked.start == first { linked.end } else { first };
+    *linked = first..earlier.len();
+    for parent in &mut earlier[from..] {
+        let is_same_sort = parent.end.archive == stream.end.archive;
+        require(is_same_sort, "a version is not of the same sort as its base")?;
+        parent.is_replaced = !stream.end.archive;
+    }
+    Ok(())
+}
+
 /// The number of streams up to the end of the version with this `number`.
 pub fn pick_version(versions: &[(usize, u64)], number: i64) -> Result<usize> {
     let index = if number < 0 {
@@ -188,6 +204,7 @@ impl<S: ReadAt> Table<S> {
             headers.push(end);
         }
         versions.push((ends.len(), ends[0].0 + ends[0].1.position + HEADER_LEN as u64));
+        let mut linked = 0..0;
         let (mut own, mut first_chunk) = (0, 0);
         let mut earlier = summary::Ends::default();
         for (start, end) in
@@ -207,13 +224,7 @@ impl<S: ReadAt> Table<S> {
             }
             stream.summary.lineage.check(&earlier)?;
             earlier.push(end);
-            for parent in streams.iter_mut().rev().take(stream.summary.lineage.parents as usize) {
-                require(
-                    parent.end.archive == end.archive,
-                    "a version is not of the same sort as its base",
-                )?;
-                (stream.bases.floor, parent.is_replaced) = (parent.bases.own, !end.archive);
-            }
+            link(&mut stream, &mut streams, &mut linked)?;
             (own, first_chunk) = (own + end.raw_offset, first_chunk + end.chunk_count());
             require(own < MAX_OFFSET, "the end record claims more than the file can hold")?;
             streams.push(stream);
