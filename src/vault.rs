@@ -1,6 +1,7 @@
 //! Temporary files without a name. Once the process handles encrypted data, what goes into them is
 //! enciphered with keys that only its memory holds.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io;
 
@@ -59,21 +60,20 @@ impl Vault {
         if self.file.is_none() {
             self.file = Some(self.create().map_err(explain)?);
         }
-        let mut hidden = self.key.map(|_| bytes.to_vec());
-        hidden.iter_mut().for_each(|hidden| self.cipher(hidden, offset, generation));
-        self.file
-            .iter()
-            .try_for_each(|file| file::write_at(file, hidden.as_deref().unwrap_or(bytes), offset))
-            .map_err(explain)
+        let mut bytes = Cow::Borrowed(bytes);
+        if self.key.is_some() {
+            self.cipher(bytes.to_mut(), offset, generation);
+        }
+        if let Some(file) = &self.file {
+            file::write_at(file, &bytes, offset).map_err(explain)?;
+        }
+        Ok(())
     }
 
     /// Fills `buf` from `offset` as far as the file goes, and returns how far that was.
     pub fn read(&self, buf: &mut [u8], offset: u64, generation: u64) -> Result<usize> {
-        let count = self
-            .file
-            .as_ref()
-            .map_or(Ok(0), |file| file::read_fully_at(file, buf, offset))
-            .map_err(explain)?;
+        let Some(file) = &self.file else { return Ok(0) };
+        let count = file::read_fully_at(file, buf, offset).map_err(explain)?;
         self.cipher(&mut buf[..count], offset, generation);
         Ok(count)
     }

@@ -1,91 +1,81 @@
-//! Files that list paths, patterns or headers.
+//! The files that flags name for paths, patterns and headers.
 
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use super::failure::Failure;
-use super::flags::Args;
+use super::flags::{Args, Mode};
 use super::input::{Input, display_name};
-use crate::platform::meta::path_of;
+use crate::Error;
+use crate::archive::Settings;
+use crate::mutex::lock;
+use crate::text::lists::{self, ExclusionList};
 
 /// The paths of `--files-from`.
 pub fn paths(args: &Args, list: &Path) -> Result<Vec<PathBuf>, Failure> {
-    read_list(list, args.trees.null)
+    let bytes = read(list)?;
+    if args.trees.null {
+        return Ok(lists::null_terminated(&bytes));
+    }
+    let exists = |path: &Path| args.located(path).symlink_metadata().is_ok();
+    Ok(lists::paths(&bytes, exists).map_err(|error| error.about(display_name(list)))?)
 }
 
-/// The patterns of `--exclude`, and then those of `--exclude-from`.
+/// The patterns of `--exclude-from`, and then those of `--exclude`, which thus have the last word.
 pub fn exclusions(args: &Args) -> Result<Vec<PathBuf>, Failure> {
-    let mut patterns = args.trees.exclude.clone();
-    for list in &args.trees.exclude_from {
-        patterns.extend(read_list(list, false)?);
+    // Every command comes here before it opens an input.
+    super::secrets::protect_temporaries(args);
+    let walks = matches!(args.mode, Mode::Compress | Mode::Archive | Mode::Update | Mode::Analyze);
+    let mut list =
+        ExclusionList { home: std::env::home_dir(), is_for_disk: walks, ..Default::default() };
+    for file in &args.trees.exclude_from {
+        let bytes = read_beside_input(args, file)?;
+        list.add_file(&bytes).map_err(|error| error.about(display_name(file)))?;
     }
-    Ok(patterns)
+    for pattern in &args.trees.exclude {
+        list.add(pattern);
+    }
+    list.warnings.extend(Settings::negation_warnings(&list.patterns));
+    for warning in &list.warnings {
+        args.warn(warning);
+    }
+    Ok(list.patterns)
 }
 
-/// The lines of `--header @FILE`.
+/// The lines of `--header @FILE`. The file is read once for all URLs, since it may be a pipe.
 pub fn headers(list: &Path) -> Result<Vec<String>, Failure> {
-    Ok(read_list(list, false)?.iter().map(|line| line.to_string_lossy().into_owned()).collect())
-}
-
-/// The paths listed in a file.
-fn read_list(path: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
-    let read = || {
-        let mut list = Vec::new();
-        Input::open(path)?.stream().read_to_end(&mut list)?;
-        parse_list(&list, null).map_err(Failure::refusal)
-    };
-    read().map_err(|failure| failure.about(display_name(path)))
-}
-
-/// The paths in a list, which are lines or, with `null`, end in NUL.
-fn parse_list(list: &[u8], null: bool) -> Result<Vec<PathBuf>, String> {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (units, rest) = bytes.as_chunks();
-        let text = String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>());
-        text.ok()
-            .filter(|_| rest.is_empty())
-            .map(String::into_bytes)
-            .ok_or("the list is not valid UTF-16")
-    };
-    let list = match list {
-        _ if null => list.to_vec(),
-        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
-        _ => list.to_vec(),
-    };
-    if !null && list.contains(&0) {
-        return Err("the list has NUL bytes in it; if they separate its paths, add -0".into());
+    static KNOWN: Mutex<BTreeMap<PathBuf, Vec<String>>> = Mutex::new(BTreeMap::new());
+    let mut known = lock(&KNOWN);
+    if let Some(lines) = known.get(list) {
+        return Ok(lines.clone());
     }
-    let separator = if null {
-        0
-    } else if list.contains(&b'\n') {
-        b'\n'
-    } else {
-        b'\r'
-    };
-    let lines = list
-        .split(|&byte| byte == separator)
-        .map(|line| line.strip_suffix(b"\r").filter(|_| !null).unwrap_or(line));
-    Ok(lines.filter(|line| !line.is_empty()).map(|line| path_of(line).to_owned()).collect())
+    let lines = lists::headers(&read(list)?).map_err(|error| error.about(display_name(list)))?;
+    known.insert(list.to_owned(), lines.clone());
+    Ok(lines)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// All of a file, or of standard input for `-`.
+fn read(path: &Path) -> crate::Result<Vec<u8>> {
+    let failed = |error| Error::from(error).about(display_name(path));
+    let mut bytes = Vec::new();
+    Input::open(path).map_err(failed)?.stream().read_to_end(&mut bytes).map_err(failed)?;
+    Ok(bytes)
+}
 
-    #[test]
-    fn lists_come_in_any_line_ending_and_marked_encoding() {
-        let expected = Ok(vec![PathBuf::from("a b"), PathBuf::from("c")]);
-        for list in [
-            &b"a b\nc"[..],
-            b"\xef\xbb\xbfa b\r\n\r\nc\r\n",
-            b"a b\rc\r",
-            b"\xff\xfea\0 \0b\0\n\0c\0",
-        ] {
-            assert_eq!(parse_list(list, false), expected);
-        }
-        assert_eq!(parse_list(b"a b\0c\0", true), expected);
-        assert!(parse_list(b"a b\0c\0", false).unwrap_err().contains("-0"));
+/// The same, unless that would use up the standard input that the data is to come from.
+pub fn read_beside_input(args: &Args, path: &Path) -> crate::Result<Vec<u8>> {
+    let is_standard =
+        |path: &Path| ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|name| path == Path::new(name));
+    let is_taken = match &args.trees.files_from {
+        Some(list) => is_standard(list),
+        None => args.inputs.is_empty() || args.inputs.iter().any(|input| is_standard(input)),
+    };
+    if is_taken && is_standard(path) {
+        return Err(Error::options(
+            "standard input cannot give both the input and a file of patterns, keys or a passphrase",
+        ));
     }
+    read(path)
 }

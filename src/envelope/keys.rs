@@ -1,110 +1,118 @@
-//! Recipients and identities of age, from what users have: age keys, SSH keys, and files of them.
+//! Public keys, from what users have: keys of age and of SSH, and lists of them.
 
-use std::io;
+use std::fmt::Display;
 use std::path::Path;
 
-use age::secrecy::SecretString;
+use age::ssh::ParseRecipientKeyError;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::text::{lines, printable};
 
 /// Someone who is to read a file.
 pub type Recipient = Box<dyn age::Recipient + Send + Sync>;
 /// A secret key.
 pub type Identity = Box<dyn age::Identity + Send + Sync>;
 
-fn refusal(message: &str, path: &Path) -> Error {
-    Error::from(io::Error::other(message.to_owned())).about(path)
+/// The length of a classic key of age. The keys of plugins have others.
+const CLASSIC_LEN: usize = 62;
+
+pub(super) fn refusal(message: impl Display) -> Error {
+    Error::new(ErrorKind::Io, message)
+}
+
+/// What a line of a list is.
+enum Line {
+    Key(Recipient),
+    /// A sound key of the kind described, for which nothing can be encrypted.
+    Unusable(String),
+    Malformed,
 }
 
 #[allow(deprecated, reason = "classic and SSH keys are those that people have")]
-fn parse_recipient(text: &str) -> Option<Recipient> {
-    fn parse<K: std::str::FromStr + age::Recipient + Send + Sync + 'static>(
-        text: &str,
-    ) -> Option<Recipient> {
-        Some(Box::new(text.parse::<K>().ok()?))
-    }
-    parse::<age::x25519::Recipient>(text)
-        .or_else(|| parse::<age::pq::Recipient>(text))
-        .or_else(|| parse::<age::ssh::Recipient>(text))
-}
-
-/// The public key that `given` is, or those in the file that it names.
-pub fn recipients(given: &Path) -> Result<Vec<Recipient>> {
-    let text = given.to_str().unwrap_or_default().trim();
-    if let Some(key) = parse_recipient(text) {
-        return Ok(vec![key]);
-    } else if text.to_ascii_uppercase().contains("AGE-SECRET-KEY") || text.contains("PRIVATE KEY") {
-        return Err(Error::options("a recipient is a public key, and that is a secret one"));
-    }
-    let listed = std::fs::read_to_string(given).map_err(|_| {
-        refusal("it is neither a public key of age or SSH nor a file of them", given)
-    })?;
-    let lines = listed
-        .trim_start_matches('\u{feff}')
-        .lines()
-        .map(str::trim)
-        .filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let keys =
-        lines.map(parse_recipient).collect::<Option<Vec<_>>>().filter(|keys| !keys.is_empty());
-    keys.ok_or_else(|| refusal("it must hold public keys of age or SSH, one a line", given))
-}
-
-/// Asks on the terminal for a secret.
-pub fn ask(prompt: &str) -> Result<SecretString> {
-    let failed = |error| {
-        Error::from(error)
-            .during("cannot ask for a passphrase on the terminal; scripts use --passphrase-file")
-    };
-    rpassword::prompt_password(prompt).map(SecretString::from).map_err(failed)
-}
-
-/// Unlocks SSH keys that have a passphrase.
-#[derive(Clone)]
-struct Terminal;
-
-impl age::Callbacks for Terminal {
-    fn display_message(&self, _: &str) {}
-
-    fn confirm(&self, _: &str, _: &str, _: Option<&str>) -> Option<bool> {
-        None
-    }
-
-    fn request_public_string(&self, _: &str) -> Option<String> {
-        None
-    }
-
-    fn request_passphrase(&self, description: &str) -> Option<SecretString> {
-        ask(&format!("{description}: ")).ok()
-    }
-}
-
-/// The secret keys in a file.
-pub fn identities(path: &Path) -> Result<Vec<Identity>> {
-    if path.to_string_lossy().to_ascii_uppercase().contains("AGE-SECRET-KEY") {
-        return Err(Error::options("-i takes the name of a file, and never a secret itself"));
-    }
-    let bytes = std::fs::read(path).map_err(|error| Error::from(error).about(path))?;
-    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-    match age::ssh::Identity::from_buffer(text, Some(crate::text::printable(path))) {
-        Ok(age::ssh::Identity::Unsupported(_)) => {
-            Err(refusal("age cannot use this kind of SSH key", path))
-        }
-        Ok(key) => Ok(vec![Box::new(key.with_callbacks(Terminal))]),
-        Err(_) => {
-            let keys = age::IdentityFile::from_buffer(text)
-                .ok()
-                .and_then(|file| file.into_identities().ok());
-            keys.filter(|keys| !keys.is_empty())
-                .ok_or_else(|| refusal("it holds no secret key of age or SSH", path))
+fn parse_line(line: &str) -> Line {
+    let mut words = line.split_whitespace();
+    let first = words.next().unwrap_or_default();
+    let second = words.next();
+    if first.starts_with("age1") && second.is_none_or(|word| word.starts_with('#')) {
+        if let Ok(key) = first.parse::<age::x25519::Recipient>() {
+            return Line::Key(Box::new(key));
+        } else if let Ok(key) = first.parse::<age::pq::Recipient>() {
+            return Line::Key(Box::new(key));
+        } else if let Some((plugin, _)) = first["age1".len()..].rsplit_once('1')
+            && first.len() != CLASSIC_LEN
+            && plugin != "pq"
+        {
+            return Line::Unusable("a key for a plugin of age".into());
         }
     }
+    match format!("{first} {}", second.unwrap_or_default()).parse::<age::ssh::Recipient>() {
+        Ok(key) => Line::Key(Box::new(key)),
+        Err(ParseRecipientKeyError::RsaModulusTooSmall) => {
+            Line::Unusable("an RSA key of under 2048 bits".into())
+        }
+        Err(ParseRecipientKeyError::RsaModulusTooLarge) => {
+            Line::Unusable("an RSA key of too many bits".into())
+        }
+        // For the two types that age knows, this means that the rest of the key is malformed.
+        Err(ParseRecipientKeyError::Unsupported(kind))
+            if kind != "ssh-rsa" && kind != "ssh-ed25519" =>
+        {
+            Line::Unusable(format!("an SSH key of type {}", printable(Path::new(&kind))))
+        }
+        Err(_) => Line::Malformed,
+    }
 }
 
-/// Whether the file at `path` looks like one with a secret key.
+/// Whether `text` starts with a public key, and so is not the name of a file.
+pub fn is_public_key(text: &str) -> bool {
+    !matches!(
+        parse_line(text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default()),
+        Line::Malformed
+    )
+}
+
+/// The public keys in a list, one a line. Those that cannot be used give `warnings`, if any other can.
+/// No message quotes a line, which may be a secret.
+pub fn recipients(list: &[u8], warnings: &mut Vec<Error>) -> Result<Vec<Recipient>> {
+    let text = lines::decode(list)?;
+    let mut keys = Vec::new();
+    let mut unusable = Vec::new();
+    for line in lines::trimmed(&text).filter(|line| !line.text.starts_with(b"#")) {
+        let number = line.number;
+        let line = String::from_utf8_lossy(line.text);
+        match parse_line(&line) {
+            Line::Key(key) => keys.push(key),
+            Line::Unusable(what) => {
+                unusable.push(format!("line {number} is {what}, which sarz cannot encrypt for"));
+            }
+            Line::Malformed if has_secret(&line) => {
+                return Err(refusal("it holds a secret key, and a recipient is a public one"));
+            }
+            Line::Malformed => {
+                return Err(refusal(format_args!(
+                    "it must hold public keys of age or SSH, one a line, and line {number} is none"
+                )));
+            }
+        }
+    }
+    if keys.is_empty() {
+        return Err(refusal(unusable.first().map_or("it holds no public key", String::as_str)));
+    }
+    warnings.extend(unusable.iter().map(|why| refusal(format_args!("{why}; it is left out"))));
+    Ok(keys)
+}
+
+/// Whether there seems to be a secret key in `text`.
+pub fn has_secret(text: &str) -> bool {
+    text.contains("PRIVATE KEY") || text.to_ascii_uppercase().contains("AGE-SECRET-KEY")
+}
+
+/// Whether the file at `path` looks like one with a secret key, which may be under a passphrase.
 pub fn is_secret(path: &Path) -> bool {
-    let is_small = path.metadata().is_ok_and(|meta| meta.is_file() && meta.len() < 1 << 20);
-    is_small
-        && std::fs::read_to_string(path).is_ok_and(|text| {
-            ["PRIVATE KEY-----", "AGE-SECRET-KEY-"].iter().any(|sign| text.contains(sign))
-        })
+    if !path.metadata().is_ok_and(|meta| meta.is_file() && meta.len() < 1 << 20) {
+        return false;
+    }
+    let Ok(bytes) = std::fs::read(path) else { return false };
+    super::sealed::is_encrypted(&bytes)
+        || lines::decode(&bytes).is_ok_and(|text| has_secret(&String::from_utf8_lossy(&text)))
 }

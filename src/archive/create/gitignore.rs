@@ -1,20 +1,23 @@
 //! The ignore rules that hold in a directory.
 
+use std::collections::HashMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::archive::glob::{Dialect, Globs};
+use crate::archive::glob::{Dialect, Globs, State, Token};
+use crate::archive::pattern::Verdict;
 use crate::platform::dir::Dir;
 use crate::platform::meta::slashed;
 
 /// The rules of one directory, which take precedence over those of the directories above it.
 pub struct Rules {
     directory: PathBuf,
-    /// The last line first. They match a path with a NUL after it, and two for a directory.
-    own: Globs,
-    /// For each of them, whether it ignores what it matches.
-    ignoring: Vec<bool>,
+    globs: Globs,
+    /// Where the lines start that hold for anything, and those that hold only for directories.
+    for_anything: State,
+    for_directories: State,
+    verdicts: HashMap<State, Verdict>,
     outer: Option<Arc<Rules>>,
 }
 
@@ -27,20 +30,55 @@ impl Rules {
         }
         let outer = outer.filter(|_| dir.meta(b".git").is_err());
         let exclude = || dir.child(b".git", false)?.child(b"info", false)?.read(b"exclude", true);
-        let mut lines = Vec::new();
+        let mut globs = Globs::new(Dialect::Git);
+        let mut rules = Self {
+            directory: path.into(),
+            for_anything: globs.start(),
+            for_directories: globs.start(),
+            globs,
+            verdicts: HashMap::new(),
+            outer,
+        };
+        let mut position = 0;
         for file in [exclude(), dir.read(b".gitignore", false)].into_iter().flatten() {
             let mut text = Vec::new();
             if file.metadata().is_ok_and(|meta| meta.is_file())
                 && (&file).read_to_end(&mut text).is_ok()
             {
                 let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-                lines.extend(text.split(|&byte| byte == b'\n').filter_map(parse_line));
+                for line in text.split(|&byte| byte == b'\n') {
+                    rules.add_line(line, position);
+                    position += 1;
+                }
             }
         }
-        let (expressions, ignoring): (Vec<_>, Vec<_>) = lines.into_iter().rev().unzip();
-        match (!ignoring.is_empty()).then(|| Globs::new(expressions, Dialect::Git)).flatten() {
-            Some(own) => Some(Arc::new(Self { directory: path.into(), own, ignoring, outer })),
-            None => outer,
+        if rules.verdicts.is_empty() { rules.outer } else { Some(Arc::new(rules)) }
+    }
+
+    /// Like git, this passes over what is no pattern.
+    fn add_line(&mut self, line: &[u8], position: usize) {
+        let mut line = line.strip_suffix(b"\r").unwrap_or(line);
+        while let Some(rest) = line.strip_suffix(b" ")
+            && rest.iter().rev().take_while(|&&byte| byte == b'\\').count() % 2 == 0
+        {
+            line = rest;
+        }
+        if line.starts_with(b"#") {
+            return;
+        }
+        let excludes = !line.starts_with(b"!");
+        line = line.strip_prefix(b"!").unwrap_or(line);
+        let mut start = if line.ends_with(b"/") { self.for_directories } else { self.for_anything };
+        line = line.strip_suffix(b"/").unwrap_or(line);
+        if !line.contains(&b'/') {
+            start = self.globs.glob(start, &[Token::directories()]);
+        }
+        if let Some(tokens) = Dialect::Git.parse(line.strip_prefix(b"/").unwrap_or(line))
+            && !tokens.is_empty()
+        {
+            let end = self.globs.glob(start, &tokens);
+            self.globs.mark_end(end);
+            self.verdicts.insert(end, Verdict { position, excludes });
         }
     }
 
@@ -57,31 +95,20 @@ impl Rules {
     /// Whether the absolute `path` is ignored.
     pub fn ignores(&self, path: &Path, is_dir: bool) -> bool {
         let mut rules = std::iter::successors(Some(self), |rules| rules.outer.as_deref());
-        let verdict = |rules: &Self| {
-            let within = slashed(path.strip_prefix(&rules.directory).ok()?);
-            let found =
-                rules.own.find(&[&within[..], if is_dir { b"\0\0" } else { b"\0" }].concat());
-            Some(rules.ignoring[found?])
-        };
-        !path.ends_with(".git") && rules.find_map(verdict).unwrap_or(false)
+        let verdict = rules.find_map(|rules| rules.verdict(path, is_dir));
+        !path.ends_with(".git") && verdict.is_some_and(|verdict| verdict.excludes)
     }
-}
 
-/// A line's expression, and whether it ignores. Like git, this passes over what is no pattern.
-fn parse_line(line: &[u8]) -> Option<(String, bool)> {
-    let mut line = line.strip_suffix(b"\r").unwrap_or(line);
-    while let Some(rest) = line.strip_suffix(b" ")
-        && rest.iter().rev().take_while(|&&byte| byte == b'\\').count() % 2 == 0
-    {
-        line = rest;
+    /// What the last line of this directory that matches `path` says.
+    fn verdict(&self, path: &Path, is_dir: bool) -> Option<Verdict> {
+        let within = slashed(path.strip_prefix(&self.directory).ok()?);
+        let both = [self.for_anything, self.for_directories];
+        let mut verdict = None;
+        self.globs.scan(if is_dir { &both } else { &both[..1] }, &within, |matches| {
+            if matches.is_whole {
+                verdict = matches.ends.iter().map(|end| self.verdicts[end]).max();
+            }
+        });
+        verdict
     }
-    if line.starts_with(b"#") {
-        return None;
-    }
-    let (line, ignores) = line.strip_prefix(b"!").map_or((line, true), |rest| (rest, false));
-    let (line, end) =
-        line.strip_suffix(b"/").map_or((line, r"\x00\x00?"), |rest| (rest, r"\x00\x00"));
-    let start = if line.contains(&b'/') { "" } else { "(?:.*/)?" };
-    let glob = Some(line.strip_prefix(b"/").unwrap_or(line)).filter(|glob| !glob.is_empty())?;
-    Some((format!("{start}{}{end}", Dialect::Git.translate(glob)?), ignores))
 }

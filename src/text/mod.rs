@@ -1,4 +1,9 @@
-//! Names and sizes as messages show them.
+//! Text that people read and write: names and sizes in messages, and the files that they save.
+
+#[cfg(feature = "cli")]
+pub mod lines;
+#[cfg(feature = "cli")]
+pub mod lists;
 
 use std::fmt::Write;
 use std::path::Path;
