@@ -137,7 +137,7 @@ fn keyring(args: &Args) -> Result<Mutex<Keyring>> {
 pub fn identities(args: &Args, header: &Header) -> Result<Vec<Identity>> {
     static KEYRING: OnceLock<Result<Mutex<Keyring>>> = OnceLock::new();
     if header.takes_passphrase {
-        return Ok(vec![passphrase(args, false)?.identity(header)]);
+        return Ok(vec![passphrase(args, false)?.identity(header)?]);
     } else if args.envelope.identity.is_empty() {
         let message = "it is encrypted for a key; name the file with the secret one after -i";
         return Err(Error::new(ErrorKind::Io, message));

@@ -60,7 +60,7 @@ impl Key {
                             "it is encrypted for a key, and not under a passphrase",
                         ));
                     }
-                    Ok(vec![passphrase.identity(&header)])
+                    Ok(vec![passphrase.identity(&header)?])
                 };
                 let mut text = Vec::new();
                 Opener::new(&file[..], keys)?.read_to_end(&mut text)?;

@@ -68,16 +68,20 @@ impl Passphrase {
     }
 
     /// What is to decrypt the file with this `header`.
-    pub fn identity(&self, header: &Header) -> Identity {
+    pub fn identity(&self, header: &Header) -> Result<Identity> {
         let identity_of = |text: &SecretString| -> Identity {
             let mut identity = age::scrypt::Identity::new(text.clone());
             identity.set_max_work_factor(MAX_WORK_FACTOR);
             Box::new(identity)
         };
         let identity = identity_of(&self.text);
+        let text = self.text.expose_secret();
         match &self.up_to_line_feed {
-            Some(other) if !header.is_for(&identity) => identity_of(other),
-            _ => identity,
+            Some(other) if !header.is_for(&identity) => Ok(identity_of(other)),
+            None if text.trim() != text && !header.is_for(&identity) => {
+                Err(refusal("wrong passphrase; the spaces at its start or end are part of it"))
+            }
+            _ => Ok(identity),
         }
     }
 }

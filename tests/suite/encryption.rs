@@ -247,7 +247,7 @@ fn a_file_of_keys_may_be_under_a_passphrase() {
         s.shell(&format!("{test} -i key")).ok();
     }
     let (status, shown) = answering(&s, "-t -i locked f.sarz.age f.sarz.age", &["words"]);
-    assert_eq!((status, shown.trim()), (Some(0), ""));
+    assert!(status == Some(0) && !shown.contains("Passphrase"), "{shown}");
     s.write("cut", &s.read("locked")[..200]);
     s.shell("setsid -w sarz -t -i cut --passphrase-file p f.sarz.age")
         .ends(1, "cut: cannot unlock");

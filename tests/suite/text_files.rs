@@ -115,6 +115,7 @@ fn a_passphrase_keeps_its_spaces_and_loses_its_line_end() {
     }
     for (file, message) in [
         ("søme words\n".as_bytes(), "wrong passphrase"),
+        (" søme words  \n".as_bytes(), "the spaces at its start or end"),
         (b" s\xf8me words \n", "p: the passphrase is neither in UTF-8"),
         (b"\r\n", "p: the passphrase is empty"),
     ] {
