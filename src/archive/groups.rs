@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::catalog::Parser;
-use super::entry::{Entry, Relation};
+use super::entry::{Entry, EntryKind, Relation};
 use super::pattern::Selection;
 use super::settings::Settings;
 use super::tally::{Held, Tally};
@@ -80,17 +80,26 @@ pub struct Groups {
     bond: Relation,
     /// How far the data has come.
     passed: u64,
+    /// Whether a regular file must be among the wanted entries, and none has come yet.
+    pub lacks_file: bool,
 }
 
 impl Groups {
     pub fn new(settings: &Settings) -> Self {
-        let (parser, ready, open, bond) = Default::default();
-        Self { parser, picker: Picker::new(settings), ready, open, bond, passed: 0 }
+        Self {
+            parser: Parser::default(),
+            picker: Picker::new(settings),
+            ready: VecDeque::new(),
+            open: None,
+            bond: Relation::default(),
+            passed: 0,
+            lacks_file: false,
+        }
     }
 
     /// Takes in a batch.
     pub fn push(&mut self, batch: &Batch) -> Result<()> {
-        let Self { parser, picker, ready, open, bond, passed } = self;
+        let Self { parser, picker, ready, open, bond, passed, lacks_file } = self;
         parser.read(batch, |entry| {
             require(
                 entry.start >= *passed || entry.data().is_empty(),
@@ -99,6 +108,7 @@ impl Groups {
             *bond = entry.relation.min(*bond);
             ready.extend(open.take_if(|_| *bond == Relation::Unrelated));
             if let Some(entry) = picker.pick(entry)? {
+                *lacks_file &= entry.kind != EntryKind::File;
                 let group =
                     open.get_or_insert_with(|| Group(Vec::with_capacity(1), picker.tally.hold()));
                 group.1.add(entry.footprint())?;
@@ -129,6 +139,7 @@ impl Groups {
     pub fn finish(&mut self, len: u64) -> Result<()> {
         self.close();
         require(self.parser.reached() <= len, "entries claim more data than there is")?;
-        self.picker.selection.check_all_matched()
+        self.picker.selection.check_all_matched()?;
+        if self.lacks_file { Err(super::export::no_file()) } else { Ok(()) }
     }
 }

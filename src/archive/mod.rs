@@ -27,10 +27,14 @@ mod export;
 mod extract;
 mod glob;
 mod groups;
+#[cfg(feature = "cli")]
+pub(crate) mod history;
 mod indexed;
 pub(crate) mod layout;
 pub(crate) mod one_pass;
 mod pattern;
+#[cfg(feature = "cli")]
+pub(crate) mod piped;
 pub(crate) mod settings;
 pub(crate) mod spared;
 mod tally;

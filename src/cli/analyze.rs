@@ -1,20 +1,19 @@
 //! Shows where the bits of a compression go.
 
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 use super::failure::{Outcome, Status};
-use super::flags::Args;
+use super::flags::{Args, Work};
 use super::input::{Input, display_name};
 use super::list::insert_text;
 use super::meter::Meter;
 use super::output::Output;
-use crate::range::check_start;
 use crate::write::analyze::{Analysis, ChunkAnalysis};
 use crate::write::encoder;
-use crate::{Codec, Format, Progress, ReadAt};
+use crate::{Codec, Format, Progress};
 
 use crate::platform::meta::bytes_of;
 use crate::text::{printable, size};
@@ -24,27 +23,15 @@ const BAR: usize = 40;
 /// Analyzes one input.
 pub fn run(args: &Args, path: &Path) -> Outcome {
     let input = Input::open(&args.located(path))?;
+    args.begin(Work::ANALYZE);
     let mut meter = Meter::start(args, path, None, false);
-    let (range, options) = (input.range(args)?, args.options(&meter.progress));
-    let other = (args.format != Some(Format::Gzip))
-        .then(|| args.options(&Progress::new()).long(!options.long));
-    let mut stream = input.stream();
-    check_start(
-        range.start,
-        match input.seekable() {
-            Some(source) if range.start > 0 => {
-                input.local()?.seek(SeekFrom::Start(range.start)).and_then(|_| source.size())?
-            }
-            _ => io::copy(&mut stream.by_ref().take(range.start), &mut io::sink())?,
-        },
-    )?;
-    options
-        .progress
-        .0
-        .total
-        .add(input.size().unwrap_or(0).min(range.end).saturating_sub(range.start));
+    let options = args.options(&meter.progress);
+    let other = match args.format {
+        Some(Format::Gzip) => None,
+        _ => Some(args.options(&Progress::new()).long(!options.long)),
+    };
     let analysis =
-        encoder::analyze(stream.take(range.end - range.start), &options, other.as_ref())?;
+        encoder::analyze(input.slices(args, &options.progress)?, &options, other.as_ref())?;
     let stored = meter.progress.stored();
     let saving = analysis
         .other_size

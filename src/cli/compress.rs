@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status, report_entries, say};
-use super::flags::Args;
+use super::flags::{Args, Work};
 use super::input::{Input, display_name};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
@@ -22,8 +22,10 @@ pub fn open_output(
     is_tree: bool,
     inputs: &[Meta],
 ) -> Result<Output, Failure> {
-    let derived =
-        name.filter(|_| !args.out.stdout).map(|name| names::compressed(args, name, is_tree));
+    let derived = match name {
+        Some(name) if !args.out.stdout => Some(names::compressed(args, name, is_tree)),
+        _ => None,
+    };
     Output::open(args, args.out.output.as_deref().or(derived.as_deref()), inputs)?
         .refuse_terminal(args.out.force, "redirect it, add -o OUT")?
         .wrapped(args)
@@ -33,10 +35,11 @@ pub fn open_output(
 pub fn run(args: &Args, given: &Path) -> Outcome {
     let path = args.located(given);
     if given != Path::new("-") && path.is_dir() {
-        return directory(args, &path);
+        return directory(args, given, &path);
     }
     let input =
         Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
+    args.begin(Work::COMPRESS_FILE);
     let bases = bases::open(args)?;
     let mut output = open_output(args, input.path.as_deref(), false, &[input.meta])?;
     if names::without(&path, b".sarz").is_some() {
@@ -46,8 +49,8 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
         ));
     }
     let mut meter = Meter::start(args, given, None, output.is_terminal() || input.is_small());
-    let (options, removes) =
-        (args.options(&meter.progress), args.removes() && output.is_new_file());
+    let options = args.options(&meter.progress);
+    let removes = args.removes() && output.is_new_file();
     let mut encoder = match (&bases, args.versions.base.last()) {
         (Some(bases), Some(base)) => Encoder::with_base_at(
             &mut output,
@@ -63,8 +66,12 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
         options.progress.0.total.add(input.meta.size);
         encoder.expect(input.meta.size);
         encoder.read_from(&mut stored).map(|_| Source::of(&input, Some(stored.1.finalize())))?
+    } else if args.parts.range.len() > 1 {
+        encoder.read_from(&mut input.slices(args, &options.progress)?)?;
+        None
     } else {
-        encoder.take_file(input.local()?, input.range(args)?, &options).map(|()| None)?
+        encoder.take_file(input.local()?, input.ranges(args)?.remove(0), &options)?;
+        None
     };
     encoder.finish()?;
     if input.has_changed()? {
@@ -87,9 +94,9 @@ impl<R: Read> Read for Hashing<R> {
     }
 }
 
-/// A directory is stored under its own name, whatever path led to it.
-fn directory(args: &Args, path: &Path) -> Outcome {
-    if args.parts.range.is_some() {
+/// A directory is stored under its own name, whatever path led to it, unless `-P` keeps that.
+fn directory(args: &Args, given: &Path, path: &Path) -> Outcome {
+    if args.is_part() {
         return Err(Failure::usage("--range takes a file, not a directory"));
     }
     let plain: PathBuf = path.components().collect();
@@ -108,23 +115,18 @@ fn directory(args: &Args, path: &Path) -> Outcome {
         Some(_) => &plain,
         None => real.file_name().map_or(Path::new("root"), Path::new),
     };
+    args.begin(Work::ARCHIVE);
     let output = open_output(args, Some(output_name), true, &[])?;
+    if args.trees.absolute_names && given.is_absolute() {
+        // The slash at its end has a link to the directory followed.
+        return archive(args, &[plain.join("")], None, output);
+    }
     archive(args, &[name.to_owned()], Some(real.parent().unwrap_or(&real)), output)
 }
 
 /// The paths on the command line, and those of `--files-from`.
 pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
-    let mut inputs = args.inputs.clone();
-    if let Some(path) = &args.trees.files_from {
-        inputs.extend(super::lists::paths(args, path)?);
-        if inputs.is_empty() {
-            args.warn(format_args!(
-                "{}: the list is empty, and so is the archive",
-                crate::text::printable(display_name(path))
-            ));
-        }
-    }
-    Ok(inputs)
+    Ok([&args.inputs[..], &args.listed_paths].concat())
 }
 
 /// Puts all the paths into one archive.
@@ -132,7 +134,8 @@ pub fn paths(args: &Args) -> Outcome {
     let inputs = all_paths(args)?;
     // A list made by a search may well name the old output, which is then left out.
     let named: Vec<_> =
-        args.inputs.iter().filter_map(|input| Meta::at(&args.located(input)).ok()).collect();
+        args.located_inputs().iter().filter_map(|input| Meta::at(input).ok()).collect();
+    args.begin(Work::ARCHIVE);
     archive(args, &inputs, None, open_output(args, None, true, &named)?)
 }
 

@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use super::failure::{Failure, Outcome, Status, report_entries};
-use super::flags::Args;
+use super::flags::{Args, Work};
 use super::input::{Holds, Input};
 use super::meter::Meter;
 use super::output::Output;
@@ -20,6 +20,7 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
             "only a directory archive has versions that --diff can compare",
         ));
     }
+    args.begin(if args.versions.at.len() == 2 { Work::DIFF_VERSIONS } else { Work::DIFF_DISK });
     let mut meter = Meter::start(args, path, input.size(), false);
     let mut settings = args.settings(&meter.progress)?;
     settings.own_files.push(input.meta.identity);

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status, report_entries, say};
-use super::flags::Args;
-use super::input::{Holds, Input, display_name};
+use super::flags::{Args, Work};
+use super::input::{Buffered, Holds, Input, display_name};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
 use super::tar;
-use crate::archive::{self, Archive};
+use crate::archive::{self, Archive, piped};
 use crate::platform::process;
 use crate::text::printable;
 
@@ -31,12 +31,19 @@ pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: 
     if args.safety.salvage {
         return Err(Failure::usage(SALVAGE_NEEDS_DIRECTORY));
     }
+    args.begin(Work::PRINT_FILES);
     let meter = Meter::start(args, path, input.size(), output.is_terminal());
     let settings = args.settings(&meter.progress)?;
     let outcome = match holds {
-        Holds::Archive => Archive::new(input.spooled()?, &settings)?
-            .write_contents(&mut output)
-            .map(|()| Default::default())?,
+        Holds::Archive => {
+            match input.buffered()? {
+                Buffered::Whole(source) => {
+                    Archive::new(source, &settings)?.write_contents(&mut output)?;
+                }
+                Buffered::Stream(stream) => piped::write_contents(stream, &mut output, &settings)?,
+            }
+            archive::Outcome::default()
+        }
         _ => {
             tar::with(input, holds, &settings, "-xc", |tar| {
                 Ok(((), tar.write_contents(&mut output)?))
@@ -51,6 +58,7 @@ pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: 
 
 /// Extracts the entries that are picked into `directory`.
 pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: PathBuf) -> Outcome {
+    args.begin(Work::EXTRACT);
     process::clean_up_on_signals();
     // An earlier archive may make the same names.
     super::turns::wait();
@@ -89,6 +97,7 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
 
 /// Extracts all that is intact into `directory`.
 pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> Outcome {
+    args.begin(Work::EXTRACT);
     process::clean_up_on_signals();
     super::turns::wait();
     let mut meter = Meter::start(args, path, None, args.out.verbose);

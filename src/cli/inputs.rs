@@ -3,15 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Status, report_entries};
-use super::flags::{Args, Mode};
+use super::flags::{Args, Mode, Work};
 use super::input::{Holds, Input};
 use super::names;
 use crate::Progress;
 use crate::archive::Archive;
 use crate::archive::create::Sources;
+use crate::container::record::MAGIC;
+use crate::envelope::sealed;
 use crate::platform::meta::{Meta, bytes_of};
 use crate::platform::temp::TempName;
 use crate::text::printable;
+
+/// How a gzip file starts that has neither a name nor a time in it, as those of sarz do not.
+const GZIP_START: &[u8] = &[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0];
 
 /// The inputs, and the status of finding them.
 pub fn gather(args: &Args) -> Result<(Vec<PathBuf>, Status), Failure> {
@@ -34,6 +39,7 @@ pub fn gather(args: &Args) -> Result<(Vec<PathBuf>, Status), Failure> {
             }
             continue;
         }
+        args.effects.note(Work::SEARCH);
         let found = Sources::files(&place, &args.settings(&Progress::new())?);
         let Ok((files, outcome)) =
             found.map_err(|error| status = Failure::from(error).about(input).report())
@@ -61,14 +67,39 @@ fn is_due(args: &Args, path: &Path, meta: &Meta) -> bool {
             false
         }
         Mode::Compress => {
-            [names::suffix(args, false), b".sarz.age.parity"]
-                .iter()
-                .all(|suffix| names::without(path, suffix).is_none())
-                && !is_done(&names::compressed(args, path, false))
+            !is_own_output(args, path) && !is_done(&names::compressed(args, path, false))
         }
         Mode::Restore => names::restored(args, path).is_some_and(|output| !is_done(&output)),
         mode => !mode.reads() || names::restored(args, path).is_some(),
     }
+}
+
+/// Whether a file is one that sarz has made, with these flags or with others.
+fn is_own_output(args: &Args, path: &Path) -> bool {
+    let suffix = names::suffix(args, false);
+    if names::without(path, suffix).is_some()
+        || names::without(path, &[suffix, b".parity"].concat()).is_some()
+        || names::has_any(path, &[".sarz.age", ".sarz.age.parity"])
+    {
+        return true;
+    }
+    let mut is_unencrypted = names::has_any(path, &[".sarz"]);
+    // Any suffix may have been chosen. A stream is a copy of the files, so there only the name counts.
+    if !args.out.stdout && !is_unencrypted {
+        let head = names::first_bytes(path, sealed::MAGIC.len());
+        let is_parity = names::has_any(path, &[".parity"]) && head.starts_with(&MAGIC);
+        // A file named .age is more likely the work of age itself.
+        if is_parity || head == sealed::MAGIC && !names::has_any(path, &[".age"]) {
+            return true;
+        }
+        is_unencrypted = head.starts_with(&MAGIC)
+            || names::has_any(path, &[".gz"]) && head.starts_with(GZIP_START);
+    }
+    if is_unencrypted && args.encrypts() {
+        let name = printable(path);
+        args.warn(format_args!("{name}: it is compressed already, and is left unencrypted"));
+    }
+    is_unencrypted
 }
 
 /// Tar takes names after an archive as entries to pick. Here they are further inputs, so that the
@@ -116,8 +147,8 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
         let status = failure.about(name).report();
         let advice = format!(
             "nothing is extracted; to pick entries, write: sarz -x {} {} (or use --path)",
-            printable(path),
-            printable(name)
+            names::quoted(path.as_os_str()),
+            names::quoted(name.as_os_str())
         );
         let mut failure = Failure::refusal(advice);
         failure.status = status;

@@ -7,7 +7,7 @@ use std::sync::Once;
 use serde_json::{Map, Value, json};
 
 use super::failure::{Failure, Outcome, Status, report_entries};
-use super::flags::Args;
+use super::flags::{Args, Work};
 use super::input::{Holds, Input, display_name};
 use super::output::Output;
 use super::restore::{no_entries, no_index};
@@ -18,16 +18,26 @@ use crate::platform::process::local_time;
 use crate::text::{printable, size};
 use crate::{Progress, ReadAt, Reader};
 
+/// Whether the listing of an input that `holds` this comes from its index and catalog alone.
+pub fn needs_no_data(args: &Args, holds: Holds) -> bool {
+    match holds {
+        // A file that was stored again is compared with its earlier contents.
+        Holds::Archive => !super::versions::follows_paths(args),
+        // With -x, the data is read as a tar.
+        Holds::Data => !args.extract,
+        Holds::Gzip | Holds::Tar | Holds::Foreign => false,
+    }
+}
+
 /// Lists one input.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     if args.versions.listed {
-        return super::versions::list(args, path, input);
+        return super::versions::list(args, path, input, holds);
     }
-    let (settings, out) = (
-        args.settings(&Progress::new())?,
-        &mut BufWriter::with_capacity(64 << 10, Output::standard()?),
-    );
+    let settings = args.settings(&Progress::new())?;
+    let out = &mut BufWriter::with_capacity(64 << 10, Output::standard()?);
     if holds != Holds::Archive && (args.extract || holds == Holds::Gzip) {
+        args.begin(Work::LIST_ENTRIES);
         let listed = super::tar::with(input, holds, &settings, "-lx", |tar| tar.entries());
         let is_plain =
             |failure: &Failure| failure.error.kind() == crate::ErrorKind::Foreign && !args.extract;
@@ -56,10 +66,13 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
         return Err(no_entries());
     }
     let has_entries = reader.is_archive() || !args.parts.path.is_empty();
-    let (entries, warning) = has_entries
-        .then(|| Archive::new(&source, &settings)?.select(&settings).listing())
-        .transpose()?
-        .unzip();
+    args.begin(if has_entries { Work::LIST_ENTRIES } else { Work::LIST_FILE });
+    let (entries, warning) = if has_entries {
+        let (entries, warning) = Archive::new(&source, &settings)?.select(&settings).listing()?;
+        (Some(entries), warning)
+    } else {
+        (None, None)
+    };
     match &entries {
         _ if args.out.json => write_json(
             out,
@@ -80,7 +93,9 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
         }
     }
     out.flush()?;
-    warning.flatten().inspect(|warning| args.warn(warning));
+    if let Some(warning) = warning {
+        args.warn(warning);
+    }
     // The process may be about to end, and freeing a million paths takes time.
     if args.inputs.len() <= 1 && !args.recursive {
         std::mem::forget(entries);

@@ -35,15 +35,13 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use failure::{Failure, Outcome, Status, say};
-use flags::{Args, Mode, help};
+use flags::{Args, Mode, Work, help};
 use input::{Holds, Input};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
     let _prepared = crate::platform::process::prepare();
-    ExitCode::from(
-        Args::of_process().and_then(|args| run(&args)).unwrap_or_else(Failure::report) as u8
-    )
+    ExitCode::from(Args::of_process().and_then(run).unwrap_or_else(Failure::report) as u8)
 }
 
 impl Args {
@@ -55,7 +53,7 @@ impl Args {
     }
 }
 
-fn run(args: &Args) -> Outcome {
+fn run(args: Args) -> Outcome {
     let mut text = Vec::new();
     match args.completions {
         Some(shell) => clap_complete::generate(shell, &mut flags::command(), "sarz", &mut text),
@@ -67,12 +65,16 @@ fn run(args: &Args) -> Outcome {
     Ok(Status::Done)
 }
 
-fn work(args: &Args) -> Outcome {
+fn work(mut args: Args) -> Outcome {
     args.check()?;
+    args.read_lists()?;
+    let args = &args;
     if args.out.rm && !args.removes() {
         args.warn("--rm removes nothing here: no file of its own will hold all of the input");
     }
-    names::misleading(args).filter(|_| !args.mode.reads()).inspect(|warning| args.warn(warning));
+    if let Some(warning) = names::misleading(args) {
+        args.warn(warning);
+    }
     let action: schedule::Action = match args.mode {
         Mode::Archive => return compress::paths(args),
         Mode::Compress => compress::run,
@@ -80,19 +82,40 @@ fn work(args: &Args) -> Outcome {
             reading(args, &args.located(path), from_tar::run).map_err(bases::advise_joining)
         },
         Mode::Analyze => analyze::run,
-        Mode::Update => return update::run(args),
+        Mode::Update => {
+            args.begin(Work::ARCHIVE);
+            return update::run(args);
+        }
         Mode::Repack => |args, path| reading(args, path, repack::run),
         Mode::Restore => |args, path| reading(args, path, restore::run),
         Mode::Extract => |args, path| reading(args, path, extract::run),
         Mode::Test => |args, path| parity::advise(args, path, reading(args, path, test::run)),
-        Mode::Repair => repair::run,
+        Mode::Repair => |args, path| {
+            args.begin(Work::REPAIR);
+            repair::run(args, path)
+        },
         Mode::List => |args, path| reading(args, path, list::run),
         Mode::Mount => |args, path| reading(args, path, mount::run),
         Mode::Diff => |args, path| reading(args, path, diff::run),
     };
     inputs::check_names_after_archive(args)?;
     let (inputs, status) = inputs::gather(args)?;
-    Ok(status.max(schedule::run(args, &inputs, action)?))
+    let status = status.max(schedule::run(args, &inputs, action)?);
+    args.warn_of_idle_flags();
+    Ok(status)
+}
+
+/// The work that a mode does on an input that `holds` this, unless its action finds that out.
+fn work_on(mode: Mode, holds: Holds) -> Option<Work> {
+    match (mode, holds) {
+        (Mode::FromTar, _) => Some(Work::FROM_TAR),
+        (Mode::Repack, Holds::Data) => Some(Work::REPACK_FILE),
+        (Mode::Repack, _) => Some(Work::REPACK_TREE),
+        (Mode::Mount, Holds::Data) => Some(Work::MOUNT_FILE),
+        (Mode::Mount, _) => Some(Work::MOUNT_TREE),
+        (Mode::Test, _) => Some(Work::TEST),
+        _ => None,
+    }
 }
 
 /// Opens a compressed input for `action`.
@@ -102,11 +125,20 @@ fn reading(
     action: fn(&Args, &Path, &Input, Holds) -> Outcome,
 ) -> Outcome {
     let (mut input, holds) = Input::open_compressed(path, args)?;
-    let least = bases::assemble(args, &mut input, holds)?.max(if input.was_mended {
-        Status::Damaged
-    } else {
-        Status::Done
-    });
+    args.check_format(holds)?;
+    if input.was_sealed {
+        args.effects.note(Work::DECRYPT);
+    }
+    if args.mode == Mode::List && list::needs_no_data(args, holds) {
+        input.outline(args)?;
+    }
+    let mut least = bases::assemble(args, &mut input, holds)?;
+    if input.was_mended {
+        least = Status::Damaged;
+    }
+    if let Some(work) = work_on(args.mode, holds) {
+        args.begin(work);
+    }
     if args.removes() && input.size().is_some() && !input.is_plain_file() {
         args.warn(format_args!(
             "{}: it may hold more than the one version that is read, and is kept",

@@ -1,10 +1,14 @@
-//! The names of outputs, from those of inputs.
+//! The names of outputs, from those of inputs, and what a name says about a file.
 
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::flags::Args;
 use crate::Format;
 use crate::platform::meta::{bytes_of, path_of};
+use crate::text::printable;
 
 /// The suffixes of compressed files, each with what takes its place.
 const SUFFIXES: [(&str, &str); 5] =
@@ -16,6 +20,39 @@ pub fn without<'a>(path: &'a Path, suffix: &[u8]) -> Option<&'a [u8]> {
         bytes_of(path).split_at_checked(bytes_of(path).len().checked_sub(suffix.len())?)?;
     (end.eq_ignore_ascii_case(suffix) && stem.last().is_some_and(|&last| last != b'/'))
         .then_some(stem)
+}
+
+/// Whether `path` ends in one of the `suffixes`.
+pub fn has_any(path: &Path, suffixes: &[&str]) -> bool {
+    suffixes.iter().any(|suffix| without(path, suffix.as_bytes()).is_some())
+}
+
+/// Up to `count` bytes from the start of `path`, if it is a regular file that can be read.
+pub fn first_bytes(path: &Path, count: usize) -> Vec<u8> {
+    let mut head = Vec::new();
+    if path.is_file() {
+        _ = File::open(path).and_then(|file| file.take(count as u64).read_to_end(&mut head));
+    }
+    head
+}
+
+/// Whether `path` is a regular file whose first bytes are `magic`.
+pub fn starts_with(path: &Path, magic: &[u8]) -> bool {
+    first_bytes(path, magic.len()) == magic
+}
+
+/// `word` as a shell must be given it, and safe for a terminal.
+pub fn quoted(word: &OsStr) -> String {
+    let shown = printable(word.as_ref());
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-+/=:,@%".contains(c);
+    match word.to_str() {
+        Some(text) if !text.is_empty() && text.chars().all(is_plain) => shown,
+        Some(text) if shown == text || shown == text.replace('\\', r"\\") => {
+            format!("'{}'", text.replace('\'', r"'\''"))
+        }
+        // The escapes of `printable` are also those of this kind of quotes.
+        _ => format!("$'{}'", shown.replace('\'', r"\'")),
+    }
 }
 
 /// The suffix that compressing adds.
@@ -49,20 +86,28 @@ pub fn tar_stem(args: &Args, path: &Path) -> PathBuf {
     without(&tar, b".tar").map_or_else(|| tar.clone(), |stem| path_of(stem).into())
 }
 
-/// A warning, if the name after `-o` promises another format than the one that is written.
+/// What the user has chosen of the name of a compressed output: all of it, or its suffix.
+pub fn chosen(args: &Args) -> Option<&Path> {
+    match (&args.out.output, &args.out.suffix) {
+        (Some(output), _) => Some(output),
+        (None, Some(suffix)) if !args.out.stdout => Some(Path::new(suffix)),
+        _ => None,
+    }
+}
+
+/// A warning, if the chosen name promises another format than the one that is written.
 pub fn misleading(args: &Args) -> Option<String> {
-    let out = args.out.output.as_ref().filter(|_| args.format.is_none())?;
-    let has =
-        |suffixes: &[&str]| suffixes.iter().any(|suffix| without(out, suffix.as_bytes()).is_some());
-    let advice = match has(&[".gz", ".tgz", ".bgz"]) {
-        true => "--format gzip writes gzip",
-        false if has(&[".zip", ".tar", ".xz", ".txz", ".zst", ".bz2", ".7z", ".lz4"]) => {
-            "only sarz will open it, and --format offers only gzip besides"
-        }
-        false => return None,
+    if args.mode.reads() || args.format.is_some() {
+        return None;
+    }
+    let name = chosen(args)?;
+    let example = path_of(&[b"name", bytes_of(name)].concat()).to_owned();
+    let advice = if has_any(&example, &[".gz", ".tgz", ".bgz"]) {
+        "--format gzip writes gzip"
+    } else if has_any(&example, &[".zip", ".tar", ".xz", ".txz", ".zst", ".bz2", ".7z", ".lz4"]) {
+        "only sarz will open it, and --format offers only gzip besides"
+    } else {
+        return None;
     };
-    Some(format!(
-        "{}: this will be a sarz file, whatever its name says; {advice}",
-        crate::text::printable(out)
-    ))
+    Some(format!("{}: this will be a sarz file, whatever its name says; {advice}", printable(name)))
 }

@@ -4,8 +4,8 @@ use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::failure::{Failure, Outcome, Status, say};
-use super::flags::Args;
 use super::flags::values::Span;
+use super::flags::{Args, Work};
 use super::gzip::Gunzip;
 use super::input::{Holds, Input, display_name, ends_as_sarz};
 use super::meter::Meter;
@@ -16,6 +16,8 @@ use crate::container::record::HEADER_LEN;
 use crate::container::scan;
 use crate::container::source::Shared;
 use crate::platform::dir::{Dir, names_open_file};
+use crate::range::check_start;
+use crate::read::allowance::Allowance;
 use crate::read::feed::Expect;
 use crate::read::placed;
 use crate::text::printable;
@@ -25,11 +27,11 @@ pub const TRAILER: &str = "trailing bytes follow the end of the gzip data, and a
 
 /// Restores one input.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
-    let is_part = args.parts.range.is_some() || args.parts.chunk.is_some();
+    let is_part = args.is_part();
     if holds == Holds::Gzip && (is_part || args.safety.salvage) {
         let flag = if !is_part {
             "--salvage"
-        } else if args.parts.range.is_some() {
+        } else if args.parts.chunk.is_empty() {
             "--range"
         } else {
             "--chunk"
@@ -71,13 +73,14 @@ pub fn no_entries() -> Failure {
 
 /// As gzip does, `-dcf` copies what is not compressed.
 fn pass_through(args: &Args, input: &Input) -> Outcome {
-    let is_whole =
-        args.parts.range.is_none() && args.parts.chunk.is_none() && !args.picks_entries();
+    let is_whole = !args.is_part() && !args.picks_entries();
     let prints = args.out.stdout || input.path.is_none() && args.out.output.is_none();
     if !(args.out.force && prints && is_whole) || input.seems_sarz() {
         return Err(input.foreign());
     }
-    let (mut output, mut tail) = (Output::open(args, None, &[input.meta])?, Vec::new());
+    args.begin(Work::RESTORE_FILE);
+    let mut output = Output::open(args, None, &[input.meta])?;
+    let mut tail = Vec::new();
     drain(BufReader::with_capacity(128 << 10, input.stream()), |bytes| {
         tail.drain(..tail.len().saturating_sub(HEADER_LEN));
         tail.extend(&bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
@@ -143,6 +146,7 @@ fn open_output(args: &Args, input: &Input) -> Result<Output, Failure> {
 }
 
 fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: bool) -> Outcome {
+    args.begin(if as_tar { Work::TO_TAR } else { Work::RESTORE_FILE });
     let mut output = open_output(args, input)?;
     if as_tar {
         output = output
@@ -210,30 +214,36 @@ fn decode(
     output: &mut Output,
     options: &Options,
 ) -> Result<(), Failure> {
-    if args.parts.range.is_none()
-        && args.parts.chunk.is_none()
-        && decode_indexed(input, output, options)?
-    {
+    if !args.is_part() && decode_indexed(input, output, options)? {
         return Ok(());
     }
-    let decoder = match (input.seekable(), &args.parts.range, args.parts.chunk) {
-        (_, None, None) => Decoder::new(input.stream(), options),
-        (None, Some(Span::At(range)), _) => {
+    let decoder = match (input.seekable(), &args.parts.range[..], &args.parts.chunk[..]) {
+        (_, [], []) => Decoder::new(input.stream(), options),
+        (None, [Span::At(range)], []) => {
             Decoder::with_range(input.stream(), range.clone(), options)
         }
-        (None, _, Some(number)) => Decoder::with_chunk(input.stream(), number, options),
-        (_, span, number) => {
-            let reader = Reader::new(input.spooled()?, options)?;
-            let chunk =
-                number.map(|number| reader.chunk(number)).transpose()?.map(|chunk| chunk.range);
-            reader.copy_range(
-                span.as_ref().map(|span| span.within(reader.len())).or(chunk).unwrap_or_default(),
-                output,
-            )?;
-            return Ok(());
-        }
+        (None, [], [number]) => Decoder::with_chunk(input.stream(), *number, options),
+        _ => return copy_parts(args, &Reader::new(input.spooled()?, options)?, output),
     };
     Ok(drain(decoder, |bytes| output.write_all(bytes))?)
+}
+
+/// Writes the ranges or the chunks in the order given, once all are known to be there.
+fn copy_parts(args: &Args, reader: &Reader<Shared>, output: &mut Output) -> Result<(), Failure> {
+    let len = reader.len();
+    let mut ranges: Vec<_> = args.parts.range.iter().map(|span| span.within(len)).collect();
+    for &number in &args.parts.chunk {
+        ranges.push(reader.chunk(number)?.range);
+    }
+    let mut allowance = Allowance::of(&reader.options);
+    for range in &ranges {
+        check_start(range.start, len)?;
+        allowance.spend(range.end.min(len) - range.start)?;
+    }
+    for range in ranges {
+        reader.copy_range(range, &mut *output)?;
+    }
+    Ok(())
 }
 
 fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
@@ -245,6 +255,7 @@ fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
     } else if args.picks_entries() {
         return Err(no_entries());
     }
+    args.begin(Work::RESTORE_FILE);
     let mut output = open_output(args, input)?;
     let mut meter = Meter::start(args, path, input.size(), output.is_terminal());
     let mut buffered = BufWriter::with_capacity(128 << 10, &mut output);

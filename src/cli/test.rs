@@ -1,14 +1,23 @@
 //! `-t`: verifying.
 
-use std::io;
+use std::io::{self, Read};
 use std::path::Path;
 
-use super::failure::{Outcome, Status};
+use super::failure::{Failure, Outcome, Status};
 use super::flags::Args;
 use super::gzip::{self, Gunzip};
 use super::input::{Holds, Input, display_name};
 use super::meter::Meter;
 use crate::archive::one_pass;
+use crate::container::table::Table;
+
+/// How much of the input is verified: all of it, or a `version` and the earlier ones that it builds on.
+fn len_to_test(input: &Input, version: Option<i64>) -> Result<u64, Failure> {
+    let (Some(source), Some(_)) = (input.seekable(), version) else { return Ok(u64::MAX) };
+    let table = Table::open(source, version)?;
+    let found = table.versions.iter().find(|(streams, _)| *streams == table.streams.len());
+    Ok(found.map_or(u64::MAX, |&(_, end)| end))
+}
 
 /// Verifies one input.
 pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
@@ -24,7 +33,8 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
             }
         }
         Holds::Data | Holds::Archive => {
-            if one_pass::check(input.stream(), &options)? {
+            let stream = input.stream().take(len_to_test(input, options.version)?);
+            if one_pass::check(stream, &options)? {
                 meter.stop();
                 let name = crate::text::printable(display_name(path));
                 args.warn(format_args!("{name}: it is intact, but joins plain data and a directory archive, so -d will refuse it"));

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 
 use crate::data;
-use crate::harness::{Run, SMALL_PARTS, Scratch, wait_until, with_file};
+use crate::harness::{Run, SMALL_PARTS, Scratch, needs, wait_until, with_file};
 
 #[test]
 fn a_file_round_trips_and_its_source_stays() {
@@ -87,6 +87,7 @@ fn ranges_and_chunks_come_from_a_file_or_a_pipe() {
 
 #[test]
 fn slices_made_by_gnu_parallel_join_with_cat() {
+    needs!("parallel");
     let (s, data) = with_file(1_200_000);
     s.shell(
         "export HOME=$PWD

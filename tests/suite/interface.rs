@@ -1,7 +1,7 @@
 //! What the command shows: help, listings, progress and messages.
 
 use crate::data;
-use crate::harness::{SMALL_PARTS, Scratch, with_file};
+use crate::harness::{SMALL_PARTS, Scratch, needs, with_file};
 
 #[test]
 fn listings_describe_the_chunks() {
@@ -22,6 +22,7 @@ fn listings_describe_the_chunks() {
 
 #[test]
 fn a_terminal_gets_progress_but_no_compressed_data() {
+    needs!("script");
     let (s, _) = with_file(1000);
     for command in ["sarz -c f", "sarz -d", "sarz -t"] {
         let (status, screen) = s.on_terminal(command);
@@ -104,14 +105,13 @@ fn help_fits_a_screen_and_the_manual_has_every_flag() {
     for args in ["--help", "--man", "--completions bash", "--completions zsh"] {
         assert!(s.run(args).text().contains("salvage"), "{args}");
     }
-    let (help, usage) = (
-        s.run("--help").text(),
-        concat!(
-            include_str!("../../docs/usage.md"),
-            include_str!("../../docs/archives.md"),
-            include_str!("../../docs/backups.md")
-        ),
-    );
+    let help = s.run("--help").text();
+    let pages = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
+    let usage: String = pages
+        .map(|page| page.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|suffix| suffix == "md"))
+        .map(|path| std::fs::read_to_string(path).unwrap())
+        .collect();
     let flags = help.lines().filter(|line| line.starts_with("  -") || line.starts_with("      --"));
     for flag in flags.flat_map(str::split_whitespace).filter(|word| word.starts_with("--")) {
         assert!(usage.contains(flag.split("[=").next().unwrap()), "{flag} is not in the manual");

@@ -45,19 +45,19 @@ fn script(pair: [Feature; 2]) -> String {
         memory,
     ]);
     let place = if has(Url) { if has(Pipe) { "$w/" } else { "$r/" } } else { "" };
-    let base = |place: &str| flags(&[(Base, &format!("--base {place}first.age"))]);
+    let base = |place: &str| flags(&[(Base, &format!("--base {place}first.bin"))]);
     let key = if has(Encryption) { "-i secret" } else { "" };
-    let first = if has(Base) { "first.age" } else { "a.age" };
+    let first = if has(Base) { "first.bin" } else { "a.bin" };
     let write =
         format!("sarz -1 {make} -C new t {} {}", base(""), if has(Base) { key } else { "" });
-    let mut lines = vec![format!("rm -rf x *.age *.parity; sarz -1 {make} -C old t -o {first}")];
+    let mut lines = vec![format!("rm -rf x *.bin *.parity; sarz -1 {make} -C old t -o {first}")];
     lines.push(match () {
-        _ if has(Versions) => format!("{write} -o a.age"),
-        _ if has(Pipe) => format!("{write} -c | cat > a.age"),
-        _ => format!("{write} -f -o a.age"),
+        _ if has(Versions) => format!("{write} -o a.bin"),
+        _ if has(Pipe) => format!("{write} -c | cat > a.bin"),
+        _ => format!("{write} -f -o a.bin"),
     });
     let input =
-        if has(Pipe) && !has(Url) { "<(cat a.age)".into() } else { format!("{place}a.age") };
+        if has(Pipe) && !has(Url) { "<(cat a.bin)".into() } else { format!("{place}a.bin") };
     let read =
         format!("{input} {} {key} {}", base(place), flags(&[(Salvage, "--salvage"), memory]));
     lines.push(match () {
@@ -65,7 +65,8 @@ fn script(pair: [Feature; 2]) -> String {
         _ if has(Mount) => mounted(&read, "diff -r new m"),
         _ => format!("sarz -x {read} -C x; diff -r new x"),
     });
-    lines.join("\n")
+    // The parity of an encrypted file is looked for only beside a URL that ends in .age.
+    lines.join("\n").replace(".bin", if has(Encryption) { ".age" } else { ".bin" })
 }
 
 #[test]

@@ -41,7 +41,10 @@ pub struct Output {
     ///
     /// When extracting a directory archive, this is the destination directory. With --path, or if
     /// it ends in .tar, it gets what -c would print instead, unless it is a directory or ends in /.
-    #[arg(short, long, value_name = "OUT")]
+    #[arg(id = "output", short = 'o', long = "output", value_name = "OUT")]
+    pub(super) outputs: Vec<PathBuf>,
+    /// The last of those.
+    #[arg(skip)]
     pub output: Option<PathBuf>,
     /// Overwrite files, and allow compressed data on a terminal
     #[arg(short, long)]
@@ -78,12 +81,12 @@ pub struct Output {
 pub struct Parts {
     /// Only these bytes: START+LENGTH, START-END, START-, or -LENGTH for the last
     ///
-    /// END is excluded. This works for compressing too: `cat` joins such slices into one file.
+    /// END is excluded. Several ranges follow each other in the order given. This works for compressing too: `cat` joins such slices into one file.
     #[arg(long, value_parser = parse_range, allow_hyphen_values = true, conflicts_with_all = ["chunk", "path", "archive", "list", "test", "salvage"])]
-    pub range: Option<Span>,
-    /// Only this chunk, counted from 0
+    pub range: Vec<Span>,
+    /// Only this chunk, counted from 0; repeatable
     #[arg(long, value_name = "N", requires = "decompress", conflicts_with_all = ["path", "test", "salvage"])]
-    pub chunk: Option<u64>,
+    pub chunk: Vec<u64>,
     /// Only the entries that match, and all below them; repeatable
     ///
     /// The wildcards *, ? and [a-z] stay within a name, ** crosses directories, {a,b} gives a choice,
@@ -96,7 +99,12 @@ pub struct Parts {
 #[command(next_help_heading = "Directory archives")]
 pub struct Trees {
     /// Take inputs from DIR, or restore into it
-    #[arg(short = 'C', long, value_name = "DIR")]
+    ///
+    /// Of several, each applies to the paths after it, as in tar.
+    #[arg(id = "directory", short = 'C', long = "directory", value_name = "DIR")]
+    pub(super) directories: Vec<PathBuf>,
+    /// Where those lead in the end.
+    #[arg(skip)]
     pub directory: Option<PathBuf>,
     /// Leave out what matches at any depth, or from the top after / or ./; repeatable
     #[arg(long, value_name = "GLOB")]
@@ -104,11 +112,11 @@ pub struct Trees {
     /// Leave out what .gitignore files name
     #[arg(long)]
     pub gitignore: bool,
-    /// Archive the paths listed in FILE, one a line; - is standard input
+    /// Archive the paths listed in FILE, one a line; - is standard input; repeatable
     #[arg(long, value_name = "FILE", conflicts_with_all = ["decompress", "test", "list", "analyze", "range"])]
-    pub files_from: Option<PathBuf>,
+    pub files_from: Vec<PathBuf>,
     /// The paths of --files-from end in NUL
-    #[arg(short = '0', long, requires = "files_from")]
+    #[arg(short = '0', long)]
     pub null: bool,
     /// Drop N leading names from each path when reading an archive
     #[arg(long, value_name = "N")]
@@ -176,7 +184,7 @@ pub struct Versions {
     /// Read this version: from 1, or -1 for the latest; give two to --diff to compare them
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_delimiter = ',')]
     pub at: Vec<i64>,
-    /// With -l, list the versions
+    /// With -l, list the versions; with --path, those in which it came, changed or went
     #[arg(long = "versions", requires = "list")]
     pub listed: bool,
     /// Store only what OLD lacks, or read what was stored so; repeat it for a chain, oldest first
@@ -200,7 +208,10 @@ pub struct Envelope {
     #[arg(long)]
     pub passphrase: bool,
     /// Take the passphrase, to write or to read, from the first line of FILE
-    #[arg(long, value_name = "FILE")]
+    #[arg(id = "passphrase_file", long = "passphrase-file", value_name = "FILE")]
+    pub(super) passphrase_files: Vec<PathBuf>,
+    /// The last of those.
+    #[arg(skip)]
     pub passphrase_file: Option<PathBuf>,
     /// Decrypt with the secret keys of age or SSH in FILE; repeatable
     #[arg(short, long, value_name = "FILE")]
@@ -216,7 +227,7 @@ pub struct Envelope {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Safety and limits")]
 pub struct Safety {
-    /// With -d or -x, recover all that is intact from a damaged file
+    /// With -d, -x or --repack, recover all that is intact from a damaged file
     #[arg(long, conflicts_with = "test")]
     pub salvage: bool,
     /// Decode and compare each chunk before writing it; --rm implies this

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use clap::Command;
+use clap::{Arg, Command};
 
 use crate::cli::failure::Failure;
 
@@ -55,14 +55,25 @@ fn refuse_unmatched(flag: &str) -> Result<(), Failure> {
     })
 }
 
+/// Whether the short flag with this letter has a value.
+pub fn short_takes_value(letter: char, command: &Command) -> bool {
+    let is_named =
+        |arg: &&Arg| arg.get_short() == Some(letter) || letter == 'p' && arg.get_id() == "threads";
+    command.get_arguments().find(is_named).is_some_and(|arg| arg.get_action().takes_values())
+}
+
+/// Whether the word after the long flag of this name is its value.
+pub fn long_takes_value(name: &str, command: &Command) -> bool {
+    let is_named = |arg: &&Arg| {
+        arg.get_long() == Some(name) || arg.get_all_aliases().is_some_and(|all| all.contains(&name))
+    };
+    let found = command.get_arguments().find(is_named);
+    found.is_some_and(|arg| arg.get_action().takes_values() && !arg.is_require_equals_set())
+}
+
 /// A cluster of short flags in sarz's terms, and whether the next word is its value.
 fn translate_cluster(cluster: &str, command: &Command) -> Result<(String, bool), Failure> {
-    let takes_value = |flag: char| {
-        let is_named = |arg: &&clap::Arg| {
-            arg.get_short() == Some(flag) || flag == 'p' && arg.get_id() == "threads"
-        };
-        command.get_arguments().find(is_named).is_some_and(|arg| arg.get_action().takes_values())
-    };
+    let takes_value = |flag: char| short_takes_value(flag, command);
     let extracts = cluster
         .chars()
         .take_while(|&flag| flag == 'p' || !takes_value(flag))
@@ -97,18 +108,8 @@ pub fn translate(
             }
             Some(long) if long.starts_with('-') => {
                 refuse_unmatched(&format!("-{}", long.split('=').next().unwrap_or(long)))?;
-                let arg = command.get_arguments().find(|arg| arg.get_long() == Some(&long[1..]));
-                (
-                    word,
-                    arg.is_some_and(|arg| {
-                        arg.get_action().takes_values() && !arg.is_require_equals_set()
-                    }),
-                )
-            }
-            Some("czf" | "czvf" | "cvzf" | "zcf" | "zcvf") => {
-                return Err(Failure::usage(
-                    "to pack as tar does, write: sarz -a --format gzip -o OUT.tar.gz PATH...",
-                ));
+                let value_follows = long_takes_value(&long[1..], command);
+                (word, value_follows)
             }
             Some(cluster) => translate_cluster(cluster, command)
                 .map(|(word, value_follows)| (word.into(), value_follows))?,

@@ -1,19 +1,25 @@
 //! The command line. Help, the manual page and completions all come from this definition.
 
+mod directories;
+mod effects;
 mod groups;
 mod habits;
 pub mod help;
 mod rules;
 mod settings;
+mod tar_line;
 mod urls;
 pub mod values;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
 use super::failure::Failure;
 use crate::Format;
+
+pub use effects::Work;
 
 const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
@@ -62,13 +68,25 @@ pub struct Args {
     #[arg(value_name = "FILE")]
     pub inputs: Vec<PathBuf>,
 
+    /// The paths in the lists of `--files-from`.
+    #[arg(skip)]
+    pub listed_paths: Vec<PathBuf>,
+    /// With several `-C`, the directory of each input and then of each listed path.
+    #[arg(skip)]
+    input_directories: Vec<PathBuf>,
+    /// With several `-C`, the directory of each list.
+    #[arg(skip)]
+    list_directories: Vec<PathBuf>,
+
     #[arg(skip)]
     pub mode: Mode,
+    #[arg(skip)]
+    pub effects: Arc<effects::Effects>,
     /// What several inputs share.
     #[arg(skip)]
     pub pool: Option<crate::Pool>,
     #[arg(skip)]
-    pub removals: Option<std::sync::Arc<super::removal::Batch>>,
+    pub removals: Option<Arc<super::removal::Batch>>,
     #[arg(skip)]
     pub spared: crate::archive::spared::Spared,
     /// Restore a file, or extract a directory archive
@@ -182,13 +200,19 @@ impl Args {
     /// The arguments of this process. Asked for help, or given what it cannot parse, it exits.
     pub fn of_process() -> Result<Self, Failure> {
         let command = command();
-        let words = habits::translate(crate::platform::process::arguments(), &command)?;
-        let matches = command.get_matches_from(words);
-        let level =
+        let words: Vec<_> = crate::platform::process::arguments().collect();
+        tar_line::refuse(words.get(1..).unwrap_or_default(), &command)?;
+        let words = habits::translate(words.into_iter(), &command)?;
+        let matches = command.clone().get_matches_from(words);
+        let mut args = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        args.effects = Arc::new(effects::Effects::new(&command, &matches));
+        args.level =
             (1..).zip(LEVELS).find(|(_, name)| matches.get_flag(name)).map(|(level, _)| level);
-        let mut args =
-            Self { level, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) };
+        args.out.output = args.last_of("-o", &args.out.outputs);
+        args.envelope.passphrase_file =
+            args.last_of("--passphrase-file", &args.envelope.passphrase_files);
         args.mode = args.choose_mode();
+        args.follow_directories(&matches)?;
         if (args.extract || args.diff) && args.inputs.len() > 1 {
             args.parts.path.extend(args.inputs.drain(1..));
         }
@@ -196,17 +220,40 @@ impl Args {
             args.mount_point = args.inputs.pop();
         }
         args.hide_urls();
+        if args.mode == Mode::Compress && args.would_join_directories() {
+            args.mode = Mode::Archive;
+        }
+        if !matches!(args.mode, Mode::Archive | Mode::Update) {
+            args.join_directories();
+        }
         args.spared.needed = args.needed_files();
         args.read_excludes().map(|()| args)
     }
 
-    fn choose_mode(&self) -> Mode {
-        // One after another in a stream, directories could hide each other's files, and would make
-        // any plain file beside them unreadable.
-        let shares_stream = self.out.stdout
+    /// The file that counts of those given to a flag that takes one. Unlike a setting, a file that a
+    /// later one replaces was most likely meant to be used as well.
+    fn last_of(&self, flag: &str, files: &[PathBuf]) -> Option<PathBuf> {
+        let last = files.last()?;
+        if files.iter().any(|file| file != last) {
+            self.warn(format_args!(
+                "{flag} is given more than once, and only the last has an effect"
+            ));
+        }
+        Some(last.clone())
+    }
+
+    /// Whether a directory would share standard output with other inputs. One after another in a
+    /// stream, directories could hide each other's files, and would make any plain file beside them
+    /// unreadable.
+    fn would_join_directories(&self) -> bool {
+        self.out.stdout
             && self.inputs.len() > 1
-            && self.parts.range.is_none()
-            && !self.recursive;
+            && self.parts.range.is_empty()
+            && !self.recursive
+            && self.located_inputs().iter().any(|input| input.is_dir())
+    }
+
+    fn choose_mode(&self) -> Mode {
         let modes = [
             (self.list, Mode::List),
             (self.test, Mode::Test),
@@ -219,26 +266,8 @@ impl Args {
             (self.versions.update, Mode::Update),
             (self.versions.repack, Mode::Repack),
             (self.analyze, Mode::Analyze),
-            (self.archive || self.trees.files_from.is_some(), Mode::Archive),
+            (self.archive || !self.trees.files_from.is_empty(), Mode::Archive),
         ];
-        match modes.into_iter().find(|(given, _)| *given) {
-            Some((_, mode)) => mode,
-            None if shares_stream
-                && self.inputs.iter().any(|input| self.located(input).is_dir()) =>
-            {
-                Mode::Archive
-            }
-            None => Mode::Compress,
-        }
-    }
-
-    /// The path of an input that is to be compressed, as seen from the directory of `-C`.
-    pub fn located(&self, path: &std::path::Path) -> PathBuf {
-        let directory = self
-            .trees
-            .directory
-            .as_ref()
-            .filter(|_| path.as_os_str() != "-" && !self.urls.contains_key(path));
-        directory.map_or(path.into(), |directory| directory.join(path))
+        modes.into_iter().find(|(given, _)| *given).map_or(Mode::Compress, |(_, mode)| mode)
     }
 }

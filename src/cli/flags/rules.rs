@@ -1,8 +1,10 @@
 //! The rules on flags that clap's own cannot state.
 
 use super::{Args, Mode};
-use crate::Progress;
 use crate::cli::failure::Failure;
+use crate::cli::input::Holds;
+use crate::cli::names;
+use crate::{Format, Progress};
 
 impl Args {
     /// Whether the flags leave out or rename entries of an archive that is read.
@@ -10,6 +12,11 @@ impl Args {
         !self.parts.path.is_empty()
             || !self.trees.exclude.is_empty()
             || self.trees.strip_components.is_some()
+    }
+
+    /// Whether only some ranges or chunks of the data are wanted.
+    pub fn is_part(&self) -> bool {
+        !self.parts.range.is_empty() || !self.parts.chunk.is_empty()
     }
 
     /// Whether the output is encrypted.
@@ -23,8 +30,7 @@ impl Args {
 
     /// Whether `--rm` may apply: the output must hold all of the input.
     pub fn removes(&self) -> bool {
-        let whole =
-            self.parts.range.is_none() && self.parts.chunk.is_none() && !self.safety.salvage;
+        let whole = !self.is_part() && !self.safety.salvage;
         self.out.rm
             && whole
             && !self.out.stdout
@@ -49,21 +55,58 @@ impl Args {
         self.extract && self.out.keep
     }
 
+    /// Whether the name of an output would say that it is encrypted when it is not.
+    fn feigns_encryption(&self) -> bool {
+        if self.mode.reads() || self.mode == Mode::Analyze || self.encrypts() || self.out.stdout {
+            return false;
+        }
+        let Some(name) = names::chosen(self) else { return false };
+        // An update of a file that is encrypted has a refusal of its own.
+        let is_sealed =
+            self.mode == Mode::Update && names::starts_with(name, crate::envelope::sealed::MAGIC);
+        name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_sealed
+    }
+
+    /// Fails if `--format` asks to restore an input into another format. It may name the input's own,
+    /// as it does where tar runs `sarz --format gzip -d`.
+    pub fn check_format(&self, holds: Holds) -> Result<(), Failure> {
+        let is_aimed = self.out.stdout || self.out.output.is_some();
+        if !(self.mode == Mode::Restore || self.mode == Mode::Extract && is_aimed) {
+            return Ok(());
+        }
+        let problem = match (self.format, holds) {
+            (Some(Format::Gzip), Holds::Data | Holds::Archive) => {
+                "--format goes with compressing; to convert, write: sarz -dc FILE | sarz --format gzip -o OUT"
+            }
+            (Some(Format::Sarz), Holds::Gzip) => {
+                "--format goes with compressing; to convert, use --from-tar, or write: sarz -dc FILE | sarz -o OUT"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::usage(problem).with_hint(""))
+    }
+
     /// Fails if the flags do not go together.
     pub fn check(&self) -> Result<(), Failure> {
-        let (Self { mode, out, parts, trees, .. }, inputs) = (self, &self.inputs);
-        let (has_entries, restores) = (
-            mode.reads() || matches!(mode, Mode::FromTar | Mode::Repack),
-            matches!(mode, Mode::Restore | Mode::Extract),
-        );
+        let Self { mode, out, parts, trees, inputs, envelope, .. } = self;
+        let has_entries = mode.reads() || matches!(mode, Mode::FromTar | Mode::Repack);
+        let restores = matches!(mode, Mode::Restore | Mode::Extract);
         let named = inputs.iter().any(|input| input.as_os_str() != "-");
         let aimed = out.stdout || out.output.is_some();
-        let is_part = parts.range.is_some() || parts.chunk.is_some();
+        let is_part = self.is_part();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
-        let (envelope, is_gzip) = (&self.envelope, self.format == Some(crate::Format::Gzip));
+        let is_gzip = self.format == Some(Format::Gzip);
         let bases = &self.versions.base;
         let reads_nothing = !has_entries && bases.is_empty();
         let problems = [
+            (
+                trees.null && trees.files_from.is_empty(),
+                "there is no level -0: the fastest is -1, and -0 (--null) goes with --files-from",
+            ),
+            (
+                self.feigns_encryption(),
+                "the name ends in .age, but nothing would be encrypted: add --recipient KEY or --passphrase, or choose another name",
+            ),
             (
                 reads_nothing && !envelope.identity.is_empty(),
                 "-i goes with reading; to encrypt, give --recipient",
@@ -134,12 +177,12 @@ impl Args {
                 "--repack needs a name for the new file: add -o OUT, or -c",
             ),
             (
-                *mode == Mode::Update && inputs.is_empty() && trees.files_from.is_none(),
+                *mode == Mode::Update && inputs.is_empty() && trees.files_from.is_empty(),
                 "-u needs paths, or --files-from",
             ),
             (
                 *mode == Mode::Update
-                    && out.output.as_ref().is_some_and(|out| out.as_os_str() == "-"),
+                    && out.output.as_ref().is_none_or(|out| out.as_os_str() == "-"),
                 "-u appends to a file; --base writes a version to a pipe",
             ),
             (
@@ -151,13 +194,16 @@ impl Args {
                 trees.strip_components.is_some() && !has_entries,
                 "--strip-components goes with -d, -x or -l",
             ),
-            (self.safety.salvage && !restores, "--salvage goes with -d or -x"),
+            (
+                self.safety.salvage && !restores && *mode != Mode::Repack,
+                "--salvage goes with -d or -x, or with --repack",
+            ),
             (
                 *mode == Mode::Archive && !aimed,
                 "an archive of several paths needs a name: add -o OUT, or -c",
             ),
             (
-                self.archive && inputs.is_empty() && trees.files_from.is_none(),
+                self.archive && inputs.is_empty() && trees.files_from.is_empty(),
                 "-a needs paths, or --files-from",
             ),
             (

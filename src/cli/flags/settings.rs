@@ -65,9 +65,12 @@ impl Args {
             .xattrs(!self.trees.no_xattrs)
             .skip_old_files(self.trees.skip_old_files)
             .keep_directory_symlink(self.trees.keep_directory_symlink);
-        (settings.removing, settings.on_entry) =
-            (self.removes(), self.out.verbose.then_some(show_entry as _));
+        settings.removing = self.removes();
+        if self.out.verbose {
+            settings.on_entry = Some(show_entry);
+        }
         settings.spared = self.spared.clone();
+        settings.input_directories = self.input_directories.clone();
         settings = self.parts.path.iter().fold(settings, Settings::path);
         settings = self.trees.exclude.iter().fold(settings, Settings::exclude);
         settings = with(settings, self.trees.directory.as_ref(), Settings::directory);
@@ -78,7 +81,7 @@ impl Args {
 
     /// The time that `--reproducible` gives everything.
     pub fn fixed_time(&self) -> Result<Option<i64>, Failure> {
-        self.trees.reproducible.then(source_date).transpose()
+        if self.trees.reproducible { source_date().map(Some) } else { Ok(None) }
     }
 
     /// The files that it takes to read the inputs or the outputs.

@@ -1,6 +1,7 @@
 //! An input file, or standard input.
 
 mod decrypt;
+mod ranges;
 mod repair;
 mod url;
 
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 use super::failure::Failure;
 use super::flags::Args;
-use super::flags::values::Span;
+use crate::archive::piped::Outline;
 use crate::archive::tar::read::is_tar;
 use crate::container::foreign;
 use crate::container::record::{HEADER_LEN, Header, Kind};
@@ -26,6 +27,8 @@ use crate::{Error, ErrorKind};
 
 /// So many bytes tell what an input holds.
 const HEAD_LEN: usize = 512;
+/// A pipe with fewer bytes is cheap to keep in memory.
+const SHORT_PIPE: u64 = 4 << 20;
 
 /// Whether `tail` ends as a sarz file does.
 pub fn ends_as_sarz(tail: &[u8]) -> bool {
@@ -69,6 +72,12 @@ pub enum Holds {
     Tar,
     /// Anything else, or a sarz file whose start is damaged.
     Foreign,
+}
+
+/// An input, from [`Input::buffered`].
+pub enum Buffered<'a> {
+    Whole(Shared),
+    Stream(Box<dyn Read + 'a>),
 }
 
 /// How messages name `path`.
@@ -254,6 +263,30 @@ impl Input {
         )
     }
 
+    /// Reads a pipe to its end, and keeps only what a listing needs of it.
+    pub fn outline(&mut self, args: &Args) -> Result<(), Failure> {
+        if self.source.is_none() {
+            let outline = Outline::read(self.stream(), &args.options(&Default::default()))?;
+            self.source = Some(Arc::new(outline));
+            self.is_layered = true;
+        }
+        Ok(())
+    }
+
+    /// The input at any offset, if that takes no temporary file: it is no pipe, or a short one.
+    pub fn buffered(&self) -> io::Result<Buffered<'_>> {
+        if let Some(source) = &self.source {
+            return Ok(Buffered::Whole(Arc::clone(source)));
+        }
+        let mut stream = self.stream();
+        let mut start = Vec::new();
+        stream.by_ref().take(SHORT_PIPE).read_to_end(&mut start)?;
+        if (start.len() as u64) < SHORT_PIPE {
+            return Ok(Buffered::Whole(Arc::new(start)));
+        }
+        Ok(Buffered::Stream(Box::new(io::Cursor::new(start).chain(stream))))
+    }
+
     /// Whether it is a file that takes no time to speak of.
     pub fn is_small(&self) -> bool {
         self.size().is_some_and(|size| (1..64 << 10).contains(&size))
@@ -262,18 +295,6 @@ impl Input {
     /// The size, if it is a regular file.
     pub fn size(&self) -> Option<u64> {
         self.meta.file_type.is_file().then_some(self.meta.size)
-    }
-
-    /// The part that is to be compressed.
-    pub fn range(&self, args: &Args) -> Result<std::ops::Range<u64>, Failure> {
-        match (&args.parts.range, self.seekable()) {
-            (None, _) => Ok(crate::range::EVERYTHING),
-            (Some(Span::At(range)), _) => Ok(range.clone()),
-            (Some(span), Some(file)) => Ok(span.within(file.size()?)),
-            _ => Err(Failure::refusal(
-                "the end of a pipe is not known in time, so --range needs a start",
-            )),
-        }
     }
 
     /// The access control list, if there is one.
