@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::create::archive;
 use super::failure::{Failure, Outcome};
-use super::flags::Args;
+use super::flags::{Args, Work};
 use super::input::{Input, display_name};
 use super::meter::Meter;
 use super::output::{Durable, Model, Output};
@@ -21,8 +21,10 @@ pub fn open_output(
     is_tree: bool,
     inputs: &[Meta],
 ) -> Result<Output, Failure> {
-    let derived =
-        name.filter(|_| !args.out.stdout).map(|name| names::compressed(args, name, is_tree));
+    let derived = match name {
+        Some(name) if !args.out.stdout => Some(names::compressed(args, name, is_tree)),
+        _ => None,
+    };
     Output::open(args, args.out.output.as_deref().or(derived.as_deref()), inputs)?
         .refuse_terminal(args.out.force, "redirect it, add -o OUT")?
         .wrapped(args)
@@ -32,10 +34,11 @@ pub fn open_output(
 pub fn run(args: &Args, given: &Path) -> Outcome {
     let path = args.located(given);
     if given != Path::new("-") && path.is_dir() {
-        return directory(args, &path);
+        return directory(args, given, &path);
     }
     let input =
         Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
+    args.begin(Work::COMPRESS_FILE);
     let bases = bases::open(args)?;
     let mut output = open_output(args, input.path.as_deref(), false, &[input.meta])?;
     if names::without(&path, b".sarz").is_some() {
@@ -56,8 +59,12 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
         options.progress.0.total.add(input.meta.size);
         encoder.expect(input.meta.size);
         encoder.read_from(&mut stored).map(|_| Source::of(&input, Some(stored.1.finalize())))?
+    } else if args.parts.range.len() > 1 {
+        encoder.read_from(&mut input.slices(args, &options.progress)?)?;
+        None
     } else {
-        encoder.take_file(input.local()?, input.range(args)?, &options).map(|()| None)?
+        encoder.take_file(input.local()?, input.ranges(args)?.remove(0), &options)?;
+        None
     };
     encoder.finish()?;
     if input.has_changed()? {
@@ -80,9 +87,9 @@ impl<R: Read> Read for Hashing<R> {
     }
 }
 
-/// A directory is stored under its own name, whatever path led to it.
-fn directory(args: &Args, path: &Path) -> Outcome {
-    if args.parts.range.is_some() {
+/// A directory is stored under its own name, whatever path led to it, unless `-P` keeps that.
+fn directory(args: &Args, given: &Path, path: &Path) -> Outcome {
+    if args.is_part() {
         return Err(Failure::usage("--range takes a file, not a directory"));
     }
     let plain: PathBuf = path.components().collect();
@@ -101,23 +108,18 @@ fn directory(args: &Args, path: &Path) -> Outcome {
         Some(_) => &plain,
         None => real.file_name().map_or(Path::new("root"), Path::new),
     };
+    args.begin(Work::ARCHIVE);
     let output = open_output(args, Some(output_name), true, &[])?;
+    if args.trees.absolute_names && given.is_absolute() {
+        // The slash at its end has a link to the directory followed.
+        return archive(args, &[plain.join("")], None, output);
+    }
     archive(args, &[name.to_owned()], Some(real.parent().unwrap_or(&real)), output)
 }
 
 /// The paths on the command line, and those of `--files-from`.
 pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
-    let mut inputs = args.inputs.clone();
-    if let Some(path) = &args.trees.files_from {
-        inputs.extend(super::lists::paths(args, path)?);
-        if inputs.is_empty() {
-            args.warn(format_args!(
-                "{}: the list is empty, and so is the archive",
-                crate::text::printable(display_name(path))
-            ));
-        }
-    }
-    Ok(inputs)
+    Ok([&args.inputs[..], &args.listed_paths].concat())
 }
 
 /// Puts all the paths into one archive.
@@ -125,6 +127,7 @@ pub fn paths(args: &Args) -> Outcome {
     let inputs = all_paths(args)?;
     // A list made by a search may well name the old output, which is then left out.
     let named: Vec<_> =
-        args.inputs.iter().filter_map(|input| Meta::at(&args.located(input)).ok()).collect();
+        args.located_inputs().iter().filter_map(|input| Meta::at(input).ok()).collect();
+    args.begin(Work::ARCHIVE);
     archive(args, &inputs, None, open_output(args, None, true, &named)?)
 }
