@@ -5,7 +5,8 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 
 pub use super::system::file::{
-    Handle, allow_holes, check_close, hand_over, next_data, settle, size, write_at,
+    Handle, allow_holes, check_close, hand_over, is_unreadable, next_data, settle, size, sync,
+    write_at,
 };
 use super::system::file::{next_hole, read_at, wait};
 

@@ -5,6 +5,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags, XattrFlags};
 use rustix::io::Errno;
@@ -16,6 +17,8 @@ use crate::platform::dir::Named;
 use crate::platform::meta::{FileType, Meta, Settable, Time, Xattrs};
 
 const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
+/// How long a leased file is tried again. Linux takes a lease away after 45 seconds, unless told otherwise.
+const LEASE_PATIENCE: Duration = Duration::from_secs(60);
 
 /// A handle on a directory. Clones share it.
 #[derive(Clone)]
@@ -45,11 +48,27 @@ impl Dir {
         Ok(Self(Arc::new(flavour::open_directory(self.as_fd(), path_of(name), flags)?)))
     }
 
-    /// Opens a file or directory for reading, without waiting on a FIFO.
+    /// Opens a file or directory for reading. It waits for a lease, such as a file server holds, but
+    /// never on a FIFO.
     pub fn read(&self, name: &[u8], follow: bool) -> io::Result<File> {
         let mut flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         flags.set(OFlags::NOFOLLOW, !follow);
-        Ok(fs::openat(self, name, flags, Mode::empty())?.into())
+        let mut first_refusal = None;
+        loop {
+            match fs::openat(self, name, flags, Mode::empty()) {
+                // The attempt has asked the holder to give its lease up.
+                Err(Errno::WOULDBLOCK) => {}
+                opened => return Ok(opened?.into()),
+            }
+            if let Some(file) = flavour::open_leased(self, name, follow) {
+                return Ok(file);
+            }
+            if first_refusal.get_or_insert_with(Instant::now).elapsed() > LEASE_PATIENCE {
+                let message = "another program holds a lease on it, and does not give it up";
+                return Err(io::Error::new(io::ErrorKind::ResourceBusy, message));
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
     }
 
     /// Opens a directory in this one for reading, without following a link.
@@ -191,7 +210,7 @@ impl Dir {
     pub fn sync(&self, everything: bool) -> io::Result<()> {
         match self.read_child(b".") {
             Ok(file) if everything => flavour::sync_system(&file),
-            Ok(file) => file.sync_all(),
+            Ok(file) => super::file::sync(&file),
             // A directory that may be written but not read offers no handle to sync.
             Err(_) => {
                 fs::sync();

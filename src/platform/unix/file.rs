@@ -8,6 +8,7 @@ use std::os::unix::fs::FileExt;
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::SeekFrom;
+use rustix::io::Errno;
 
 pub use super::flavour::{allow_holes, hand_over};
 
@@ -28,7 +29,37 @@ pub fn check_close(file: &File) -> io::Result<()> {
 
 /// Puts a file on disk that was given to [`hand_over`], and has been opened again for reading.
 pub fn settle(file: &File) -> io::Result<()> {
-    file.sync_all()
+    sync(file)
+}
+
+/// Puts a file or a directory on disk, with the best call that its file system has.
+pub fn sync(file: &File) -> io::Result<()> {
+    // On macOS `sync_all` is `F_FULLFSYNC`, which network file systems refuse.
+    let synced = or_next_best(file.sync_all(), || Ok(rustix::fs::fsync(file)?));
+    or_next_best(synced, || super::flavour::sync_system(file))
+}
+
+/// Makes the `next` call if the `result` of a sync says that the file system lacks that one. Any other
+/// error may stand for lost data, and a second try would hide it.
+pub(super) fn or_next_best(
+    result: io::Result<()>,
+    next: impl FnOnce() -> io::Result<()>,
+) -> io::Result<()> {
+    const LACKING: [Errno; 6] =
+        [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::NOTTY, Errno::BADF];
+    match result {
+        Err(error) if is_one_of(&error, &LACKING) => next(),
+        result => result,
+    }
+}
+
+/// Whether a read has failed because the medium, or the file system's own checksum, is bad there.
+pub fn is_unreadable(error: &io::Error) -> bool {
+    is_one_of(error, &[Errno::IO, Errno::BADMSG, Errno::ILSEQ, Errno::NODATA])
+}
+
+fn is_one_of(error: &io::Error, codes: &[Errno]) -> bool {
+    Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
 }
 
 /// Reads some bytes from `offset`.
@@ -55,7 +86,7 @@ pub fn next_data(file: &File, from: u64) -> Option<u64> {
         return Some(from);
     }
     match rustix::fs::seek(file, SeekFrom::Data(from)) {
-        Err(rustix::io::Errno::NXIO) => None,
+        Err(Errno::NXIO) => None,
         found => Some(found.unwrap_or(from)),
     }
 }

@@ -103,7 +103,23 @@ pub fn hand_over(_: &File) -> io::Result<()> {
 /// Puts the file system of `file` on disk.
 pub fn sync_system(file: &File) -> io::Result<()> {
     // SAFETY: the call takes no memory, and the handle is open.
-    super::checked(unsafe { libc::syncfs(file.as_raw_fd()) })
+    let synced = super::checked(unsafe { libc::syncfs(file.as_raw_fd()) });
+    super::file::or_next_best(synced, || {
+        fs::sync();
+        Ok(())
+    })
+}
+
+/// Opens a regular file, and waits for another program to give up its lease on it. The file is pinned
+/// first, so that no FIFO can take its place. `None` if it is no regular file, or cannot be pinned.
+pub fn open_leased(dir: &Dir, name: &[u8], follow: bool) -> Option<File> {
+    let mut flags = OFlags::PATH | OFlags::CLOEXEC;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    let pinned = fs::openat(dir, name, flags, Mode::empty()).ok()?;
+    if !FileType::from_raw_mode(fs::fstat(&pinned).ok()?.st_mode).is_file() {
+        return None;
+    }
+    File::open(path_to(pinned.as_fd()).ok()?).ok()
 }
 
 /// Has what is never written of a new file's first `size` bytes take no room, as it does here anyway.

@@ -14,6 +14,7 @@ use rustix::io::Errno;
 
 use super::checked;
 use super::dir::Dir;
+use super::file::or_next_best;
 use crate::platform::meta::bytes_of;
 use crate::platform::temp::TempName;
 pub use own::{NO_ATTRIBUTE, path_to, shows_holes};
@@ -136,16 +137,22 @@ pub fn set_mode(dir: &Dir, name: &[u8], mode: Mode) -> io::Result<()> {
     })
 }
 
-/// On macOS a plain `fsync` is cheap, as it only passes the file on to the drive.
+/// On macOS a plain `fsync` is cheap, as it only passes the file on to the drive. Where there is
+/// none, the later sync of the whole system has to do.
 pub fn hand_over(file: &File) -> io::Result<()> {
-    Ok(fs::fsync(file)?)
+    or_next_best(fs::fsync(file).map_err(Into::into), || Ok(()))
 }
 
 /// `sync` need not wait. On macOS `sync_all` is `F_FULLFSYNC`, which has the drive store all that
 /// it was handed.
 pub fn sync_system(file: &File) -> io::Result<()> {
     fs::sync();
-    file.sync_all()
+    or_next_best(file.sync_all(), || hand_over(file))
+}
+
+/// There is no way to wait for a lease on a file without the risk of waiting on a FIFO.
+pub fn open_leased(_: &Dir, _: &[u8], _: bool) -> Option<File> {
+    None
 }
 
 /// APFS fills in what a write beyond the end skips, but not what a larger size adds.

@@ -8,7 +8,10 @@ use std::os::windows::io::AsRawHandle;
 use std::ptr::{null, null_mut};
 use std::sync::Mutex;
 
-use windows_sys::Win32::Foundation::ERROR_MORE_DATA;
+use windows_sys::Win32::Foundation::{
+    ERROR_CRC, ERROR_DEVICE_HARDWARE_ERROR, ERROR_INVALID_FUNCTION, ERROR_IO_DEVICE,
+    ERROR_MORE_DATA, ERROR_NOT_SUPPORTED, ERROR_READ_FAULT, ERROR_SECTOR_NOT_FOUND,
+};
 use windows_sys::Win32::Storage::FileSystem::{FILE_TYPE_DISK, GetFileType};
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::{FSCTL_QUERY_ALLOCATED_RANGES, FSCTL_SET_SPARSE};
@@ -27,7 +30,31 @@ pub fn check_close(_: &File) -> io::Result<()> {
 /// Puts a file on disk at once: Windows syncs no whole file system for a user, and no file that is
 /// open only for reading.
 pub fn hand_over(file: &File) -> io::Result<()> {
-    file.sync_all()
+    sync(file)
+}
+
+/// Puts a file on disk, if its file system has a call for that.
+pub fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        Err(error) if is_one_of(&error, &[ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED]) => Ok(()),
+        result => result,
+    }
+}
+
+/// Whether a read has failed because the medium is bad there.
+pub fn is_unreadable(error: &io::Error) -> bool {
+    let codes = [
+        ERROR_CRC,
+        ERROR_SECTOR_NOT_FOUND,
+        ERROR_READ_FAULT,
+        ERROR_IO_DEVICE,
+        ERROR_DEVICE_HARDWARE_ERROR,
+    ];
+    is_one_of(error, &codes)
+}
+
+fn is_one_of(error: &io::Error, codes: &[u32]) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&(code as u32)))
 }
 
 /// Does what [`hand_over`] has left, which is nothing.

@@ -111,3 +111,27 @@ fn every_file_system_is_synced_before_the_archive_goes() {
         assert!(synced(true) && synced(false) && !s.has("a"), "{calls}");
     }
 }
+
+#[test]
+fn a_file_system_that_lacks_a_sync_gets_the_next_best() {
+    needs!("tracing");
+    for error in ["EINVAL", "EOPNOTSUPP", "ENOSYS"] {
+        let s = with_files("f d/g");
+        for args in [
+            "--rm f",
+            "-d --rm f.sarz",
+            "--parity 5% d",
+            "-df d.sarz",
+            "--repair d.sarz -o fixed",
+            "-u -o v.sarz d",
+            "-u --parity 5% -o v.sarz f",
+        ] {
+            let lacking = format!("-e trace=/sync -e inject=fsync,fdatasync,syncfs:error={error}");
+            let calls =
+                s.shell(&format!("strace -fqq -o /dev/stdout {lacking} sarz {args}")).text();
+            assert!(calls.contains(" sync(") || !calls.contains("INJECTED"), "{args}: {calls}");
+        }
+        assert!(s.text("f") == "f" && !s.has("f.sarz") && s.read("fixed") == s.read("d.sarz"));
+        s.run("-t v.sarz").ok();
+    }
+}

@@ -202,3 +202,57 @@ fn a_root_that_cannot_give_files_away_is_told_so_once() {
     sums_up(s.mounting("sarz -d d.sarz -C x"), "--no-same-owner");
     s.mounting("sarz -d d.sarz -C y --no-same-owner").ok();
 }
+
+/// Holds a lease on `d/f` while a command runs, as a file server does. Asked to give it up, it first
+/// writes what it has cached.
+const LEASE_HOLDER: &str = r#"
+    #define _GNU_SOURCE
+    #include <fcntl.h>
+    #include <signal.h>
+    #include <stdlib.h>
+    #include <unistd.h>
+    static int fd;
+    static void give_up(int signal) {
+        if (pwrite(fd, "new", 3, 0) == 3) fcntl(fd, F_SETLEASE, F_UNLCK);
+    }
+    int main(int count, char **words) {
+        fd = open("d/f", O_RDWR | O_CLOEXEC);
+        signal(SIGIO, give_up);
+        return fcntl(fd, F_SETLEASE, F_WRLCK) ? 77 : system(words[1]) != 0;
+    }"#;
+
+#[test]
+fn a_leased_file_is_waited_for() {
+    needs!("cc");
+    let s = with_files("d/f");
+    s.write("holder.c", LEASE_HOLDER);
+    if s.shell("cc -o holder holder.c; ./holder true").0.status.code() == Some(77) {
+        return eprintln!("skipped: this file system has no leases");
+    }
+    for args in ["d -o a", "-u d -o b"] {
+        s.write("d/f", "old");
+        s.shell(&format!("./holder 'sarz -1 {args}'")).ok();
+    }
+    assert_eq!(s.shell("sarz -xc a; sarz -xc b").ok(), b"newnew");
+}
+
+#[test]
+fn opening_a_fifo_in_the_place_of_a_file_does_not_wait() {
+    use std::os::unix::fs::FileTypeExt;
+    let s = Scratch::new();
+    s.shell("mkfifo f").ok();
+    let dir = sarz::internals::platform::dir::Dir::open(&s.path("")).unwrap();
+    assert!(dir.read(b"f", false).unwrap().metadata().unwrap().file_type().is_fifo());
+}
+
+#[test]
+fn an_output_that_is_a_dangling_link_is_named_as_one() {
+    let s = with_files("f");
+    s.shell("ln -s disk/gone out; ln -s loop loop; sarz f").ok();
+    for args in ["f -o out", "-d f.sarz -o out", "f -o out/below"] {
+        s.run(args).ends(1, "is a symbolic link to disk/gone, which does not exist");
+    }
+    s.run("f -o loop").ends(1, "cannot be followed");
+    s.run("-f f -o out").ok();
+    assert!(s.meta("out").is_file());
+}
