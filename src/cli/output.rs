@@ -10,14 +10,16 @@ use super::input::Input;
 use super::turns;
 use super::{parity, secrets};
 use crate::archive::spared::Spared;
+use crate::envelope::parity::Location;
 use crate::envelope::sealed::Sealer;
 use crate::platform::acl;
 use crate::platform::dir::{Dir, names_open_file};
-use crate::platform::file::{Blocking, allow_holes, check_close, hand_over, write_at};
+use crate::platform::file::{Blocking, allow_holes, check_close, hand_over, sync, write_at};
 use crate::platform::meta::{self, FileType, Meta, Settable};
 use crate::platform::process;
 use crate::platform::temp::Temp;
 use crate::spool::Spool;
+use crate::text::printable;
 use crate::{Error, Options};
 
 /// Writes of zeros this long become holes.
@@ -135,12 +137,17 @@ impl Output {
                 Target::InPlace(File::options().append(true).open(path)?)
             }
             (Some(path), Some(FileType::RegularFile | FileType::Directory) | None) => {
-                let dir = Dir::open(path.parent().unwrap_or(path))?;
+                let parent = path.parent().unwrap_or(path);
+                let dir = Dir::open(parent).map_err(|error| explain_parent(parent, error))?;
                 // A link is replaced itself, and what it leads to lives on.
                 let found = dir.meta(meta::last_name(path));
                 existing = found.as_ref().ok().copied();
                 match found {
-                    Ok(_) if !force => return Err(exists()),
+                    Ok(_) if !force => {
+                        let Some(link) = describe_dangling(path) else { return Err(exists()) };
+                        let failure = Failure::refusal(format_args!("it is {link}"));
+                        return Err(failure.with_hint("; -f replaces the link"));
+                    }
                     Err(error) if error.kind() != io::ErrorKind::NotFound => {
                         return Err(error.into());
                     }
@@ -212,10 +219,11 @@ impl Output {
         };
         let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
         file.write_all(&gathered)?;
-        let made = copy.map_or_else(
-            || parity::make(file, 0, share, &options),
-            |copy| parity::make(&copy, 0, share, &options),
-        )?;
+        let location = if beside.is_some() { Location::Sidecar } else { Location::Appended };
+        let made = match copy {
+            Some(copy) => parity::make(&copy, 0, share, location, &options)?,
+            None => parity::make(file, 0, share, location, &options)?,
+        };
         parity::pour(&made, beside.as_mut().unwrap_or(self))?;
         Ok(beside)
     }
@@ -276,7 +284,7 @@ impl Output {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
                 // What a device is given only waits in the cache, so its failure shows later.
                 if Meta::of(self.file())?.file_type == FileType::BlockDevice {
-                    self.file().sync_all()?;
+                    sync(self.file())?;
                 }
                 return check_close(self.file());
             };
@@ -288,7 +296,7 @@ impl Output {
             check_close(&temp.file)?;
             // The old file must not be replaced by one that a crash could still empty.
             if durable == Durable::Now || *replaces {
-                temp.file.sync_all()?;
+                sync(&temp.file)?;
             } else if durable == Durable::Later {
                 hand_over(&temp.file)?;
             }
@@ -308,6 +316,28 @@ impl Output {
         // An old file keeps its parity for as long as it is there.
         beside.map_or(Ok(()), |beside| beside.finish(model, durable))
     }
+}
+
+/// What `path` is, if it is a symbolic link that leads nowhere.
+fn describe_dangling(path: &Path) -> Option<String> {
+    let target = printable(&path.read_link().ok()?);
+    let error = Error::from(path.metadata().err()?);
+    Some(match error.io_kind() {
+        Some(io::ErrorKind::NotFound) => {
+            format!("a symbolic link to {target}, which does not exist")
+        }
+        _ => format!("a symbolic link to {target}, which cannot be followed: {error}"),
+    })
+}
+
+/// The failure to open the directory of an output. It names any link that leads nowhere on the way.
+fn explain_parent(parent: &Path, error: io::Error) -> Failure {
+    for ancestor in parent.ancestors() {
+        if let Some(link) = describe_dangling(ancestor) {
+            return Failure::refusal(format_args!("{} is {link}", printable(ancestor)));
+        }
+    }
+    error.into()
 }
 
 /// Whether `path` is written as that of a directory.

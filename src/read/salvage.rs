@@ -13,7 +13,7 @@ use super::unpacker::Unpacker;
 use crate::container::fetch::read_payload;
 use crate::container::map::{Bases, Span, Splice};
 use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET, marks};
-use crate::container::scan::{self, Found};
+use crate::container::scan::{self, Found, Tolerant};
 use crate::container::source::{At, ReadAt, read_fully};
 use crate::container::summary::{Summary, no_base};
 use crate::container::table::pick_version;
@@ -46,7 +46,7 @@ enum Step {
 
 /// A feed of what a scan of the file finds.
 pub struct Remains<'a, S> {
-    source: &'a S,
+    source: Tolerant<&'a S>,
     workshop: Arc<Workshop>,
     steps: VecDeque<Step>,
     /// The bytes of data that the file is known to have had.
@@ -71,7 +71,12 @@ pub struct Remains<'a, S> {
 impl<'a, S: ReadAt> Remains<'a, S> {
     /// Scans `source`. Fails if no record of a sarz file is left in it.
     pub fn scan(source: &'a S, workshop: &Arc<Workshop>) -> Result<Self> {
-        let mut streams = scan::streams(source)?;
+        let source = Tolerant::new(source);
+        let mut streams = scan::streams(&source)?;
+        if source.bad_sector_count() > 0 {
+            // A record may have been read before another part of its sector failed.
+            streams = scan::streams(&source)?;
+        }
         let builds = |stream: &Vec<Found>| stream[0].header.has(marks::DEPENDENT);
         if streams
             .first()
@@ -94,7 +99,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             ));
         };
         let damaged =
-            streams.iter().flatten().any(|found| !found.intact) || !scan::is_well_formed(source)?;
+            streams.iter().flatten().any(|found| !found.intact) || !scan::is_well_formed(&source)?;
         let (workshop, losses) = (Arc::clone(workshop), Losses { damaged, ..Losses::default() });
         let mut remains = Self {
             source,
@@ -154,7 +159,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         let mut splices = None;
         for found in of_kind(&[Kind::Chunk, Kind::Map, Kind::Summary]) {
             let (header, payload) =
-                (found.header, || read_payload(self.source, found.at, &found.header));
+                (found.header, || read_payload(&self.source, found.at, &found.header));
             let (start, end) = (
                 header.raw_offset.saturating_sub(header.place.into()),
                 header.raw_offset + u64::from(header.raw_len),
@@ -216,7 +221,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
 
     /// The batch in an intact record, unless it is malformed.
     pub fn decode(&self, Found { at, header, .. }: &Found, base: u64) -> Result<Option<Batch>> {
-        Ok(Batch::decode(header, &read_payload(self.source, *at, header)?, base, &self.workshop)
+        Ok(Batch::decode(header, &read_payload(&self.source, *at, header)?, base, &self.workshop)
             .ok())
     }
 
@@ -241,7 +246,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             Step::Map(Found { at, header, .. }, bases) => {
                 let map = decode_map(
                     &header,
-                    &read_payload(self.source, at, &header)?,
+                    &read_payload(&self.source, at, &header)?,
                     bases,
                     &self.workshop,
                 );
@@ -252,7 +257,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                     let home = self.workshop.stored.clone();
                     let mut chunk = Chunk { header, at, payload: home.take(), home };
                     let payload = chunk.payload.reuse(header.stored_len as usize)?;
-                    let count = read_fully(&mut At(self.source, at + HEADER_LEN as u64), payload)?;
+                    let count = read_fully(&mut At(&self.source, at + HEADER_LEN as u64), payload)?;
                     // The table stays whole, so that every block is accounted for.
                     let kept = count.max(crate::codec::payload::table_len(header.raw_len as usize));
                     payload[count..kept].fill(0);

@@ -1,28 +1,49 @@
-//! Inputs that parity repairs before they are salvaged.
+//! Inputs that are damaged: they are read around bad sectors, and repaired before they are salvaged.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::{Input, display_name};
+use crate::ErrorKind;
 use crate::cli::failure::Failure;
 use crate::cli::flags::Args;
-use crate::cli::parity::Guarded;
+use crate::cli::parity::{Stored, is_read_error};
+use crate::text::printable;
 
 impl Input {
-    /// Repairs the input, as far as it has parity.
-    pub(super) fn repair(&mut self, path: &Path, args: &Args) -> Result<(), Failure> {
-        let stored = self.spooled()?;
-        let guarded = Guarded::of(args, path, Arc::clone(&stored))?
-            .filter(|guarded| guarded.survey.finds_damage());
-        let mended = guarded.map(|guarded| guarded.mend()).transpose()?.map(|(mended, _)| mended);
-        self.was_mended = mended.is_some();
-        if self.was_mended {
-            args.warn(format_args!(
-                "{}: damaged; its parity has mended what it can",
-                crate::text::printable(display_name(path))
-            ));
+    /// Opens a file or a URL as it is stored, even if its first sector cannot be read.
+    pub fn open_damaged(path: &Path, args: &Args) -> Result<Self, Failure> {
+        match Self::open_stored(path, args) {
+            Err(failure) if is_read_error(&failure) => match Self::open(path) {
+                Ok(input) if input.seekable().is_some() => Ok(input),
+                _ => Err(failure),
+            },
+            opened => opened,
         }
-        self.layer(mended.or(Some(stored)), None)?;
+    }
+
+    /// Repairs the input, as far as it has parity. What stays unreadable reads as zeros.
+    pub(super) fn repair(&mut self, path: &Path, args: &Args) -> Result<(), Failure> {
+        let name = printable(display_name(path));
+        let stored = Stored::open(args, path, self.spooled()?)?;
+        let examined = stored.examine(args)?;
+        let mut source = stored.file();
+        self.was_mended = stored.tell_unreadable(args)?;
+        if let Some(examined) = examined
+            && examined.finds_damage()
+        {
+            match examined.repair() {
+                Ok(repaired) => {
+                    args.warn(format_args!("{name}: damaged; its parity has mended what it can"));
+                    source = repaired.file;
+                }
+                Err(error) if error.kind() == ErrorKind::Damaged => {
+                    args.warn(format_args!("{name}: {error}"));
+                }
+                Err(error) => return Err(error.into()),
+            }
+            self.was_mended = true;
+        }
+        self.layer(Some(source), None)?;
         Ok(())
     }
 }

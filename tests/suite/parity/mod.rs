@@ -1,5 +1,9 @@
 //! Parity and repair.
 
+mod code;
+mod sectors;
+mod shifts;
+
 use crate::data::{self, Rng};
 use crate::harness::{Scratch, needs};
 
@@ -10,6 +14,33 @@ fn with_parity(len: usize) -> (Scratch, Vec<u8>) {
     s.run("-1 --parity 5% --member-size 256K f").ok();
     let packed = s.read("f.sarz");
     (s, packed)
+}
+
+/// Encrypts the file `name` with 5% of parity, for a key that is not kept, and returns the result.
+fn encrypted(s: &Scratch, name: &str) -> Vec<u8> {
+    #[allow(deprecated, reason = "most keys are of this sort")]
+    let key = age::x25519::Identity::generate().to_public();
+    s.run(&format!("-1 --parity 5% --recipient {key} {name}")).ok();
+    s.read(format!("{name}.sarz.age"))
+}
+
+#[test]
+fn a_test_without_the_key_tells_sound_from_damaged() {
+    for len in [10, 300_000] {
+        let (s, _) = with_parity(len);
+        let sealed = encrypted(&s, "f");
+        s.run("-t f.sarz.age").ends(1, "its parity finds no damage");
+        let mut flipped = sealed.clone();
+        flipped[sealed.len() - 20] ^= 1;
+        for damaged in [flipped, sealed[..sealed.len() - 1].to_vec(), [&sealed[..], b"x"].concat()]
+        {
+            s.write("f.sarz.age", damaged);
+            s.run("-t f.sarz.age").ends(3, "its parity can repair that");
+        }
+        s.write("f.sarz.age", sealed);
+        s.shell("truncate -s -1 f.sarz.age.parity; sarz -t f.sarz.age").ends(3, "not whole");
+        s.shell(": > f.sarz.age.parity; sarz -t f.sarz.age").ends(1, "no parity is left");
+    }
 }
 
 #[test]

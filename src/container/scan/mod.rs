@@ -5,6 +5,11 @@
 //! where the header or the payload of the chunk around them is damaged, and are known by lying
 //! inside that chunk or between two records of another stream.
 
+mod tolerant;
+
+#[cfg(feature = "cli")]
+pub use self::tolerant::SECTOR;
+pub use self::tolerant::Tolerant;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC};
 use super::sequential::Records;
 use super::source::{At, ReadAt, read_fully};
@@ -21,6 +26,18 @@ pub struct Found {
     pub header: Header,
     /// Whether its payload matches its checksum.
     pub intact: bool,
+}
+
+impl Found {
+    /// Where it ends in the file.
+    pub fn end(&self) -> u64 {
+        self.at + self.header.record_len()
+    }
+
+    /// Where its stream starts in the file, unless bytes are missing or added before it.
+    pub fn stream_start(&self) -> u64 {
+        self.at.saturating_sub(self.header.position)
+    }
 }
 
 /// The records of each stream of a file, in order.
@@ -43,7 +60,7 @@ pub fn streams(source: &impl ReadAt) -> Result<Vec<Vec<Found>>> {
             }
             None => {
                 // A stream whose first records are lost covers whatever seems to lie in them.
-                let start = found.at.saturating_sub(found.header.position);
+                let start = found.stream_start();
                 while streams
                     .last()
                     .is_some_and(|inner| inner[0].at > start && inner[0].header.position == 0)
@@ -70,8 +87,8 @@ pub fn is_archive(source: &impl ReadAt) -> Result<bool> {
 
 /// Whether `found` lies in the damaged payload of a chunk whose blocks are stored raw.
 fn is_inside_last_chunk(outer: &[Found], found: &Found) -> bool {
-    let Found { at, header, intact } = outer[outer.len() - 1];
-    !intact && header.stored_len >= header.raw_len && found.at < at + header.record_len()
+    let last = outer[outer.len() - 1];
+    !last.intact && last.header.stored_len >= last.header.raw_len && found.at < last.end()
 }
 
 /// All records with an intact header, but for those within an intact payload.
