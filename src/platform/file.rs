@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub use super::system::file::{
     Handle, allow_holes, check_close, hand_over, is_unreadable, next_data, settle, size, sync,
-    write_at,
+    sync_data, write_at,
 };
 use super::system::file::{next_hole, read_at, wait};
 

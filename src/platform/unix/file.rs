@@ -39,6 +39,11 @@ pub fn sync(file: &File) -> io::Result<()> {
     or_next_best(synced, || super::flavour::sync_system(file))
 }
 
+/// The same, but for status that is not needed to read the file, such as its times.
+pub fn sync_data(file: &File) -> io::Result<()> {
+    or_next_best(file.sync_data(), || sync(file))
+}
+
 /// Makes the `next` call if the `result` of a sync says that the file system lacks that one. Any other
 /// error may stand for lost data, and a second try would hide it.
 pub(super) fn or_next_best(

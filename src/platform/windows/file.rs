@@ -41,6 +41,11 @@ pub fn sync(file: &File) -> io::Result<()> {
     }
 }
 
+/// The same, as there is no call for the data alone.
+pub fn sync_data(file: &File) -> io::Result<()> {
+    sync(file)
+}
+
 /// Whether a read has failed because the medium is bad there.
 pub fn is_unreadable(error: &io::Error) -> bool {
     let codes = [
