@@ -6,7 +6,7 @@ use std::sync::{Arc, Once};
 use sarz::archive::{Archive, Settings};
 use sarz::internals::container::commit;
 use sarz::internals::container::source::{At, Shared};
-use sarz::internals::repair::Survey;
+use sarz::internals::repair::DamageReport;
 use sarz::{Decoder, Reader};
 
 use crate::{limited, settled};
@@ -44,11 +44,11 @@ pub fn parity(input: &[u8]) {
         rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap()
     });
     let source: Shared = Arc::new(input.to_vec());
-    let Some(survey) = settled(Survey::of(&source)) else { return };
-    assert!(survey.beyond_repair().is_empty() || survey.finds_damage());
-    if let Some((mended, _)) = settled(survey.mend(&source, false)) {
-        let len = io::copy(&mut At(&mended, 0), &mut io::sink()).unwrap();
-        assert_eq!(len, mended.size().unwrap());
-        assert!(survey.has_parity() || len == input.len() as u64);
+    let Some(report) = settled(DamageReport::of(&source)) else { return };
+    assert!(report.beyond_repair().is_empty() || report.finds_damage());
+    if let Some(repaired) = settled(report.repair(&source, false)) {
+        let len = io::copy(&mut At(&repaired.file, 0), &mut io::sink()).unwrap();
+        assert_eq!(len, repaired.file.size().unwrap());
+        assert!(report.has_parity() || len == input.len() as u64);
     }
 }

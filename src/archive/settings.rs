@@ -79,7 +79,8 @@ impl Settings {
     }
 
     /// Leaves out what this pattern matches, both in creating and in reading. It matches at any depth
-    /// unless it starts with `/` or `./`, and may be spelled like the path of an input.
+    /// unless it starts with `/` or `./`, and may be spelled like the path of an input. A pattern that
+    /// starts with `!` also brings back what earlier ones left out, as in git.
     #[must_use]
     pub fn exclude(mut self, pattern: impl Into<PathBuf>) -> Self {
         self.excludes.push(pattern.into());

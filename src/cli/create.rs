@@ -19,8 +19,7 @@ use crate::text::printable;
 /// The first input on the command line that is a pipe or a device, and whether it can hardly be meant
 /// as a node of the tree.
 pub fn named_stream(args: &Args) -> Option<(&Path, bool)> {
-    args.inputs.iter().find_map(|input| {
-        let place = args.located(input);
+    args.inputs.iter().zip(args.located_inputs()).find_map(|(input, place)| {
         let is_for_contents = match Meta::at(&place).map(|meta| meta.file_type) {
             Err(_) if input == Path::new("-") => true,
             Ok(FileType::BlockDevice) => true,

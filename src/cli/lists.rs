@@ -68,9 +68,9 @@ fn read(path: &Path) -> crate::Result<Vec<u8>> {
 pub fn read_beside_input(args: &Args, path: &Path) -> crate::Result<Vec<u8>> {
     let is_standard =
         |path: &Path| ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|name| path == Path::new(name));
-    let is_taken = match &args.trees.files_from {
-        Some(list) => is_standard(list),
-        None => args.inputs.is_empty() || args.inputs.iter().any(|input| is_standard(input)),
+    let is_taken = match &args.trees.files_from[..] {
+        [] => args.inputs.is_empty() || args.inputs.iter().any(|input| is_standard(input)),
+        lists => lists.iter().any(|list| is_standard(list)),
     };
     if is_taken && is_standard(path) {
         return Err(Error::options(

@@ -9,6 +9,8 @@ use super::meter::Meter;
 use super::{bases, compress, parity};
 use crate::archive;
 use crate::archive::settings::Trailer;
+use crate::envelope::parity::Location;
+use crate::envelope::sealed::is_encrypted;
 use crate::platform::process;
 
 /// Adds a version.
@@ -22,15 +24,16 @@ pub fn run(args: &Args) -> Outcome {
     }
     process::clean_up_on_signals();
     let meter = Meter::start(args, &path, None, args.out.verbose);
-    if path.is_file()
-        && Input::open_stored(&path, args)?.head().starts_with(crate::envelope::sealed::MAGIC)
-    {
+    if path.is_file() && is_encrypted(Input::open_stored(&path, args)?.head()) {
         return Err(Failure::refusal("-u cannot append to an encrypted file; --base writes a version on it as a file of its own").about(&path));
     }
     let mut settings = args.settings(&meter.progress)?;
     settings.trailer = args.envelope.parity.map(|share| {
         Trailer(Arc::new(move |file, start, options, mut out| {
-            Ok(parity::pour(&parity::make(file, start, share, options)?, &mut out)?)
+            Ok(parity::pour(
+                &parity::make(file, start, share, Location::Appended, options)?,
+                &mut out,
+            )?)
         }))
     });
     let outcome = archive::update(&path, inputs, &settings)

@@ -141,7 +141,7 @@ impl Addition {
 
     /// Puts all that was written on disk, and keeps it from then on.
     pub fn commit(&mut self) -> io::Result<()> {
-        self.file.sync_data()?;
+        super::file::sync_data(&self.file)?;
         for (file, committed) in lock(&ADDITIONS).iter_mut() {
             if Arc::ptr_eq(file, &self.file) {
                 *committed = self.end;

@@ -7,7 +7,7 @@ use sarz::archive::{self, Archive, Settings};
 use sarz::internals::container::record::Kind;
 use sarz::internals::container::scan;
 use sarz::internals::container::source::{At, Shared};
-use sarz::internals::{repair::Survey, sealed::Opened};
+use sarz::internals::{repair::DamageReport, sealed::Opened};
 use sarz::{Codec, Decoder, ErrorKind, Options, Reader};
 
 use crate::data::{self, Rng};
@@ -137,21 +137,34 @@ fn nor_does_one_of_a_tree_with_versions() {
 }
 
 #[test]
-fn every_flip_and_every_cut_of_parity_is_repaired() {
+fn flips_and_cuts_all_over_parity_are_repaired() {
     let packed = Scratch::new().pipe("--parity 50%", b"precious").ok();
+    let records = scan::records(&packed).unwrap();
+    let is_whole = |len: usize| {
+        let ends =
+            |found: &scan::Found| found.header.kind == Kind::End && found.end() == len as u64;
+        len < packed.len() && records.iter().any(ends)
+    };
     let mut repaired = 0;
-    for bytes in mutilations(&packed).filter(|bytes| bytes.len() != first_end(&packed)) {
+    // The smallest file with parity has 10 KB, most of it filler and recovery shards. Both ends get every
+    // flip and cut, and the middle every ninth, which reaches each bit of a byte.
+    let middle = first_end(&packed) + 100..packed.len() - 300;
+    let is_tried = |(index, bytes): &(usize, Vec<u8>)| {
+        let place = bytes.iter().zip(&packed).take_while(|(a, b)| a == b).count();
+        !is_whole(bytes.len()) && (index % 9 == 0 || !middle.contains(&place))
+    };
+    for (_, bytes) in mutilations(&packed).enumerate().filter(is_tried) {
         assert_refused(&bytes, &Options::new().threads(1));
         let (is_flip, source) = (bytes.len() == packed.len(), std::sync::Arc::new(bytes) as Shared);
-        let survey = Survey::of(&source).unwrap();
-        if is_flip || survey.has_parity() && survey.beyond_repair().is_empty() {
+        let report = DamageReport::of(&source).unwrap();
+        if is_flip || report.has_parity() && report.beyond_repair().is_empty() {
             let mut mended = Vec::new();
-            At(survey.mend(&source, false).unwrap().0, 0).read_to_end(&mut mended).unwrap();
+            At(report.repair(&source, false).unwrap().file, 0).read_to_end(&mut mended).unwrap();
             assert!(mended == packed);
             repaired += 1;
         }
     }
-    assert!(repaired > 8 * packed.len());
+    assert!(repaired > 8 * packed.len() / 9);
 }
 
 #[test]

@@ -1,12 +1,13 @@
 //! The ignore rules that hold in a directory.
 
 use std::collections::HashMap;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::archive::glob::{Dialect, Globs, State, Token};
 use crate::archive::pattern::Verdict;
+use crate::error::Error;
 use crate::platform::dir::Dir;
 use crate::platform::meta::slashed;
 
@@ -23,8 +24,14 @@ pub struct Rules {
 
 impl Rules {
     /// The rules in `dir`, whose absolute path is `path`, on top of `outer`. As in git, outer
-    /// rules end at another repository, and none hold within `.git`.
-    pub fn enter(outer: Option<Arc<Self>>, dir: &Dir, path: &Path) -> Option<Arc<Self>> {
+    /// rules end at another repository, and none hold within `.git`. A file of rules that cannot be read
+    /// is shown to `warn`.
+    pub fn enter(
+        outer: Option<Arc<Self>>,
+        dir: &Dir,
+        path: &Path,
+        warn: &dyn Fn(Error),
+    ) -> Option<Arc<Self>> {
         if path.iter().any(|name| name == ".git") {
             return None;
         }
@@ -40,16 +47,23 @@ impl Rules {
             outer,
         };
         let mut position = 0;
-        for file in [exclude(), dir.read(b".gitignore", false)].into_iter().flatten() {
+        for (name, file) in
+            [(".git/info/exclude", exclude()), (".gitignore", dir.read(b".gitignore", false))]
+        {
             let mut text = Vec::new();
-            if file.metadata().is_ok_and(|meta| meta.is_file())
-                && (&file).read_to_end(&mut text).is_ok()
+            let read = file.and_then(|mut file| match file.metadata()?.is_file() {
+                true => file.read_to_end(&mut text),
+                false => Ok(0),
+            });
+            if let Err(error) = read
+                && !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
             {
-                let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-                for line in text.split(|&byte| byte == b'\n') {
-                    rules.add_line(line, position);
-                    position += 1;
-                }
+                warn(Error::from(error).during("its rules are not applied").about(path.join(name)));
+            }
+            let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
+            for line in text.split(|&byte| byte == b'\n') {
+                rules.add_line(line, position);
+                position += 1;
             }
         }
         if rules.verdicts.is_empty() { rules.outer } else { Some(Arc::new(rules)) }
@@ -83,11 +97,11 @@ impl Rules {
     }
 
     /// The rules of the directories above the absolute `path`, if it is in a repository.
-    pub fn above(path: &Path) -> Option<Arc<Self>> {
+    pub fn above(path: &Path, warn: &dyn Fn(Error)) -> Option<Arc<Self>> {
         let depth = path.ancestors().position(|dir| dir.join(".git").exists())?;
         let above: Vec<_> = path.ancestors().skip(1).take(depth).collect();
         above.into_iter().rev().fold(None, |outer, path| match Dir::open(path) {
-            Ok(dir) => Self::enter(outer, &dir, path),
+            Ok(dir) => Self::enter(outer, &dir, path, warn),
             Err(_) => outer,
         })
     }

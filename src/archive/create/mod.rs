@@ -172,7 +172,8 @@ impl Sources {
         }
         outcome.failures.extend(walk.unread.into_iter().map(|unread| unread.error));
         outcome.skipped = walk.skipped;
-        outcome.warnings = std::mem::take(&mut since.warnings);
+        outcome.warnings = walk.warnings;
+        outcome.warnings.append(&mut since.warnings);
         let mut nodes = walk.nodes;
         if nodes.is_empty() && !since.carries_over && !outcome.failures.is_empty() {
             return Err(outcome.failures.swap_remove(0));

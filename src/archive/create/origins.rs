@@ -14,7 +14,7 @@ use crate::platform::dir::split;
 use crate::platform::meta::{bytes_of, path_of};
 
 /// The type of the record.
-pub const ORIGINS: Kind = Kind::Skippable(0x82);
+pub const ORIGINS: Kind = Kind::Skippable(0x83);
 
 /// The origins of all entries.
 #[derive(Clone, Default, PartialEq, Eq)]

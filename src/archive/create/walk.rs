@@ -55,6 +55,7 @@ pub struct Walk {
     pub unread: Vec<Unread>,
     /// The sockets.
     pub skipped: Vec<Error>,
+    pub warnings: Vec<Error>,
     /// The directories through which it went into another file system.
     pub mount_points: BTreeSet<Vec<u8>>,
 }
@@ -123,6 +124,10 @@ impl<'a> Walker<'a> {
         lock(&self.found).unread.push(Unread { name: path.to_vec(), error });
     }
 
+    fn warn(&self, error: Error) {
+        lock(&self.found).warnings.push(error);
+    }
+
     /// The directory of `place`, unless it is no longer the one that was found.
     fn open(&self, place: &Place) -> io::Result<Dir> {
         let mut bases = self.cursors.take().unwrap_or_else(|| self.bases.clone());
@@ -138,10 +143,9 @@ impl<'a> Walker<'a> {
     fn visit_roots(&'a self, scope: &Scope<'a>, roots: &[Root]) {
         let mut nodes = Vec::new();
         for &Root { base, name: ref path, follow, .. } in roots {
-            let rules = self
-                .settings
-                .gitignore
-                .then(|| Rules::above(&self.absolute[base].join(path_of(path))));
+            let rules = self.settings.gitignore.then(|| {
+                Rules::above(&self.absolute[base].join(path_of(path)), &|error| self.warn(error))
+            });
             let (parent, name) = split(path);
             let place =
                 Place { base, path: parent.to_vec(), rules: rules.flatten(), way: Vec::new() };
@@ -169,6 +173,7 @@ impl<'a> Walker<'a> {
                 place.rules,
                 &dir,
                 &self.absolute[place.base].join(path_of(&place.path)),
+                &|error| self.warn(error),
             );
         }
         if self.settings.exclude_caches && is_cache(&dir) {

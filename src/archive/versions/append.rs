@@ -72,7 +72,7 @@ fn publish<T>(path: &Path, name: &[u8], fill: impl FnOnce(&File) -> Result<T>) -
     let dir = Dir::open(path.parent().unwrap_or(path))?;
     let temp = Temp::named(&dir)?;
     let made = fill(&temp.file)?;
-    temp.file.sync_all().and_then(|()| temp.publish(name)).and_then(|()| dir.sync(false))?;
+    file::sync(&temp.file).and_then(|()| temp.publish(name)).and_then(|()| dir.sync(false))?;
     Ok(made)
 }
 
@@ -173,7 +173,7 @@ fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> 
     let (mut addition, mut outcome) = until_whole(&without(file, settings)?, |settings| {
         let mut out = Uncommitted { addition: Addition::new(file, start)?, held: Vec::new() };
         let (_, outcome) = increment.write(inputs, &mut out, settings, &mut restrict)?;
-        file.sync_data()?;
+        file::sync_data(file)?;
         out.addition.write_all(&out.held)?;
         out.addition.commit()?;
         Ok((out.addition, outcome))
@@ -206,7 +206,7 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
         }
         Tail::Unsealed(end) => {
             file::write_at(file, &end.to_bytes(), committed + end.position)
-                .and_then(|()| file.sync_data())?;
+                .and_then(|()| file::sync_data(file))?;
             return Ok(
                 "its last version was whole but for its end record, which is now written".into()
             );
@@ -231,7 +231,7 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
             }
         }
     };
-    file.set_len(committed).and_then(|()| file.sync_data())?;
+    file.set_len(committed).and_then(|()| file::sync_data(file))?;
     Ok(report)
 }
 

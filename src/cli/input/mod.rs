@@ -174,7 +174,8 @@ impl Input {
 
     /// Opens compressed data, and tells what it holds.
     pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
-        let mut input = Self::open_stored(path, args)?;
+        let open = if args.safety.salvage { Self::open_damaged } else { Self::open_stored };
+        let mut input = open(path, args)?;
         if args.safety.salvage {
             input.repair(path, args)?;
         }

@@ -5,12 +5,10 @@ mod stored;
 
 use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 pub use self::advice::advise;
 pub use self::stored::Stored;
 use super::failure::Failure;
-use crate::archive::settings::Trailer;
 use crate::container::fetch::read_header;
 use crate::container::source::At;
 use crate::envelope::parity::{self, AT_ONCE, Location};
@@ -51,15 +49,6 @@ pub fn make(
 /// Writes all of `source` to `out`.
 pub fn pour(source: &impl ReadAt, out: &mut impl Write) -> io::Result<()> {
     io::copy(&mut BufReader::with_capacity(1 << 20, At(source, 0)), out).map(drop)
-}
-
-/// What gives each version of `-u` its parity.
-pub fn trailer(share: f64) -> Trailer {
-    Trailer(Arc::new(move |mut file, start, options| {
-        let parity = make(file, start, share, Location::Appended, options)?;
-        io::Seek::seek(&mut file, io::SeekFrom::End(0))?;
-        Ok(pour(&parity, &mut file)?)
-    }))
 }
 
 /// Whether the cause of `failure` is a sector that cannot be read.

@@ -161,3 +161,10 @@ fn tens_of_thousands_of_patterns_pick_and_exclude_exactly() {
     assert_eq!(s.sorted(&format!("{list} | sed '/\\/$/d'")), names(3).join(" "));
     s.shell(&format!("{list} --path '*.none'")).ends(1, "no entry matches '*.none'");
 }
+
+#[test]
+fn ignore_rules_that_cannot_be_read_are_warned_of() {
+    let s = crate::harness::Scratch::new();
+    s.shell("mkdir d; echo f > rules; ln -s ../rules d/.gitignore; touch d/f; sarz --gitignore d")
+        .ends(0, "d/.gitignore: its rules are not applied");
+}
