@@ -25,8 +25,6 @@ pub fn paths(args: &Args, list: &Path) -> Result<Vec<PathBuf>, Failure> {
 
 /// The patterns of `--exclude-from`, and then those of `--exclude`, which thus have the last word.
 pub fn exclusions(args: &Args) -> Result<Vec<PathBuf>, Failure> {
-    // Every command comes here before it opens an input.
-    super::secrets::protect_temporaries(args);
     let walks = matches!(args.mode, Mode::Compress | Mode::Archive | Mode::Update | Mode::Analyze);
     let mut list =
         ExclusionList { home: std::env::home_dir(), is_for_disk: walks, ..Default::default() };

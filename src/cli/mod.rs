@@ -68,6 +68,7 @@ fn run(args: Args) -> Outcome {
 
 fn work(mut args: Args) -> Outcome {
     args.check()?;
+    secrets::protect_temporaries(&args);
     args.read_lists()?;
     let args = &args;
     if args.out.rm && !args.removes() {

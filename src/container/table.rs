@@ -410,15 +410,22 @@ impl<S: ReadAt> Table<S> {
 
     /// Tells the source which records `range` of the own bytes will need. In the last chunk that is
     /// a guess with a margin, as only its own table knows where its blocks end.
-    pub fn will_read(&self, range: Range<u64>) -> Result<()> {
-        let (first, last) =
-            (self.chunk(self.find(range.start)?)?, self.chunk(self.find(range.end - 1)?)?);
+    ///
+    /// The range may span damage that the read itself never meets, so the hint is then left out.
+    pub fn will_read(&self, range: Range<u64>) {
+        if let Ok(records) = self.records_for(range) {
+            self.source.will_read(records);
+        }
+    }
+
+    fn records_for(&self, range: Range<u64>) -> Result<Range<u64>> {
+        let first = self.chunk(self.find(range.start)?)?;
+        let last = self.chunk(self.find(range.end - 1)?)?;
         let start =
             self.chunk(self.find(first.raw.start - u64::from(first.entry.place))?)?.stored.start;
         let needed = (range.end - last.raw.start) * 5 / 4 + 2 * crate::codec::BLOCK_SIZE as u64;
         let stored = (last.stored.end - last.stored.start) * needed / u64::from(last.entry.raw_len);
-        self.source.will_read(start..last.stored.end.min(last.stored.start + stored));
-        Ok(())
+        Ok(start..last.stored.end.min(last.stored.start + stored))
     }
 
     /// The header of the chunk at `location`, checked against the index.

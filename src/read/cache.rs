@@ -185,7 +185,7 @@ impl Cache {
         read_for: u64,
     ) -> Result<Open> {
         let range = atlas.table.member_at(start)?;
-        atlas.table.will_read(range.clone())?;
+        atlas.table.will_read(range.clone());
         self.make_room(atlas, budget, start, expected_memory(&atlas.table, &range)?, read_for);
         let member = read_member(&atlas.table, start..u64::MAX, &atlas.workshop)?;
         member.admit(budget)?;

@@ -54,7 +54,7 @@ impl<S: ReadAt, A: Deref<Target = Atlas<S>>> Indexed<A> {
             {
                 (range.end, self.told) = (next.end, self.told + 1);
             }
-            table.will_read(range)?;
+            table.will_read(range);
         }
         let count = self.ranges.len();
         let Some(mut wanted) = self.ranges.pop_front() else { return Ok(None) };

@@ -48,7 +48,7 @@ impl Plan {
         ranges.iter().try_for_each(|range| atlas.splices(range.clone(), &mut note))?;
         let mut needed: Vec<_> = uses.iter().map(|(page, (_, end))| page * PAGE..*end).collect();
         crate::range::coalesce(&mut needed, STEP - 1);
-        needed.into_iter().try_for_each(|range| atlas.table.will_read(range))?;
+        needed.into_iter().for_each(|range| atlas.table.will_read(range));
         let mut releases: Vec<_> = uses.iter().map(|(page, (last, _))| (*last, *page)).collect();
         releases.sort_unstable_by(|a, b| b.cmp(a));
         Ok(Self { uses, releases, ..Self::default() })

@@ -52,7 +52,8 @@ fn script(pair: [Feature; 2]) -> String {
         format!("sarz -1 {make} -C new t {} {}", base(""), if has(Base) { key } else { "" });
     let mut lines = vec![format!("rm -rf x *.bin *.parity; sarz -1 {make} -C old t -o {first}")];
     lines.push(match () {
-        _ if has(Versions) => format!("{write} -o a.bin"),
+        // It would warn that `t` now comes from another directory.
+        _ if has(Versions) => format!("{write} -q -o a.bin"),
         _ if has(Pipe) => format!("{write} -c | cat > a.bin"),
         _ => format!("{write} -f -o a.bin"),
     });

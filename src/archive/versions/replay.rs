@@ -7,11 +7,12 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::changeset::Changeset;
 use crate::archive::create::origins::Origins;
-use crate::archive::entry::{Entry, Relation, path_order, relate};
+use crate::archive::entry::{Entry, EntryKind, Relation, path_order, relate};
 use crate::archive::pattern::Selection;
 use crate::archive::settings::{Outcome, Settings};
 use crate::archive::tally::Tally;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::platform::meta::path_of;
 
 /// An entry under its old name.
 struct Holder {
@@ -28,6 +29,15 @@ struct Slot {
     holders: Vec<Holder>,
     /// Whether a delta has stated it.
     is_stated: bool,
+}
+
+impl Slot {
+    /// Whether different paths have come to this name. Directories merge, so they do not clash.
+    fn has_clash(&self) -> bool {
+        let mut entries = self.holders.iter().map(|holder| &holder.entry);
+        self.holders.windows(2).any(|pair| pair[0].entry.path != pair[1].entry.path)
+            && entries.any(|entry| entry.kind != EntryKind::Directory)
+    }
 }
 
 /// What a version states.
@@ -159,6 +169,15 @@ impl<'a> Replay<'a> {
     /// Fails if a pattern has matched nothing that is kept.
     pub fn finish(self) -> Result<Outcome> {
         self.stated.check_all_matched()?;
-        Ok(Outcome { warnings: self.naming.warning().into_iter().collect(), ..Outcome::default() })
+        let mut outcome = Outcome::default();
+        outcome.warnings.extend(self.naming.warning());
+        for (name, slot) in self.slots.iter().filter(|(_, slot)| slot.has_clash()) {
+            let message = format!(
+                "stripping gives {} entries this one name; all are stored, but only one can be extracted",
+                slot.holders.len()
+            );
+            outcome.failures.push(Error::new(ErrorKind::Io, message).about(path_of(name)));
+        }
+        Ok(outcome.sorted())
     }
 }

@@ -103,7 +103,8 @@ fn max_output_bounds_a_tar_with_its_holes() {
     for archive in ["plain", "packed", "gnu", "pax"] {
         for args in ["-C x -x", "-xc", "-c --from-tar"] {
             confined(&s, &format!("{args} {archive} --max-output 8M")).ends(1, "limit of 8 MiB");
-            confined(&s, &format!("{args} {archive} --max-output 10M -1 --member-size 256K")).ok();
+            let level = if args.ends_with("tar") { "-1 --member-size 256K" } else { "" };
+            confined(&s, &format!("{args} {archive} --max-output 10M {level}")).ok();
         }
     }
 }

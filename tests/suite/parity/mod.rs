@@ -109,7 +109,7 @@ fn what_is_beyond_repair_is_named() {
 #[test]
 fn each_version_has_its_own_also_where_a_stored_file_has_some() {
     let (s, _) = with_parity(300_000);
-    s.shell("u='sarz -1 -u -o v.sarz'; $u --parity 10% f.sarz; echo 1 > g; $u g; head -c 200000 /dev/urandom > h; $u --parity 10% h; sarz --diff v.sarz").ok();
+    s.shell("u='sarz -1 -u -o v.sarz'; $u --parity 10% f.sarz; echo 1 > g; $u -q g; head -c 200000 /dev/urandom > h; $u --parity 10% h; sarz --diff v.sarz").ok();
     let whole = s.read("v.sarz");
     let mut damaged = whole.clone();
     [100, whole.len() - 100_000].into_iter().for_each(|at| damaged[at..at + 9000].fill(1));

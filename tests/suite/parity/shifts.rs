@@ -96,7 +96,7 @@ fn stray_bytes_at_either_end_are_dropped_and_named() {
 fn versions_without_parity_are_kept_and_a_lost_version_is_no_success() {
     let s = Scratch::new();
     let mut ends = Vec::new();
-    for (seed, flag) in (1..).zip(["", "--parity 5%", "--parity 5%", "--parity 5%", ""]) {
+    for (seed, flag) in (1..).zip(["", "--parity 5%", "--parity 5%", "--parity 5%", "-q"]) {
         s.write("t/a", data::random(20_000, seed));
         s.run(&format!("-1 -u {flag} -o v.sarz t")).ok();
         ends.push(s.read("v.sarz").len());

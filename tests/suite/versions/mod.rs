@@ -198,3 +198,11 @@ fn repacking_with_stripping_keeps_every_holder_of_a_name() {
         [6, 4, 3].map(Some)
     );
 }
+
+#[test]
+fn repacking_tells_of_two_files_that_stripping_gives_one_name() {
+    let s = Scratch::new();
+    s.shell("mkdir a b; echo A > a/x; echo B > b/x; sarz -u -o s.sarz a b").ok();
+    s.run("--repack s.sarz --strip-components 1 -o r.sarz").ends(1, "x: stripping gives 2 entries");
+    assert_eq!(s.run("-xc r.sarz").text(), "A\nB\n");
+}
