@@ -171,7 +171,7 @@ impl Error {
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(path) = self.path() {
-            write!(f, "{}: ", crate::text::printable(path))?;
+            write!(f, "{}: ", crate::util::text::printable(path))?;
         }
         f.write_str(&self.0.cause)?;
         match self.0.position {

@@ -29,54 +29,45 @@ macro_rules! opaque_debug {
 }
 
 pub mod archive;
-mod base;
-mod bytes;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod codec;
+mod config;
 mod container;
+mod dedup;
 mod entropy;
 #[cfg(feature = "cli")]
 mod envelope;
 mod error;
 mod finder;
-mod history;
-mod levels;
+mod format;
+mod io;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
-mod mutex;
-mod options;
 mod parse;
 mod platform;
-mod pool;
-mod progress;
-mod range;
 mod read;
-#[cfg(feature = "remote")]
-mod remote;
-mod spool;
-mod spread;
+mod runtime;
+mod stream;
 mod suffix;
-mod text;
-mod vault;
-mod workers;
+mod util;
 mod write;
 
-pub use archive::one_pass::verify;
+pub use archive::read::sequential::verify;
 pub use codec::Codec;
 pub use codec::recipe::Finder;
-pub use container::source::{Joined, ReadAt};
+pub use config::options::{Format, Options};
 pub use error::{Error, ErrorKind, Result};
-pub use options::{Format, Options};
-pub use pool::Pool;
-pub use progress::Progress;
-pub use read::decoder::Decoder;
-pub use read::memory::{decompress, decompress_into};
-pub use read::reader::{Chunk, Reader};
-pub use read::salvage::{Losses, salvage};
-pub use read::versions::Version;
-pub use write::encoder::{Encoder, compress, compress_file};
+pub use io::source::{Joined, ReadAt};
+pub use read::source::salvage::{Losses, salvage};
+pub use runtime::pool::Pool;
+pub use runtime::progress::Progress;
+pub use stream::decoder::Decoder;
+pub use stream::encoder::{Encoder, compress, compress_file};
+pub use stream::memory::{decompress, decompress_into};
+pub use stream::reader::{Chunk, Reader};
+pub use stream::versions::Version;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
@@ -86,44 +77,25 @@ struct LibraryManual;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub mod bytes {
-        pub use crate::bytes::*;
-    }
-    pub mod codec {
-        pub use crate::codec::*;
-    }
-    pub mod container {
-        pub use crate::container::*;
-    }
     #[cfg(fuzzing)]
-    pub use crate::archive::tar::unpack as tar;
+    pub use crate::archive::format::tar::unpack as tar;
+    pub use crate::config::levels;
     #[cfg(feature = "cli")]
-    pub use crate::envelope::{repair, sealed};
+    pub use crate::envelope::{age::decrypt_at, parity::report};
     #[cfg(fuzzing)]
-    pub mod remote {
-        pub use crate::remote::*;
+    pub use crate::io::http;
+    pub use crate::io::source;
+    pub use crate::runtime::progress::{Stage, Timing};
+    pub use crate::stream::memory;
+    pub use crate::util::bytes;
+    pub use crate::write::pipeline::members_under_way;
+
+    macro_rules! expose {
+        ($($name:ident)*) => {$(
+            pub mod $name {
+                pub use crate::$name::*;
+            }
+        )*};
     }
-    pub mod entropy {
-        pub use crate::entropy::*;
-    }
-    pub mod finder {
-        pub use crate::finder::*;
-    }
-    pub mod levels {
-        pub use crate::levels::*;
-    }
-    pub mod parse {
-        pub use crate::parse::*;
-    }
-    pub use crate::progress::{Stage, Timing};
-    pub use crate::write::packer::members_under_way;
-    pub mod read {
-        pub use crate::read::*;
-    }
-    pub mod platform {
-        pub use crate::platform::*;
-    }
-    pub mod suffix {
-        pub use crate::suffix::*;
-    }
+    expose!(codec container entropy finder parse platform suffix);
 }

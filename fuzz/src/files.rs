@@ -5,8 +5,8 @@ use std::sync::{Arc, Once};
 
 use sarz::archive::{Archive, Settings};
 use sarz::internals::container::commit;
-use sarz::internals::container::source::{At, Shared};
-use sarz::internals::repair::DamageReport;
+use sarz::internals::source::{At, Shared};
+use sarz::internals::report::DamageReport;
 use sarz::{Decoder, Reader};
 
 use crate::{limited, settled};

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Mutex, Once};
 
-use sarz::internals::remote::{self, Remote};
+use sarz::internals::http::{self as remote, Remote};
 
 use crate::parts;
 

@@ -29,7 +29,7 @@ pub enum EntryKind {
 
 impl EntryKind {
     /// The kinds in the order of their numbers in the format, with the system's name for each.
-    pub(super) const ALL: [(Self, FileType); 6] = [
+    pub(crate) const ALL: [(Self, FileType); 6] = [
         (Self::File, FileType::RegularFile),
         (Self::Directory, FileType::Directory),
         (Self::Symlink, FileType::Symlink),
@@ -39,11 +39,11 @@ impl EntryKind {
     ];
 
     /// The kind for what the system calls `file_type`; `None` for a socket.
-    pub(super) fn of(file_type: FileType) -> Option<Self> {
+    pub(crate) fn of(file_type: FileType) -> Option<Self> {
         Self::ALL.iter().find(|(_, known)| *known == file_type).map(|(kind, _)| *kind)
     }
 
-    pub(super) fn is_device(self) -> bool {
+    pub(crate) fn is_device(self) -> bool {
         matches!(self, Self::CharDevice | Self::BlockDevice)
     }
 }
@@ -51,8 +51,8 @@ impl EntryKind {
 /// Who owns an entry.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Owner {
-    pub(super) ids: (u32, u32),
-    pub(super) names: [Vec<u8>; 2],
+    pub(crate) ids: (u32, u32),
+    pub(crate) names: [Vec<u8>; 2],
 }
 
 impl Owner {
@@ -79,7 +79,7 @@ impl Owner {
 
 /// How an entry relates to the one before it, from the loosest to the closest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Relation {
+pub(crate) enum Relation {
     #[default]
     Unrelated,
     /// A separate file with the same contents.
@@ -90,7 +90,7 @@ pub(super) enum Relation {
 
 /// What few entries have.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Rare {
+pub(crate) struct Rare {
     pub target: Vec<u8>,
     pub device: (u32, u32),
     pub xattrs: Xattrs,
@@ -103,18 +103,18 @@ pub(super) struct Rare {
 /// A file, directory, link or special file in a directory archive.
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
-    pub(super) path: Vec<u8>,
-    pub(super) kind: EntryKind,
-    pub(super) relation: Relation,
-    pub(super) mode: u32,
+    pub(crate) path: Vec<u8>,
+    pub(crate) kind: EntryKind,
+    pub(crate) relation: Relation,
+    pub(crate) mode: u32,
     /// What tells whether the file is still as it was stored; zero if that is not known.
-    pub(super) stamp: u32,
-    pub(super) time: Time,
-    pub(super) owner: Option<Arc<Owner>>,
-    pub(super) size: u64,
+    pub(crate) stamp: u32,
+    pub(crate) time: Time,
+    pub(crate) owner: Option<Arc<Owner>>,
+    pub(crate) size: u64,
     /// Where the contents start in the archive's data. A file's extents lie there end to end.
-    pub(super) start: u64,
-    pub(super) rare: Option<Box<Rare>>,
+    pub(crate) start: u64,
+    pub(crate) rare: Option<Box<Rare>>,
 }
 
 impl Entry {
@@ -256,30 +256,30 @@ impl Entry {
     }
 
     /// A copy under another path.
-    pub(super) fn renamed(&self, path: &[u8]) -> Self {
+    pub(crate) fn renamed(&self, path: &[u8]) -> Self {
         Self { path: path.to_vec(), owner: self.owner.clone(), rare: self.rare.clone(), ..*self }
     }
 
     /// The mode that lets in no one more than the entry does with its access control list.
-    pub(super) fn narrow_mode(&self) -> u32 {
+    pub(crate) fn narrow_mode(&self) -> u32 {
         let list = self.xattrs().find(|(name, _)| *name == acl::ACCESS);
         list.map_or(self.mode, |(_, list)| acl::narrow(self.mode, list))
     }
 
     /// Whether anyone may read it.
     #[cfg(feature = "cli")]
-    pub(super) fn is_public(&self) -> bool {
+    pub(crate) fn is_public(&self) -> bool {
         let needed = if self.kind == EntryKind::Directory { 0o055 } else { 0o044 };
         self.narrow_mode() & needed == needed
     }
 
-    pub(super) fn drop_xattrs(&mut self) {
+    pub(crate) fn drop_xattrs(&mut self) {
         self.mode = self.narrow_mode();
         self.rare.iter_mut().for_each(|rare| rare.xattrs = Xattrs::new());
     }
 
     /// About the memory that the entry takes.
-    pub(super) fn footprint(&self) -> u64 {
+    pub(crate) fn footprint(&self) -> u64 {
         let rare = self.rare.as_deref().map_or(0, |rare| {
             let xattrs: usize =
                 self.xattrs().map(|(name, value)| 112 + name.len() + value.len()).sum();
@@ -291,20 +291,20 @@ impl Entry {
         (size_of::<Self>() + 32 + self.path.len() + rare) as u64
     }
 
-    pub(super) fn target(&self) -> &[u8] {
+    pub(crate) fn target(&self) -> &[u8] {
         self.rare.as_ref().map_or(&[], |rare| &rare.target)
     }
 
-    pub(super) fn rare_mut(&mut self) -> &mut Rare {
+    pub(crate) fn rare_mut(&mut self) -> &mut Rare {
         self.rare.get_or_insert_default()
     }
 
-    pub(super) fn sparse_extents(&self) -> Option<&[Range<u64>]> {
+    pub(crate) fn sparse_extents(&self) -> Option<&[Range<u64>]> {
         self.rare.as_ref()?.extents.as_deref()
     }
 
     /// The parts of the file that are stored, each with its place in the archive's data.
-    pub(super) fn extents(&self) -> impl Iterator<Item = (Range<u64>, u64)> {
+    pub(crate) fn extents(&self) -> impl Iterator<Item = (Range<u64>, u64)> {
         let whole = self.sparse_extents().is_none().then_some(0..self.size);
         let extents = whole.into_iter().chain(self.sparse_extents().into_iter().flatten().cloned());
         extents.scan(self.start, |at, extent| {
@@ -321,7 +321,7 @@ impl Entry {
     }
 
     /// Puts directories first, in path order. All other entries are equal.
-    pub(super) fn directories_first(&self, other: &Self) -> std::cmp::Ordering {
+    pub(crate) fn directories_first(&self, other: &Self) -> std::cmp::Ordering {
         match [self, other].map(|entry| entry.kind == EntryKind::Directory) {
             [true, true] => path_order(&self.path, &other.path),
             [ours, theirs] => theirs.cmp(&ours),
@@ -330,20 +330,20 @@ impl Entry {
 }
 
 /// The time that lies so many nanoseconds after the start of 1970.
-pub(super) fn time_of(nanoseconds: i128) -> Time {
+pub(crate) fn time_of(nanoseconds: i128) -> Time {
     (nanoseconds.div_euclid(1_000_000_000) as i64, nanoseconds.rem_euclid(1_000_000_000) as u32)
 }
 
 /// A path from elsewhere as an archive has it: relative, and without `.`. `None` if it has `..`
 /// or a NUL in it.
-pub(super) fn normalized(path: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn normalized(path: &[u8]) -> Option<Vec<u8>> {
     let names: Vec<_> =
         path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
     (!names.contains(&&b".."[..]) && !path.contains(&0)).then(|| names.join(&b'/'))
 }
 
 /// Orders paths so that a directory comes right before what is in it.
-pub(super) fn path_order(a: &[u8], b: &[u8]) -> std::cmp::Ordering {
+pub(crate) fn path_order(a: &[u8], b: &[u8]) -> std::cmp::Ordering {
     let shared = a.chunks_exact(8).zip(b.chunks_exact(8)).take_while(|(a, b)| a == b).count() * 8;
     let rank = |&byte: &u8| if byte == b'/' { 0 } else { byte };
     a[shared..].iter().map(rank).cmp(b[shared..].iter().map(rank))
@@ -351,7 +351,7 @@ pub(super) fn path_order(a: &[u8], b: &[u8]) -> std::cmp::Ordering {
 
 /// How an entry relates to the one before it, given for each the first with its contents and the
 /// first that is its file.
-pub(super) fn relate<T: PartialEq>(previous: Option<[T; 2]>, [original, file]: [T; 2]) -> Relation {
+pub(crate) fn relate<T: PartialEq>(previous: Option<[T; 2]>, [original, file]: [T; 2]) -> Relation {
     match previous {
         Some([_, same]) if same == file => Relation::Link,
         Some([same, _]) if same == original => Relation::Copy,

@@ -15,39 +15,23 @@
 //! # Ok::<(), sarz::Error>(())
 //! ```
 
-mod builder;
-mod catalog;
-mod consumer;
+pub(crate) mod catalog;
 pub(crate) mod create;
-#[cfg(feature = "cli")]
-pub(crate) mod diff;
-mod dispatch;
 mod entry;
-mod export;
 mod extract;
-mod glob;
-mod groups;
-#[cfg(feature = "cli")]
-pub(crate) mod history;
-mod indexed;
-pub(crate) mod layout;
-pub(crate) mod one_pass;
-mod pattern;
-#[cfg(feature = "cli")]
-pub(crate) mod piped;
+pub(crate) mod format;
+pub(crate) mod protected;
+pub(crate) mod read;
+pub(crate) mod select;
 pub(crate) mod settings;
-pub(crate) mod spared;
-mod subtrees;
-mod tally;
-pub(crate) mod tar;
 pub(crate) mod versions;
 
-pub use builder::Builder;
+pub use self::create::builder::Builder;
+pub use self::format::tar::TarFormat;
+pub use self::read::indexed::{Archive, EntryReader, View};
+pub use self::read::sequential::{Salvaged, create, extract, salvage, write_tar};
 pub use entry::{Entry, EntryKind, Owner};
-pub use indexed::{Archive, EntryReader, View};
-pub use one_pass::{Salvaged, create, extract, salvage, write_tar};
 pub use settings::{Outcome, Settings};
-pub use tar::TarFormat;
 pub use versions::append::update;
 pub use versions::changes::{Aspect, Difference};
 pub use versions::increment::create_with_base;

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::entry::Entry;
-use super::tar::TarFormat;
+use super::format::tar::TarFormat;
+use crate::config::options::Options;
 use crate::error::Error;
-use crate::options::Options;
 use crate::platform::limits;
 use crate::platform::meta::Identity;
 
@@ -19,34 +19,34 @@ const HANDLES: (u64, u64) = (16, 10);
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub(crate) options: Options,
-    pub(super) directory: PathBuf,
-    pub(super) paths: Vec<PathBuf>,
-    pub(super) excludes: Vec<PathBuf>,
-    pub(super) gitignore: bool,
-    pub(super) fixed_time: Option<i64>,
-    pub(super) strip: usize,
-    pub(super) overwrite: bool,
-    pub(super) one_file_system: bool,
-    pub(super) no_recursion: bool,
-    pub(super) exclude_caches: bool,
-    pub(super) dereference: bool,
-    pub(super) no_same_owner: bool,
-    pub(super) no_same_permissions: bool,
+    pub(crate) directory: PathBuf,
+    pub(crate) paths: Vec<PathBuf>,
+    pub(crate) excludes: Vec<PathBuf>,
+    pub(crate) gitignore: bool,
+    pub(crate) fixed_time: Option<i64>,
+    pub(crate) strip: usize,
+    pub(crate) overwrite: bool,
+    pub(crate) one_file_system: bool,
+    pub(crate) no_recursion: bool,
+    pub(crate) exclude_caches: bool,
+    pub(crate) dereference: bool,
+    pub(crate) no_same_owner: bool,
+    pub(crate) no_same_permissions: bool,
     pub(crate) numeric_owner: bool,
-    pub(super) no_xattrs: bool,
-    pub(super) skip_old_files: bool,
-    pub(super) keep_directory_symlink: bool,
-    pub(super) absolute_names: bool,
-    pub(super) allow_empty: bool,
-    pub(super) reread: bool,
-    pub(super) tar_format: Option<TarFormat>,
-    pub(super) sparse: bool,
+    pub(crate) no_xattrs: bool,
+    pub(crate) skip_old_files: bool,
+    pub(crate) keep_directory_symlink: bool,
+    pub(crate) absolute_names: bool,
+    pub(crate) allow_empty: bool,
+    pub(crate) reread: bool,
+    pub(crate) tar_format: Option<TarFormat>,
+    pub(crate) sparse: bool,
     /// The directory that each input is relative to. Inputs past its end are relative to `directory`.
     pub(crate) input_directories: Vec<PathBuf>,
-    pub(super) unreadable: super::create::Unreadable,
+    pub(crate) unreadable: super::create::Unreadable,
     /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
-    pub(crate) spared: super::spared::Spared,
+    pub(crate) spared: super::protected::Spared,
     /// The directory that excluded paths are spelled from, if it is not `directory`.
     pub(crate) typed_in: Option<PathBuf>,
     /// Whether the source will be removed, so that what is made of it must be proven and on disk.
@@ -209,12 +209,12 @@ impl Settings {
     }
 
     /// Whether [`Self::normalize`] may take anything.
-    pub(super) fn drops_status(&self) -> bool {
+    pub(crate) fn drops_status(&self) -> bool {
         self.fixed_time.is_some() || self.numeric_owner || self.no_xattrs
     }
 
     /// Takes from a new entry what is not to be stored.
-    pub(super) fn normalize(&self, entry: &mut Entry) {
+    pub(crate) fn normalize(&self, entry: &mut Entry) {
         if let Some(seconds) = self.fixed_time {
             (entry.time, entry.owner) = ((seconds, 0), None);
         }
@@ -231,7 +231,7 @@ impl Settings {
     }
 
     /// The settings with no more workers than can have their files open.
-    pub(super) fn within_handles(&self) -> Self {
+    pub(crate) fn within_handles(&self) -> Self {
         let most = (limits::handles().saturating_sub(HANDLES.0) / HANDLES.1).max(1);
         let wanted = if self.options.threads == 0 { limits::cores() } else { self.options.threads };
         let options = self.options.clone().threads(most.min(wanted as u64) as usize);
@@ -239,7 +239,7 @@ impl Settings {
     }
 }
 
-type Append = dyn Fn(&std::fs::File, u64, &Options, &mut dyn std::io::Write) -> crate::Result<()>
+type Append = dyn Fn(&std::fs::File, u64, &Options, &mut dyn std::io::Write) -> crate::error::Result<()>
     + Send
     + Sync
     + std::panic::RefUnwindSafe;
@@ -274,7 +274,7 @@ impl Outcome {
     }
 
     /// Workers report in any order.
-    pub(super) fn sorted(mut self) -> Self {
+    pub(crate) fn sorted(mut self) -> Self {
         for errors in [&mut self.failures, &mut self.skipped, &mut self.warnings] {
             errors.sort_by_cached_key(Error::to_string);
             errors.dedup_by_key(|error| error.to_string());

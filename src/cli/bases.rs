@@ -5,28 +5,30 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::failure::{Failure, Outcome, Status, say};
+use super::files::input::{Holds, Input, display_name};
 use super::flags::Args;
-use super::input::{Holds, Input, display_name};
+use super::ui::failure::{Failure, Outcome, Status, say};
 use crate::archive::versions::append::is_being_updated;
-use crate::base::Damage;
+use crate::config::options::Options;
 use crate::container::record::marks;
-use crate::container::source::Shared;
 use crate::container::table::{Table, pick_version};
 use crate::container::{commit, scan};
-use crate::text::printable;
-use crate::{Encoder, Error, ErrorKind, Joined, Options, ReadAt};
+use crate::error::{Error, ErrorKind};
+use crate::io::source::{Joined, ReadAt, Shared};
+use crate::stream::base::Damage;
+use crate::stream::encoder::Encoder;
+use crate::util::text::printable;
 
-fn join(parts: &[Shared]) -> crate::Result<Joined<Shared>> {
+fn join(parts: &[Shared]) -> crate::error::Result<Joined<Shared>> {
     Joined::new(parts.iter().cloned())
 }
 
-fn lacks_base(parts: &[Shared]) -> crate::Result<bool> {
+fn lacks_base(parts: &[Shared]) -> crate::error::Result<bool> {
     Ok(Table::open(join(parts)?, None).is_err_and(|error| error.kind() == ErrorKind::MissingBase))
 }
 
 /// Leaves out all of the `parts` from `len` on.
-fn truncate(parts: &mut [Shared], mut len: u64) -> crate::Result<()> {
+fn truncate(parts: &mut [Shared], mut len: u64) -> crate::error::Result<()> {
     for part in parts {
         let mut kept = join(std::slice::from_ref(part))?;
         kept.truncate(len);
@@ -37,7 +39,7 @@ fn truncate(parts: &mut [Shared], mut len: u64) -> crate::Result<()> {
 }
 
 /// Adds `next` to the `chain`. Versions that the chain has got since `next` was made are left out.
-fn extend(chain: &mut Vec<Shared>, next: Shared) -> crate::Result<()> {
+fn extend(chain: &mut Vec<Shared>, next: Shared) -> crate::error::Result<()> {
     let before = chain.clone();
     chain.push(Arc::clone(&next));
     if before.is_empty() || !lacks_base(chain)? {
@@ -94,7 +96,7 @@ impl Chain {
         out: W,
         options: &Options,
     ) -> Result<Encoder<W>, Failure> {
-        let time = args.fixed_time()?.unwrap_or_else(crate::base::now);
+        let time = args.fixed_time()?.unwrap_or_else(crate::stream::base::now);
         let mut damage = Damage::default();
         let encoder = Encoder::with_base_at(out, &self.joined, options, time, &mut damage);
         if let Some(error) = damage.error {
@@ -138,7 +140,7 @@ pub fn open(args: &Args) -> Result<Option<Chain>, Failure> {
     Ok(Some(name_parts(&parts, paths)?))
 }
 
-fn name_parts(parts: &[Shared], paths: &[PathBuf]) -> crate::Result<Chain> {
+fn name_parts(parts: &[Shared], paths: &[PathBuf]) -> crate::error::Result<Chain> {
     let mut names = Vec::new();
     let mut end = 0;
     for (part, path) in parts.iter().zip(paths) {
@@ -154,7 +156,7 @@ fn add_checked(
     base: Shared,
     may_cut: bool,
     is_salvage: bool,
-) -> crate::Result<()> {
+) -> crate::error::Result<()> {
     extend(chain, base)?;
     let whole = join(chain)?;
     match (Table::open(&whole, None).map(drop), last_committed(&whole)) {

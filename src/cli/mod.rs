@@ -1,43 +1,26 @@
 //! The command: flags, terminal, signals and output files. Only `main.rs` is meant to call this.
 
-mod analyze;
 mod bases;
-mod compress;
-mod create;
-mod diff;
-mod extract;
-mod failure;
+pub mod command;
+pub mod files;
 mod flags;
-mod from_tar;
-mod gzip;
-mod input;
-mod inputs;
-mod list;
-mod lists;
-mod meter;
-mod mount;
-mod names;
-mod output;
 mod parity;
-mod removal;
-mod repack;
-mod repair;
-mod restore;
 mod schedule;
 mod secrets;
 mod tar;
-mod test;
-mod turns;
-mod update;
-mod versions;
+pub mod ui;
 
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
-use failure::{Failure, Outcome, Status, say};
-use flags::{Args, Mode, Work, help};
-use input::{Holds, Input};
+use self::command::{
+    analyze, compress, diff, extract, from_tar, list, mount, repack, repair, restore, test, update,
+};
+use self::files::input::{Holds, Input};
+use self::files::{names, output};
+use self::flags::{Args, Mode, Work, help};
+use self::ui::failure::{Failure, Outcome, Status, say};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
@@ -100,8 +83,8 @@ fn work(mut args: Args) -> Outcome {
         Mode::Mount => |args, path| reading(args, path, mount::run),
         Mode::Diff => |args, path| reading(args, path, diff::run),
     };
-    inputs::check_names_after_archive(args)?;
-    let (inputs, status) = inputs::gather(args)?;
+    files::recurse::check_names_after_archive(args)?;
+    let (inputs, status) = files::recurse::gather(args)?;
     let status = status.max(schedule::run(args, &inputs, action)?);
     args.warn_of_idle_flags();
     Ok(status)
@@ -144,7 +127,7 @@ fn reading(
     if args.removes() && input.size().is_some() && !input.is_plain_file() {
         args.warn(format_args!(
             "{}: it may hold more than the one version that is read, and is kept",
-            crate::text::printable(path)
+            crate::util::text::printable(path)
         ));
     }
     let status = action(args, path, &input, holds).map_err(|mut failure| {

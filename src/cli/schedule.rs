@@ -7,18 +7,18 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
-use super::failure::{Failure, Outcome, Repeats, Status};
+use super::files::{input, names, removal};
 use super::flags::{Args, Mode};
-use super::turns::Turns;
-use super::{input, names, removal};
+use super::ui::failure::{Failure, Outcome, Repeats, Status};
+use super::ui::ordered_output::Turns;
 use crate::codec::recipe::Recipe;
-use crate::mutex::lock;
 use crate::platform::limits;
 use crate::platform::meta::Meta;
-use crate::pool::STACK;
-use crate::workers::{Budget, contain};
-use crate::write::packer::{memory_for, useful_workers};
-use crate::{Pool, Progress};
+use crate::runtime::pool::{Pool, STACK};
+use crate::runtime::progress::Progress;
+use crate::runtime::workers::{Budget, contain};
+use crate::util::mutex::lock;
+use crate::write::pipeline::{memory_for, useful_workers};
 
 /// The most that decoding one member and resolving its references can take.
 const DECODING: u64 = 2 << 30;
@@ -93,7 +93,7 @@ pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Outcome {
                 if !args.recursive {
                     return failure.report();
                 }
-                super::turns::wait();
+                super::ui::ordered_output::wait();
                 lock(&repeats).report(failure)
             },
         )

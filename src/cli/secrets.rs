@@ -6,16 +6,16 @@ use std::sync::{Mutex, OnceLock};
 
 use age::secrecy::ExposeSecret;
 
+use super::files::input::display_name;
 use super::flags::Args;
-use super::input::display_name;
-use super::lists::read_beside_input;
-use crate::envelope::keyring::Keyring;
-use crate::envelope::keys::{self, Identity, Recipient};
-use crate::envelope::passphrase::Passphrase;
-use crate::envelope::sealed::{Header, Sealer};
-use crate::mutex::lock;
-use crate::text::printable;
-use crate::{Error, ErrorKind, Result};
+use super::flags::lists::read_beside_input;
+use crate::envelope::age::keyring::Keyring;
+use crate::envelope::age::keys::{self, Identity, Recipient};
+use crate::envelope::age::passphrase::Passphrase;
+use crate::envelope::age::stream::{Header, Sealer};
+use crate::error::{Error, ErrorKind, Result};
+use crate::util::mutex::lock;
+use crate::util::text::printable;
 
 /// Has every temporary file enciphered, if any flag names a key or a passphrase.
 pub fn protect_temporaries(args: &Args) {
@@ -25,7 +25,7 @@ pub fn protect_temporaries(args: &Args) {
         || !flags.recipient.is_empty()
         || !flags.identity.is_empty()
     {
-        crate::vault::conceal();
+        crate::io::spill::conceal();
     }
 }
 

@@ -4,14 +4,16 @@ use std::cell::Cell;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 
-use super::failure::Failure;
-use super::gzip::Gunzip;
-use super::input::{Holds, Input, display_name};
-use crate::archive::tar::read::is_tar;
-use crate::archive::tar::unpack::{Stream, Tar};
+use super::files::input::{Holds, Input, display_name};
+use super::ui::failure::Failure;
+use crate::archive::format::tar::read::is_tar;
+use crate::archive::format::tar::unpack::{Stream, Tar};
 use crate::archive::{Outcome, Settings};
+use crate::config::options::Options;
 use crate::container::foreign::{self, Foreign};
-use crate::{Decoder, Error, ErrorKind, Options};
+use crate::error::{Error, ErrorKind};
+use crate::format::gzip::decoder::Gunzip;
+use crate::stream::decoder::Decoder;
 
 const BUFFER: usize = 256 << 10;
 
@@ -51,7 +53,7 @@ fn refusal(input: &Input, flag: &str) -> Failure {
     let file = input
         .path
         .as_ref()
-        .map(|path| format!(" {}", quoted(&crate::text::printable(path))))
+        .map(|path| format!(" {}", quoted(&crate::util::text::printable(path))))
         .unwrap_or_default();
     let message = match foreign::format_of(input.head()) {
         Some(Foreign { name, tool, .. }) if tool.ends_with(" -d") => {
@@ -72,7 +74,7 @@ pub fn with<T>(
     holds: Holds,
     settings: &Settings,
     flag: &str,
-    work: impl FnOnce(Tar) -> crate::Result<(T, Outcome)>,
+    work: impl FnOnce(Tar) -> crate::error::Result<(T, Outcome)>,
 ) -> Result<(T, Outcome), Failure> {
     if holds == Holds::Foreign && (!is_tar(input.head()) || input.seems_sarz()) {
         return Err(refusal(input, flag));
@@ -85,7 +87,7 @@ pub fn with<T>(
     let (made, mut outcome) =
         work(Tar::new(unwrap(input.stream(), holds, options, trailer), again, settings))?;
     if trailer.get() {
-        outcome.warnings.push(Error::new(ErrorKind::Io, super::restore::TRAILER));
+        outcome.warnings.push(Error::new(ErrorKind::Io, super::command::restore::TRAILER));
     }
     // What is about no member is about the input.
     let name = display_name(input.path.as_deref().unwrap_or(Path::new("-")));

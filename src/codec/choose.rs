@@ -6,7 +6,7 @@
 use super::Codec;
 use crate::error::Result;
 use crate::parse::far;
-use crate::spread::spread;
+use crate::runtime::par_map::spread;
 
 const SLICE: usize = 128 << 10;
 /// One slice in this many goes into the sample.

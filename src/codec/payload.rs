@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::filter::Filter;
 use super::{BLOCK_SIZE, Codec};
-use crate::bytes::{Fields, load32};
 use crate::error::{Error, Result, require};
+use crate::util::bytes::{Fields, load32};
 
 /// The bytes of a table entry.
 pub const ENTRY_LEN: usize = 8;

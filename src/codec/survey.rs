@@ -6,11 +6,11 @@ use super::filter::{Filter, arm64, numbers, x86};
 use super::payload::{Label, blocks_of, checksum};
 use super::recipe::Recipe;
 use super::seen::Seen;
-use crate::bytes::{array, load64};
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
 use crate::platform::cpu::{Cpu, equal_bytes};
-use crate::spread::spread;
+use crate::runtime::par_map::spread;
+use crate::util::bytes::{array, load64};
 
 /// Idle workers take blocks in groups of so many.
 const GROUP: usize = 16;

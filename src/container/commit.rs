@@ -9,8 +9,8 @@ use std::io::{self, BufReader, Read};
 use super::fetch::{read_exact, read_header, read_payload};
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, PARITY_ID, marks};
 use super::sequential::Records;
-use super::source::{At, ReadAt};
 use crate::error::{ErrorKind, Result};
+use crate::io::source::{At, ReadAt};
 
 /// Disks write whole sectors, or nothing of them.
 const SECTOR: u64 = 512;

@@ -3,9 +3,8 @@
 //! All pages but the last are full and they end where the end record starts, so the place of any
 //! entry follows from the number of chunks.
 
-use super::record::{ENTRY_LEN, PAGE_ENTRIES};
-use super::record::{HEADER_LEN, Header};
-use crate::bytes::{load32, load64};
+use super::record::{ENTRY_LEN, HEADER_LEN, Header, PAGE_ENTRIES};
+use crate::util::bytes::{load32, load64};
 
 /// Whether a stream with so many chunks has an index. A lone chunk is found without one.
 pub fn is_present(chunks: u64) -> bool {

@@ -9,7 +9,6 @@ pub mod map;
 pub mod record;
 pub mod scan;
 pub mod sequential;
-pub mod source;
 pub mod summary;
 pub mod table;
 pub mod writer;

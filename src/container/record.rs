@@ -1,9 +1,9 @@
 //! The header that every record starts with.
 
-use crate::bytes::{load32, load64};
 use crate::codec::Codec;
 use crate::codec::payload::{self, checksum};
 use crate::error::{Error, Result, require};
+use crate::util::bytes::{load32, load64};
 
 /// The first bytes of every record.
 pub const MAGIC: [u8; 4] = [0x8a, b'S', b'R', b'Z'];

@@ -6,9 +6,9 @@ use super::foreign;
 use super::ledger::Ledger;
 use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
-use super::source::read_fully;
 use super::summary::{Ends, Summary, no_base};
 use crate::error::{Error, ErrorKind, Result, require};
+use crate::io::source::read_fully;
 use crate::platform::buffer::Buffer;
 
 /// The reader.

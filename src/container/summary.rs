@@ -4,8 +4,8 @@
 //! pages but the last are full, so the place of any signpost follows from the number of maps.
 
 use super::record::{HEADER_LEN, Header, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
-use crate::bytes::{array, load64};
 use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::util::bytes::{array, load64};
 
 /// The bytes of a summary's record.
 pub const RECORD_LEN: u64 = (HEADER_LEN + SUMMARY_LEN) as u64;

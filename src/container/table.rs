@@ -7,13 +7,15 @@ use super::fetch::{read_exact, read_header, read_payload};
 use super::foreign;
 use super::index::{self, Entry};
 use super::map::Bases;
-use super::record::{ENTRY_LEN, PAGE_ENTRIES, PAGE_LEN};
-use super::record::{HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, SIGNPOST_LEN, marks};
+use super::record::{
+    ENTRY_LEN, HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, PAGE_ENTRIES, PAGE_LEN,
+    SIGNPOST_LEN, marks,
+};
 use super::sequential::locate;
-use super::source::{At, ReadAt, read_fully};
 use super::summary::{self, Signpost, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::mutex::lock;
+use crate::io::source::{At, ReadAt, read_fully};
+use crate::util::mutex::lock;
 
 /// One of the streams that a file is made of.
 pub struct Stream {

@@ -4,8 +4,8 @@
 
 use std::hint::select_unpredictable;
 
-use crate::bytes::load64_padded;
 use crate::error::{Result, require};
+use crate::util::bytes::load64_padded;
 
 /// Codes one bit at a time.
 pub trait Coder {

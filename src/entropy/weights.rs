@@ -4,8 +4,8 @@
 //! exponential Golomb code whose order the writer picks. Runs of absent values are counted.
 
 use super::bits::{BitReader, BitWriter};
-use crate::bytes::{Fields, unzigzag, zigzag};
 use crate::error::{Result, require};
+use crate::util::bytes::{Fields, unzigzag, zigzag};
 
 /// One number for each byte value.
 pub type Weights = [u8; 256];

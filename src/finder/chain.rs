@@ -2,9 +2,9 @@
 //! agrees on the byte just past the best length so far.
 
 use super::{Finder, Found, Rising, Search};
-use crate::bytes::common_prefix;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
+use crate::util::bytes::common_prefix;
 
 /// Lists of positions, newest first. Positions are stored plus one, so that zero ends a list.
 #[derive(Default)]

@@ -6,9 +6,9 @@
 
 use super::chain::Lists;
 use super::{Finder, Found, MAX_SORTED, Rising, Search};
-use crate::bytes::common_prefix;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
+use crate::util::bytes::common_prefix;
 
 /// The finder.
 pub struct ChainLcp {

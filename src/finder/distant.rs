@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::hash_word;
-use crate::bytes::{common_prefix, load64};
 use crate::platform::cpu::prefetch;
+use crate::util::bytes::{common_prefix, load64};
 
 /// The most bytes that are sampled.
 pub const DISTANT: usize = (1 << PLACE_BITS) - 1;

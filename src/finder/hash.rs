@@ -11,10 +11,10 @@
 use std::hint::select_unpredictable;
 
 use super::{Finder, Found, Match, Search, has_few_letters};
-use crate::bytes::{array, common_prefix, load32};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::{array, common_prefix, load32};
 
 /// The positions in a batch.
 pub const BATCH: usize = 512;

@@ -17,9 +17,9 @@ pub use sliding::SlidingSuffix;
 pub use suffix::Suffix;
 pub use two_level::TwoLevel;
 
-use crate::bytes::load64_padded;
 use crate::entropy::histogram;
 use crate::error::Result;
+use crate::util::bytes::load64_padded;
 
 /// The shortest match that a finder can look for.
 pub const MIN_MATCH: usize = 3;

@@ -8,9 +8,9 @@
 use std::ops::Range;
 
 use super::{Finder, Found, Match, Search};
-use crate::bytes::common_prefix;
 use crate::error::Result;
 use crate::suffix;
+use crate::util::bytes::common_prefix;
 
 /// The finder.
 pub struct SlidingSuffix {

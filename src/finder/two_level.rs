@@ -7,8 +7,8 @@
 
 use super::chain::Lists;
 use super::{Finder, Found, Match, Search};
-use crate::bytes::{common_prefix, load64_padded};
 use crate::error::Result;
+use crate::util::bytes::{common_prefix, load64_padded};
 
 /// A block has at most four to this power chains.
 const MAX_WIDTH: u32 = 8;

@@ -1,16 +1,17 @@
 //! The contents of files, with a thread that decodes ahead of whoever reads in order.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::{Sender, bounded};
 
 use crate::archive::Entry;
-use crate::archive::layout::Layout;
+use crate::archive::catalog::layout::Layout;
 use crate::codec::BLOCK_SIZE;
-use crate::container::source::ReadAt;
 use crate::error::Result;
-use crate::read::reader::Reader;
+use crate::io::source::ReadAt;
+use crate::stream::reader::Reader;
 
 /// A read that starts this near the end of the last one continues it.
 const NEAR: u64 = 1 << 20;

@@ -7,15 +7,16 @@ mod tree;
 use std::path::Path;
 
 use fuser::{Config, MountOption, Session, SessionACL};
-use tree::Tree;
 
+use self::tree::Tree;
 use crate::archive::{Archive, Entry, EntryKind, Settings};
-use crate::container::source::ReadAt;
 use crate::error::{Error, Result};
+use crate::io::source::ReadAt;
 use crate::platform::process;
-use crate::read::reader::Reader;
-use crate::workers::Budget;
-use crate::{Pool, Progress};
+use crate::runtime::pool::Pool;
+use crate::runtime::progress::Progress;
+use crate::runtime::workers::Budget;
+use crate::stream::reader::Reader;
 
 /// The most that is kept decoded. The kernel's cache has the rest.
 const CACHE: u64 = 256 << 20;
@@ -68,7 +69,7 @@ pub fn run<S: ReadAt + Send + Sync + Clone + 'static>(
     // Too little memory shows here, and not as an error of every read.
     if settings.options.memory.is_some()
         && let Err(error) = reader.read_at(&mut [0], 0)
-        && error.kind() == crate::ErrorKind::Limit
+        && error.kind() == crate::error::ErrorKind::Limit
     {
         return Err(error);
     }

@@ -8,12 +8,12 @@ use std::ops::Range;
 
 use super::offers::{OVERHANG, Offers};
 use super::{Rules, Sequence, repeats};
-use crate::bytes::common_prefix;
 use crate::entropy::cost::{entropy_bits, float_log2};
 use crate::entropy::histogram;
 use crate::finder::hash::{BATCH, BEHIND, Hash, MARGIN};
 use crate::platform::cpu::Cpu;
 use crate::platform::lanes::Lanes;
+use crate::util::bytes::common_prefix;
 
 /// Prices count this many units to a bit, so that those of a batch fit a lane.
 const BIT: usize = 4;

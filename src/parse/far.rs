@@ -4,11 +4,11 @@
 //! have theirs in the same places. Only anchors enter the table and are looked up in it.
 
 use super::{Sequence, extend_back};
-use crate::bytes::{common_prefix, load64};
 use crate::error::Result;
 use crate::finder::hash_word;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
+use crate::util::bytes::{common_prefix, load64};
 
 /// The bytes hashed at an anchor.
 const KEY: usize = 32;

@@ -3,7 +3,7 @@
 //! With a list, a file's group bits are only a mask, and the list may shut out people whom the
 //! bits let in. So wherever a list cannot go along, the mode must be narrowed.
 
-use crate::bytes::load32;
+use crate::util::bytes::load32;
 
 /// The attribute with a file's own list.
 pub const ACCESS: &[u8] = b"system.posix_acl_access";

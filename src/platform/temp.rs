@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::cursor::{Cursor, Follow};
 use super::dir::Dir;
-use crate::mutex::lock;
+use crate::util::mutex::lock;
 
 /// A directory, as a path from another. Thousands of these need only one open handle.
 type Way = (Dir, Vec<u8>);

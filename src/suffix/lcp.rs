@@ -3,8 +3,8 @@
 //! With lengths capped, comparing the neighbours directly takes linear time and one cache miss a
 //! suffix. The usual detour through text order takes three misses and a second array.
 
-use crate::bytes::{common_prefix, equal_32};
 use crate::platform::cpu::prefetch;
+use crate::util::bytes::{common_prefix, equal_32};
 
 const AHEAD: usize = 24;
 

@@ -2,25 +2,26 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::Sender;
 
-use super::batch::BatchCoder;
-use super::far::sieve::Sifted;
 use super::framing::Frame;
 use crate::codec::encode::{ChunkEncoder, Coded, Job};
 use crate::codec::payload::{Label, blocks_of};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec, choose, survey};
 use crate::container::record::{Header, Kind};
+use crate::dedup::deduplicator::Sifted;
 use crate::error::Result;
+use crate::format::sarz::batch::BatchCoder;
 use crate::platform::append::Recycler;
 use crate::platform::buffer::Buffer;
-use crate::pool::Shelf;
-use crate::progress::{Progress, Stage};
-use crate::spread::spread;
-use crate::workers::Alarm;
+use crate::runtime::par_map::spread;
+use crate::runtime::pool::Shelf;
+use crate::runtime::progress::{Progress, Stage};
+use crate::runtime::workers::Alarm;
 
 /// Fills a member on a worker, and returns the batches of directory entries that go before it.
 pub type Fill = Box<dyn FnOnce(&mut [u8]) -> Result<Vec<Vec<u8>>> + Send>;

@@ -5,8 +5,8 @@ use std::fs;
 use sarz::Options;
 use sarz::archive::{Archive, Settings};
 use sarz::internals::codec::decode::ChunkDecoder;
+use sarz::internals::memory;
 use sarz::internals::platform::cpu::Cpu;
-use sarz::internals::read::memory;
 
 use crate::harness::Scratch;
 use crate::recipes::{GENERATED, path_of, recipes};

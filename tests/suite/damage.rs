@@ -6,8 +6,8 @@ use std::ops::Range;
 use sarz::archive::{self, Archive, Settings};
 use sarz::internals::container::record::Kind;
 use sarz::internals::container::scan;
-use sarz::internals::container::source::{At, Shared};
-use sarz::internals::{repair::DamageReport, sealed::Opened};
+use sarz::internals::source::{At, Shared};
+use sarz::internals::{decrypt_at::Opened, report::DamageReport};
 use sarz::{Codec, Decoder, ErrorKind, Options, Reader};
 
 use crate::data::{self, Rng};

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use age::secrecy::ExposeSecret;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sarz::ReadAt;
-use sarz::internals::sealed::Opened;
+use sarz::internals::decrypt_at::Opened;
 
 use crate::data;
 use crate::harness::{SARZ, Scratch, needs, wait_until};

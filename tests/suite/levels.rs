@@ -1,8 +1,8 @@
 //! What each level and codec makes of generated inputs.
 
 use sarz::internals::codec::decode::ChunkDecoder;
+use sarz::internals::memory;
 use sarz::internals::platform::cpu::Cpu;
-use sarz::internals::read::memory;
 use sarz::{Codec, Finder, Format, Options};
 
 use crate::data::{self, Rng};

@@ -12,12 +12,12 @@ use std::sync::{Arc, RwLock};
 use super::Sources;
 use super::bases::Bases;
 use super::node::Node;
-use crate::archive::catalog;
+use crate::archive::catalog::encoding;
+use crate::archive::catalog::layout::Layout;
 use crate::archive::entry::Relation;
-use crate::archive::layout::Layout;
 use crate::error::{Error, Remedy, Result};
-use crate::mutex::lock;
-use crate::write::packer::Packer;
+use crate::util::mutex::lock;
+use crate::write::pipeline::Packer;
 use crate::write::task::Content;
 
 /// What became of a file that could not be read as it was found, from the mildest to the final.
@@ -54,7 +54,7 @@ impl Sources {
     }
 
     /// Fails if a file is torn, and notes all such files for another attempt to leave out.
-    pub(super) fn check_whole(&self) -> Result<()> {
+    pub(crate) fn check_whole(&self) -> Result<()> {
         let fates = lock(&self.fates);
         let mut torn: Vec<_> = fates.iter().filter(|(_, (fate, _))| *fate == Fate::Torn).collect();
         torn.sort_by_key(|(path, _)| *path);
@@ -66,7 +66,7 @@ impl Sources {
     }
 
     /// Notes the failure of a file.
-    pub(super) fn fail(&self, node: &Node, fate: Fate, error: &io::Error) {
+    pub(crate) fn fail(&self, node: &Node, fate: Fate, error: &io::Error) {
         let error = Error::from(io::Error::new(error.kind(), error.to_string()));
         let error = error.about(self.bases.path(node.base as usize, &node.entry.path));
         lock(&self.outcome).failures.push(error.duplicate());
@@ -94,7 +94,7 @@ impl Sources {
         if let Some(show) = self.settings.on_entry {
             entries.iter().for_each(|entry| show(entry));
         }
-        catalog::write(entries.into_iter())
+        encoding::write(entries.into_iter())
     }
 
     /// Reads the part of a file that lies from `start` of the data on to its place in `out`. All of
@@ -141,11 +141,11 @@ impl Sources {
 pub struct Unreadable(Option<Arc<RwLock<HashMap<Vec<u8>, Error>>>>);
 
 impl Unreadable {
-    pub(super) fn remembering() -> Self {
+    pub(crate) fn remembering() -> Self {
         Self(Some(Arc::default()))
     }
 
-    pub(super) fn get(&self, path: &[u8]) -> Option<Error> {
+    pub(crate) fn get(&self, path: &[u8]) -> Option<Error> {
         self.0.as_ref()?.read().ok()?.get(path).map(Error::duplicate)
     }
 

@@ -5,14 +5,15 @@
 
 mod audience;
 mod bases;
+pub mod builder;
 mod excludes;
 mod fill;
 mod gitignore;
 mod measure;
 mod node;
 mod order;
-pub(super) mod origins;
-pub(super) mod previous;
+pub(crate) mod origins;
+pub(crate) mod previous;
 #[cfg(feature = "cli")]
 mod removal;
 mod roots;
@@ -25,26 +26,26 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-pub use audience::Audience;
-use bases::Bases;
-#[cfg(feature = "cli")]
-pub use bases::real_directory;
-pub(super) use fill::Unreadable;
-use fill::{Fate, Fates};
-use node::Node;
-pub(super) use order::permute;
-use previous::Previous;
-use since::{Comparison, Since};
-use walk::Detail;
-
+use self::bases::Bases;
+use self::fill::{Fate, Fates};
+use self::node::Node;
+use self::previous::Previous;
+use self::since::{Comparison, Since};
+use self::walk::Detail;
 use super::entry::Entry;
 use super::settings::{Outcome, Settings};
+use crate::config::options::Format;
 use crate::error::{Remedy, Result};
-use crate::mutex::lock;
-use crate::options::Format;
-use crate::workers::{Crew, contain};
-use crate::write::encoder::Encoder;
-use crate::write::packer::Packer;
+use crate::runtime::workers::{Crew, contain};
+use crate::stream::encoder::Encoder;
+use crate::util::mutex::lock;
+use crate::write::pipeline::Packer;
+
+pub use audience::Audience;
+#[cfg(feature = "cli")]
+pub use bases::real_directory;
+pub(crate) use fill::Unreadable;
+pub(crate) use order::permute;
 
 /// With more entries than this, they need the memory that a wider window would take.
 const CROWDED: usize = 200_000;
@@ -54,7 +55,7 @@ const WIDE_FROM: u64 = 64 << 20;
 const ATTEMPTS: usize = 5;
 
 /// Whether a tree of so many entries and bytes gets the wider window.
-pub(super) fn is_wide(entries: usize, bytes: u64) -> bool {
+pub(crate) fn is_wide(entries: usize, bytes: u64) -> bool {
     entries <= CROWDED && bytes > WIDE_FROM
 }
 
@@ -82,7 +83,7 @@ pub struct Sources {
     outcome: Mutex<Outcome>,
     fates: Mutex<Fates>,
     /// How the trees differ from the last version, beside the nodes.
-    pub(super) since: Since,
+    pub(crate) since: Since,
     /// Who may read all that is to be stored.
     pub audience: Audience,
 }
@@ -94,7 +95,7 @@ impl Sources {
     }
 
     /// For a version: the same, but keeps only what differs from the `previous` one.
-    pub(super) fn find_changes(
+    pub(crate) fn find_changes(
         inputs: &[PathBuf],
         settings: &Settings,
         previous: Option<&Previous>,
@@ -104,21 +105,21 @@ impl Sources {
     }
 
     /// The entries, in archive order, less those that could not be read when their turn came.
-    pub(super) fn entries(&self) -> Vec<&Entry> {
+    pub(crate) fn entries(&self) -> Vec<&Entry> {
         let fates = lock(&self.fates);
         let is_kept = |entry: &&Entry| !matches!(fates.get(&entry.path), Some((Fate::Dropped, _)));
         self.nodes.iter().map(|node| &node.entry).filter(is_kept).collect()
     }
 
     /// The stamps of `entries`. What was not read properly has none, so the next version reads it again.
-    pub(super) fn stamps(&self, entries: &[&Entry]) -> Vec<u32> {
+    pub(crate) fn stamps(&self, entries: &[&Entry]) -> Vec<u32> {
         let fates = lock(&self.fates);
         let stamp = |entry: &&Entry| if fates.contains_key(&entry.path) { 0 } else { entry.stamp };
         entries.iter().map(stamp).collect()
     }
 
     /// The bytes of contents.
-    pub(super) fn total(&self) -> u64 {
+    pub(crate) fn total(&self) -> u64 {
         self.nodes.last().map_or(0, |last| last.entry.data().end)
     }
 
@@ -127,7 +128,7 @@ impl Sources {
         std::mem::take(&mut *lock(&self.outcome)).sorted()
     }
 
-    pub(super) fn recipe(&self) -> Result<crate::codec::recipe::Recipe> {
+    pub(crate) fn recipe(&self) -> Result<crate::codec::recipe::Recipe> {
         self.settings.options.recipe_for(is_wide(self.nodes.len(), self.total()))
     }
 

@@ -8,11 +8,11 @@ use super::Sources;
 use super::bases::Bases;
 use super::fill::Fate;
 use super::node::Node;
+use crate::archive::catalog::layout::has_data_in_holes;
 use crate::archive::entry::{EntryKind, Relation};
-use crate::archive::layout::has_data_in_holes;
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::workers::Crew;
+use crate::runtime::workers::Crew;
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.

@@ -14,7 +14,7 @@ use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::below;
 use crate::platform::meta::slashed;
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// An input.
 #[derive(Clone, PartialEq, Eq)]

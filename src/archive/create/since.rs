@@ -15,12 +15,12 @@ use super::roots::Root;
 use super::stamp::wait_out_tick;
 use super::walk::{Unread, Walk};
 use crate::archive::entry::{EntryKind, path_order};
+use crate::archive::select::subtrees::{Subtrees, subtree_of};
 use crate::archive::settings::Settings;
-use crate::archive::subtrees::{Subtrees, subtree_of};
 use crate::error::{Error, ErrorKind, Remedy};
 use crate::platform::dir::Dir;
 use crate::platform::meta::{last_name, path_of, slashed};
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// What a version has beside its new entries.
 #[derive(Default)]

@@ -6,20 +6,20 @@ use super::Sources;
 use super::bases::Bases;
 use super::fill::Fate;
 use super::node::Node;
+use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::layout::Layout;
 use crate::archive::entry::{EntryKind, Relation};
-use crate::archive::export::Exporter;
-use crate::archive::layout::Layout;
-use crate::archive::tally::Tally;
-use crate::archive::tar::TarWriter;
+use crate::archive::format::tar::TarWriter;
+use crate::archive::read::ordered::Exporter;
 use crate::error::Result;
-use crate::mutex::lock;
+use crate::util::mutex::lock;
 
 /// Files are read in pieces of this size. One that fails in its first piece is simply left out.
 const PIECE: usize = 1 << 20;
 
 impl Sources {
     /// If a file is torn, this fails and the tar gets no end.
-    pub(super) fn write_tar(&self, out: impl Write) -> Result<()> {
+    pub(crate) fn write_tar(&self, out: impl Write) -> Result<()> {
         let tally = Tally::new(&self.settings.options);
         let mut tar = TarWriter::of_files(out, &self.settings, &tally);
         let mut bases = self.bases.clone();

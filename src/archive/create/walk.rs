@@ -16,14 +16,14 @@ use super::node::Node;
 use super::previous::Previous;
 use super::roots::Root;
 use super::stamp::Stamper;
-use crate::archive::catalog;
+use crate::archive::catalog::encoding;
 use crate::archive::entry::{Entry, EntryKind, Owner, path_order};
 use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind};
-use crate::mutex::lock;
 use crate::platform::dir::{Dir, join, split};
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
-use crate::pool::Shelf;
+use crate::runtime::pool::Shelf;
+use crate::util::mutex::lock;
 
 /// A large directory is shared out in tasks of this many names.
 const TASK: usize = 256;
@@ -323,8 +323,8 @@ impl<'a> Walker<'a> {
             entry.stamp = self.stamper.stamp(dir, &meta, settings);
         }
         settings.normalize(&mut entry);
-        if !catalog::fits(&entry) {
-            return Err(catalog::misfit());
+        if !encoding::fits(&entry) {
+            return Err(encoding::misfit());
         }
         Ok(Some(Node {
             entry,

@@ -6,10 +6,10 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Mutex;
 
+use crate::archive::protected::Spared;
 use crate::archive::settings::Settings;
-use crate::archive::spared::Spared;
-use crate::mutex::lock;
 use crate::platform::meta::{Identity, Meta};
+use crate::util::mutex::lock;
 
 /// What has been made: each file with a hash of each of its paths. Only an extraction that replaces
 /// needs this; any other finds the name taken.

@@ -9,20 +9,21 @@ use super::claims::Claims;
 use super::directories::Directories;
 use super::staging::Staging;
 use super::status::Status;
-#[cfg(feature = "cli")]
-use super::top::Top;
-use crate::archive::consumer::{Consumer, Log};
+use crate::archive::catalog::budget::Tally;
 use crate::archive::entry::{Entry, EntryKind, Relation};
+use crate::archive::read::consumer::{Consumer, Log};
 use crate::archive::settings::Settings;
-use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
-use crate::mutex::lock;
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, Named, split};
 use crate::platform::meta::{Meta, path_of};
 use crate::platform::temp::Temp;
 use crate::platform::{file, limits};
-use crate::workers::Budget;
+use crate::runtime::workers::Budget;
+use crate::util::mutex::lock;
+
+#[cfg(feature = "cli")]
+use super::top::Top;
 
 /// What becomes of an entry whose name is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,9 +38,9 @@ pub struct Destination {
     start: Cursor,
     /// The directories that each worker may keep open.
     spare_handles: usize,
-    pub(super) existing: Existing,
-    pub(super) status: Status,
-    pub(super) claims: Claims,
+    pub(crate) existing: Existing,
+    pub(crate) status: Status,
+    pub(crate) claims: Claims,
     durable: bool,
     on_entry: Option<fn(&Entry)>,
     log: Log,
@@ -250,7 +251,7 @@ impl Destination {
     }
 
     /// Notes a failure, unless it is that of a taken name and those are to be skipped.
-    pub(super) fn note<T>(
+    pub(crate) fn note<T>(
         &self,
         path: &[u8],
         result: std::result::Result<T, impl Into<Error>>,
@@ -267,7 +268,7 @@ impl Destination {
     }
 
     /// Learns of a directory that was there before.
-    pub(super) fn enter(&self, dir: &Dir) -> io::Result<()> {
+    pub(crate) fn enter(&self, dir: &Dir) -> io::Result<()> {
         self.status.inherits.fetch_or(dir.hands_down_acl(), Relaxed);
         lock(&self.staging).touch(dir.own_meta()?.identity.0, dir);
         Ok(())
@@ -281,7 +282,7 @@ impl Destination {
     }
 
     /// Whether what is at `path` may give way to a directory.
-    pub(super) fn make_way(&self, path: &[u8]) -> bool {
+    pub(crate) fn make_way(&self, path: &[u8]) -> bool {
         lock(&self.staging).cancel(path);
         self.made.as_ref().is_some_and(|made| lock(made).remove(path))
             || self.existing == Existing::Replace
@@ -341,7 +342,7 @@ impl Destination {
                     Some(CrossesDevices | TooManyLinks | PermissionDenied | Unsupported)
                 ) =>
             {
-                let first = crate::text::printable(path_of(existing));
+                let first = crate::util::text::printable(path_of(existing));
                 let warning =
                     error.during(format_args!("a copy, as it cannot be a hard link to {first}"));
                 self.log.add(|outcome| &mut outcome.warnings, &entry.path, warning).map(|()| false)

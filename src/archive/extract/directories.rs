@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::io;
 
 use super::destination::{Destination, Existing};
+use crate::archive::catalog::budget::Tally;
 use crate::archive::entry::{Entry, EntryKind};
-use crate::archive::tally::Tally;
 use crate::error::Result;
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, Named, below, split};

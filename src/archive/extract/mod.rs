@@ -8,6 +8,6 @@ mod status;
 #[cfg(feature = "cli")]
 mod top;
 
-pub(super) use destination::Destination;
+pub(crate) use destination::Destination;
 #[cfg(feature = "cli")]
-pub(super) use status::Status;
+pub(crate) use status::Status;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::io;
 
 use super::claims::Claims;
-use crate::archive::consumer::Log;
+use crate::archive::read::consumer::Log;
 use crate::error::Result;
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, split};
@@ -91,7 +91,7 @@ impl Staging {
             None => self.sync_all(),
         };
         synced.map_err(|error| {
-            crate::Error::from(error)
+            crate::error::Error::from(error)
                 .during("cannot put the new files on disk, so the old ones stay")
         })?;
         waiting.iter().try_for_each(|(path, temporary)| {

@@ -3,15 +3,16 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::archive::entry::{Entry, EntryKind, Owner};
 use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::mutex::lock;
 use crate::platform::acl;
 use crate::platform::meta::{self, Meta, Settable, path_of};
-use crate::text::printable;
+use crate::util::mutex::lock;
+use crate::util::text::printable;
 
 const SET_GID: u32 = 0o2000;
 const SET_ID: u32 = 0o6000;

@@ -12,9 +12,9 @@ use super::status::Status;
 use crate::archive::entry::Entry;
 use crate::archive::settings::Settings;
 use crate::error::Result;
-use crate::mutex::lock;
 use crate::platform::dir::Dir;
 use crate::platform::meta::{Meta, Settable, last_name};
+use crate::util::mutex::lock;
 
 /// The top directory of an extraction.
 pub struct Top {

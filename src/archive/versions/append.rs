@@ -11,14 +11,14 @@ use crate::archive::settings::{Outcome, Settings};
 use crate::container::commit::{self, Tail};
 use crate::container::fetch::read_header;
 use crate::container::record::{HEADER_LEN, PARITY_ID};
-use crate::container::source::{At, Joined, ReadAt};
 use crate::container::table::Table;
 use crate::error::{Error, ErrorKind, Result};
+use crate::io::source::{At, Joined, ReadAt};
 use crate::platform::dir::Dir;
 use crate::platform::meta::{self, Meta, Settable};
 use crate::platform::temp::{Addition, Temp};
 use crate::platform::{acl, file};
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// Appends a version to the archive at `path`, or makes the archive. In it, `inputs` are as they are
 /// now, deletions included, and all other paths carry over. So does what cannot be read, and an input

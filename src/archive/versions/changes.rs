@@ -5,9 +5,9 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
 use crate::archive::entry::{Entry, EntryKind};
-use crate::archive::indexed::Archive;
-use crate::container::source::ReadAt;
+use crate::archive::read::indexed::Archive;
 use crate::error::Result;
+use crate::io::source::ReadAt;
 
 /// How a path differs in what is newer.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -142,7 +142,7 @@ fn agree(
     let mut extents: Vec<_> =
         old.extents().chain(new.extents()).map(|(extent, _)| extent).collect();
     extents.sort_unstable_by_key(|extent| extent.start);
-    crate::range::coalesce(&mut extents, 0);
+    crate::util::range::coalesce(&mut extents, 0);
     let mut buffer = vec![0; 2 * PIECE.min(old.size) as usize];
     for extent in extents {
         ours.seek(SeekFrom::Start(extent.start))?;

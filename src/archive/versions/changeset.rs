@@ -3,19 +3,19 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::archive::catalog::{self, Parser};
+use crate::archive::catalog::budget::{Held, Tally};
+use crate::archive::catalog::encoding::{self, Parser};
 use crate::archive::create::origins::{ORIGINS, Origins};
 use crate::archive::create::previous::{Previous, Stored};
 use crate::archive::entry::{Entry, Relation, path_order};
-use crate::archive::tally::{Held, Tally};
 use crate::container::fetch::read_payload;
 use crate::container::record::{Header, Kind};
-use crate::container::source::ReadAt;
 use crate::container::table::Stream;
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::read::feed::Batch;
-use crate::read::reader::Reader;
-use crate::write::batch::BatchCoder;
+use crate::format::sarz::batch::BatchCoder;
+use crate::io::source::ReadAt;
+use crate::read::item::Batch;
+use crate::stream::reader::Reader;
 
 /// The stamps in one record.
 const STAMPS: usize = 1 << 20;
@@ -69,7 +69,7 @@ impl Changeset {
 
     pub fn add_removals(&mut self, batch: &Batch) -> Result<()> {
         let mut bytes = 0;
-        catalog::read_paths(batch, |path| {
+        encoding::read_paths(batch, |path| {
             self.removed.push(path.to_vec());
             bytes += path.len() as u64 + 32;
         })?;
@@ -130,7 +130,7 @@ pub fn trailing_records(
     origins: Option<&Origins>,
 ) -> Result<Vec<(Header, Vec<u8>)>> {
     let mut records = Vec::new();
-    for batch in catalog::write_paths(removed.iter().map(Vec::as_slice)) {
+    for batch in encoding::write_paths(removed.iter().map(Vec::as_slice)) {
         records.push(coder.code_as(Kind::Removals, batch)?);
     }
     // The summary leads to the first record after the data that is not skippable, so the origins can

@@ -7,25 +7,25 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::changeset::{self, trailing_records};
+use crate::archive::catalog::budget::Tally;
 use crate::archive::create::Sources;
 use crate::archive::create::previous::{Previous, Stored};
 use crate::archive::entry::Entry;
 use crate::archive::settings::{Outcome, Settings};
-use crate::archive::tally::Tally;
-use crate::base::{self, Damage};
-use crate::container::source::ReadAt;
 use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::format::sarz::batch::BatchCoder;
+use crate::io::source::ReadAt;
 use crate::platform::dir::split;
-use crate::read::feed::Expect;
-use crate::read::reader::Reader;
-use crate::write::batch::BatchCoder;
-use crate::write::packer::Packer;
+use crate::read::item::Expect;
+use crate::stream::base::{self, Damage};
+use crate::stream::reader::Reader;
+use crate::write::pipeline::Packer;
 
 /// Files that are gone, and like no new one, are still offered to those up to so many times their size.
 const UNLIKELY: u64 = 8;
 
 /// Writes to `out` only how `inputs` differ from the archive `base`: the next version, as a file by
-/// itself. To read it, join it to its base with [`crate::Joined`]. See [`crate::archive::update`].
+/// itself. To read it, join it to its base with [`crate::io::source::Joined`]. See [`crate::archive::update`].
 ///
 /// ```
 /// use sarz::archive::{self, Archive, Settings};

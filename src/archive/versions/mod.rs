@@ -7,6 +7,8 @@
 pub mod append;
 pub mod changes;
 mod changeset;
+#[cfg(feature = "cli")]
+pub mod history;
 pub mod increment;
 pub mod overlay;
 pub mod repack;

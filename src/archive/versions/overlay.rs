@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::archive::catalog;
-use crate::archive::tally::Tally;
+use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::encoding;
 use crate::container::record::Kind;
-use crate::container::source::ReadAt;
 use crate::error::Result;
-use crate::read::feed::{Batch, Shown};
-use crate::read::reader::Reader;
-use crate::read::salvage::Remains;
+use crate::io::source::ReadAt;
+use crate::read::item::{Batch, Shown};
+use crate::read::source::salvage::Remains;
+use crate::stream::reader::Reader;
 
 /// For each path that a version names: the streams whose entries for it that takes away.
 #[derive(Default)]
@@ -36,8 +36,8 @@ impl Overlay {
             }
         };
         match kind {
-            Kind::Removals => catalog::read_paths(batch, add)?,
-            _ => _ = catalog::has_path(batch, |path| (add(path), false).1)?,
+            Kind::Removals => encoding::read_paths(batch, add)?,
+            _ => _ = encoding::has_path(batch, |path| (add(path), false).1)?,
         }
         tally.keep(memory)
     }

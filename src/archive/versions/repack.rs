@@ -6,26 +6,26 @@ use std::time::UNIX_EPOCH;
 
 use super::changeset::{Changeset, trailing_records};
 use super::replay::{Delta, Replay};
-use crate::archive::catalog;
+use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::encoding;
 use crate::archive::create::is_wide;
 use crate::archive::entry::{Entry, Relation};
 use crate::archive::settings::{Outcome, Settings};
-use crate::archive::tally::Tally;
-use crate::base;
+use crate::config::options::Options;
 use crate::container::record::marks;
-use crate::container::source::ReadAt;
+use crate::dedup::deduplicator::Sifted;
 use crate::error::{Error, Result};
-use crate::options::Options;
+use crate::format::sarz::batch::BatchCoder;
+use crate::io::source::ReadAt;
 use crate::platform::buffer::Buffer;
-use crate::pool::Pool;
-use crate::read::feed::Expect;
-use crate::read::indexed::Indexed;
-use crate::read::reader::Reader;
-use crate::read::unpacker::Unpacker;
-use crate::workers::Budget;
-use crate::write::batch::BatchCoder;
-use crate::write::far::sieve::Sifted;
-use crate::write::packer::{Packer, Past};
+use crate::read::engine::ordered::Unpacker;
+use crate::read::item::Expect;
+use crate::read::source::indexed::Indexed;
+use crate::runtime::pool::Pool;
+use crate::runtime::workers::Budget;
+use crate::stream::base;
+use crate::stream::reader::Reader;
+use crate::write::pipeline::{Packer, Past};
 use crate::write::task::Content;
 
 /// Writes to `out` the `last` so many versions of `source`, or all, compressed as the settings say and
@@ -84,7 +84,7 @@ pub fn repack(
 }
 
 /// The settings for writing and the options for reading, which share their workers through all versions.
-pub(super) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
+pub(crate) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
     let mut settings = settings.clone();
     let threads = Budget::of(&settings.options).threads;
     settings.options.pool.get_or_insert_with(|| Pool::new(threads));
@@ -95,7 +95,7 @@ pub(super) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
 }
 
 /// The index of the first of so many `versions` that is among the `last` ones.
-pub(super) fn first_kept(versions: usize, last: Option<u64>) -> Result<usize> {
+pub(crate) fn first_kept(versions: usize, last: Option<u64>) -> Result<usize> {
     match last {
         Some(0) => Err(Error::options("at least one version must be kept")),
         last => Ok((versions as u64).saturating_sub(last.unwrap_or(u64::MAX)) as usize),
@@ -103,7 +103,7 @@ pub(super) fn first_kept(versions: usize, last: Option<u64>) -> Result<usize> {
 }
 
 /// Takes the next bytes of a version's data.
-pub(super) type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+pub(crate) type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Gives `take` these rising `ranges` of the data.
 fn copy(reader: &Reader<impl ReadAt>, ranges: &[Range<u64>], take: Take) -> Result<()> {
@@ -113,7 +113,7 @@ fn copy(reader: &Reader<impl ReadAt>, ranges: &[Range<u64>], take: Take) -> Resu
 }
 
 /// Writes versions, one after another.
-pub(super) struct Repacker<'a, W> {
+pub(crate) struct Repacker<'a, W> {
     out: W,
     settings: &'a Settings,
     /// The marks that any stream of the source has.
@@ -229,7 +229,7 @@ impl<W: Write> Members<'_, W> {
         own.truncate(std::mem::take(&mut self.filled));
         let count = self.entries.partition_point(|entry| is_last || entry.start < self.passed);
         let entries = self.entries.split_off(..count).unwrap_or_default();
-        let batches = catalog::write(entries.iter());
+        let batches = encoding::write(entries.iter());
         self.packer.submit(Content::Sifted(Sifted { batches, map: None, own }))
     }
 }

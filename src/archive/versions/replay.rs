@@ -6,11 +6,11 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::changeset::Changeset;
+use crate::archive::catalog::budget::Tally;
 use crate::archive::create::origins::Origins;
 use crate::archive::entry::{Entry, EntryKind, Relation, path_order, relate};
-use crate::archive::pattern::Selection;
+use crate::archive::select::pattern::Selection;
 use crate::archive::settings::{Outcome, Settings};
-use crate::archive::tally::Tally;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::meta::path_of;
 

@@ -10,21 +10,21 @@ use std::ops::Range;
 use super::changeset::Changeset;
 use super::repack::{Repacker, Take, first_kept, prepare};
 use super::replay::Replay;
-use crate::archive::catalog::Parser;
+use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::encoding::Parser;
 use crate::archive::entry::Entry;
-use crate::archive::one_pass::Salvaged;
+use crate::archive::read::sequential::Salvaged;
 use crate::archive::settings::{Outcome, Settings};
-use crate::archive::tally::Tally;
-use crate::container::source::ReadAt;
+use crate::config::options::Options;
 use crate::error::{Error, Result};
-use crate::options::Options;
-use crate::range::RangeSet;
-use crate::read::member::Piece;
-use crate::read::resources::Workshop;
-use crate::read::room::Room;
-use crate::read::salvage::Remains;
-use crate::read::unpacker::{Event, Unpacker};
-use crate::write::encoder::Encoder;
+use crate::io::source::ReadAt;
+use crate::read::context::Workshop;
+use crate::read::engine::member::Piece;
+use crate::read::engine::ordered::{Event, Unpacker};
+use crate::read::engine::scratch::Room;
+use crate::read::source::salvage::Remains;
+use crate::stream::encoder::Encoder;
+use crate::util::range::RangeSet;
 
 /// As [`super::repack::repack`], for a file that may be damaged. Plain data is written only if none of
 /// it is lost, and then as its latest version alone.
@@ -95,19 +95,19 @@ fn plain(
     settings: &Settings,
     reading: &Options,
 ) -> Result<Salvaged> {
-    let losses = crate::salvage(source, io::sink(), reading)?;
+    let losses = crate::read::source::salvage::salvage(source, io::sink(), reading)?;
     if !losses.ranges.is_empty() || !losses.cuts.is_empty() {
         return Err(Error::damaged(
             "some data is lost, and a new file would have zeros in its place",
         ));
     }
     let mut encoder = Encoder::new(out, &settings.options)?;
-    crate::salvage(source, &mut encoder, reading)?;
+    crate::read::source::salvage::salvage(source, &mut encoder, reading)?;
     encoder.finish()?;
     let mut outcome = Outcome::default();
     if has_versions {
         let message = "of plain data, only the latest version is salvaged";
-        outcome.warnings.push(Error::new(crate::ErrorKind::Io, message));
+        outcome.warnings.push(Error::new(crate::error::ErrorKind::Io, message));
     }
     Ok(Salvaged { damaged: losses.damaged, lost: Vec::new(), names_lost: false, outcome })
 }

@@ -7,11 +7,10 @@ use std::path::{Path, PathBuf};
 
 use clap::ArgMatches;
 
-use super::{Args, Mode};
-use crate::cli::failure::Failure;
-use crate::cli::input::display_name;
-use crate::cli::lists;
-use crate::text::printable;
+use super::{Args, Mode, lists};
+use crate::cli::files::input::display_name;
+use crate::cli::ui::failure::Failure;
+use crate::util::text::printable;
 
 /// Where each value of an argument stands on the command line.
 fn positions(matches: &ArgMatches, id: &str) -> Vec<usize> {

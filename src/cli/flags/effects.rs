@@ -12,8 +12,9 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
 
 use super::{Args, Mode};
-use crate::mutex::lock;
-use crate::{Codec, Format};
+use crate::codec::Codec;
+use crate::config::options::Format;
+use crate::util::mutex::lock;
 
 /// A set of kinds of work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,7 +8,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::values::{Span, parse_range, parse_size};
 use crate::archive::TarFormat;
-use crate::{Codec, Finder};
+use crate::codec::Codec;
+use crate::codec::recipe::Finder;
 
 const FINDERS: [(&str, Finder); 6] = [
     ("hash", Finder::Hash),

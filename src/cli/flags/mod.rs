@@ -1,10 +1,13 @@
 //! The command line. Help, the manual page and completions all come from this definition.
 
+pub mod compat;
 mod directories;
 mod effects;
 mod groups;
-mod habits;
 pub mod help;
+#[cfg(feature = "cli")]
+pub mod list_files;
+pub mod lists;
 mod rules;
 mod settings;
 mod tar_line;
@@ -16,8 +19,8 @@ use std::sync::Arc;
 
 use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches, Parser};
 
-use super::failure::Failure;
-use crate::Format;
+use super::ui::failure::Failure;
+use crate::config::options::Format;
 
 pub use effects::Work;
 
@@ -84,11 +87,11 @@ pub struct Args {
     pub effects: Arc<effects::Effects>,
     /// What several inputs share.
     #[arg(skip)]
-    pub pool: Option<crate::Pool>,
+    pub pool: Option<crate::runtime::pool::Pool>,
     #[arg(skip)]
-    pub removals: Option<Arc<super::removal::Batch>>,
+    pub removals: Option<Arc<super::files::removal::Batch>>,
     #[arg(skip)]
-    pub spared: crate::archive::spared::Spared,
+    pub spared: crate::archive::protected::Spared,
     /// Restore a file, or extract a directory archive
     #[arg(short, long, alias = "uncompress", conflicts_with_all = ["list", "analyze", "archive"])]
     decompress: bool,
@@ -171,7 +174,7 @@ pub struct Args {
     #[command(flatten)]
     tuning: groups::Tuning,
     #[command(flatten)]
-    habits: habits::Habits,
+    habits: compat::Habits,
 }
 
 /// The whole definition.
@@ -202,7 +205,7 @@ impl Args {
         let command = command();
         let words: Vec<_> = crate::platform::process::arguments().collect();
         tar_line::refuse(words.get(1..).unwrap_or_default(), &command)?;
-        let words = habits::translate(words.into_iter(), &command)?;
+        let words = compat::translate(words.into_iter(), &command)?;
         let matches = command.clone().get_matches_from(words);
         let mut args = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         args.effects = Arc::new(effects::Effects::new(&command, &matches));

@@ -1,10 +1,11 @@
 //! The rules on flags that clap's own cannot state.
 
 use super::{Args, Mode};
-use crate::cli::failure::Failure;
-use crate::cli::input::Holds;
-use crate::cli::names;
-use crate::{Format, Progress};
+use crate::cli::files::input::Holds;
+use crate::cli::files::names;
+use crate::cli::ui::failure::Failure;
+use crate::config::options::Format;
+use crate::runtime::progress::Progress;
 
 impl Args {
     /// Whether the flags leave out or rename entries of an archive that is read.
@@ -62,8 +63,8 @@ impl Args {
         }
         let Some(name) = names::chosen(self) else { return false };
         // An update of a file that is encrypted has a refusal of its own.
-        let is_sealed =
-            self.mode == Mode::Update && names::starts_with(name, crate::envelope::sealed::MAGIC);
+        let is_sealed = self.mode == Mode::Update
+            && names::starts_with(name, crate::envelope::age::stream::MAGIC);
         name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_sealed
     }
 

@@ -2,10 +2,11 @@
 
 use super::Args;
 use crate::archive::Settings;
-use crate::cli::failure::{Failure, show_entry};
-use crate::envelope::keys;
+use crate::cli::ui::failure::{Failure, show_entry};
+use crate::config::options::Options;
+use crate::envelope::age::keys;
 use crate::platform::meta::{Identity, Meta};
-use crate::{Options, Progress};
+use crate::runtime::progress::Progress;
 
 /// Applies `set` if there is a value for it.
 fn with<S, T>(subject: S, value: Option<T>, set: fn(S, T) -> S) -> S {
@@ -101,7 +102,7 @@ impl Args {
 
     /// Adds the patterns of `--exclude-from` to the others.
     pub(super) fn read_excludes(&mut self) -> Result<(), Failure> {
-        self.trees.exclude = crate::cli::lists::exclusions(self)?;
+        self.trees.exclude = crate::cli::flags::lists::exclusions(self)?;
         Ok(())
     }
 }

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 
 use clap::Command;
 
-use super::habits::{long_takes_value, short_takes_value};
-use crate::cli::failure::Failure;
-use crate::cli::names::{self, quoted};
+use super::compat::{long_takes_value, short_takes_value};
+use crate::cli::files::names::{self, quoted};
+use crate::cli::ui::failure::Failure;
 
 /// The letters that may make up tar's first word without a dash.
 const BARE_LETTERS: &str = "cruvfzjJpahP";

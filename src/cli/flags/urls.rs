@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::cli::failure::Failure;
+use crate::cli::ui::failure::Failure;
 
 /// `path` without its secrets, if it is a URL.
 pub(super) fn public_part(path: &Path) -> Option<String> {
@@ -14,7 +14,7 @@ pub(super) fn public_part(path: &Path) -> Option<String> {
         return None;
     }
     #[cfg(feature = "remote")]
-    if let Some(public) = crate::remote::url::without_secrets(text) {
+    if let Some(public) = crate::io::http::url::without_secrets(text) {
         return Some(public);
     }
     Some(format!("{scheme}://..."))
@@ -40,7 +40,7 @@ impl Args {
         let mut lines = Vec::new();
         for header in &self.header {
             match header.strip_prefix('@').map(Path::new) {
-                Some(file) => lines.extend(crate::cli::lists::headers(file)?),
+                Some(file) => lines.extend(crate::cli::flags::lists::headers(file)?),
                 None => lines.push(header.clone()),
             }
         }

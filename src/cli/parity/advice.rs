@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::{Stored, beside, is_read_error};
-use crate::Error;
-use crate::cli::failure::{Failure, Outcome, Status};
+use crate::cli::files::input::Input;
 use crate::cli::flags::Args;
-use crate::cli::input::Input;
+use crate::cli::ui::failure::{Failure, Outcome, Status};
+use crate::error::Error;
 use crate::platform::meta::{FileType, Meta};
 
 const SALVAGE: &str = "; -d --salvage recovers what is intact";

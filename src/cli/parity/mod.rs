@@ -6,17 +6,18 @@ mod stored;
 use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
 
-pub use self::advice::advise;
-pub use self::stored::Stored;
-use super::failure::Failure;
+use super::ui::failure::Failure;
+use crate::config::options::Options;
 use crate::container::fetch::read_header;
-use crate::container::source::At;
-use crate::envelope::parity::{self, AT_ONCE, Location};
+use crate::envelope::parity::shards::{self, AT_ONCE, Location};
+use crate::io::source::{At, ReadAt};
+use crate::io::spool::Spool;
 use crate::platform::file::is_unreadable;
 use crate::platform::meta::{bytes_of, path_of};
-use crate::spool::Spool;
-use crate::workers::{Budget, Crew};
-use crate::{Options, ReadAt};
+use crate::runtime::workers::{Budget, Crew};
+
+pub use self::advice::advise;
+pub use self::stored::Stored;
 
 /// The file with the parity of an encrypted one.
 pub fn beside(path: &Path) -> PathBuf {
@@ -26,8 +27,8 @@ pub fn beside(path: &Path) -> PathBuf {
 /// Runs `work` with a few workers.
 fn with_workers<T: Send>(
     options: &Options,
-    work: impl FnOnce() -> crate::Result<T> + Send,
-) -> crate::Result<T> {
+    work: impl FnOnce() -> crate::error::Result<T> + Send,
+) -> crate::error::Result<T> {
     Crew::new(options, Budget::of(options).light_threads(), AT_ONCE).threads()?.install(work)
 }
 
@@ -38,11 +39,11 @@ pub fn make(
     share: f64,
     location: Location,
     options: &Options,
-) -> crate::Result<Spool> {
+) -> crate::error::Result<Spool> {
     let mut out = Spool::default();
     let archive = read_header(source, start).is_ok_and(|header| header.archive);
     let range = start..source.size()?;
-    with_workers(options, || parity::write(source, range, share, location, archive, &mut out))?;
+    with_workers(options, || shards::write(source, range, share, location, archive, &mut out))?;
     Ok(out)
 }
 

@@ -5,18 +5,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{beside, with_workers};
-use crate::cli::failure::Failure;
+use crate::cli::files::input::{Input, display_name};
 use crate::cli::flags::Args;
-use crate::cli::input::{Input, display_name};
+use crate::cli::ui::failure::Failure;
+use crate::config::options::Options;
 use crate::container::fetch::read_header;
 use crate::container::record::{HEADER_LEN, SUMMARY_LEN, marks};
 use crate::container::scan::{SECTOR, Tolerant};
-use crate::container::source::{At, Shared};
 use crate::container::table::Table;
-use crate::envelope::repair::{DamageReport, Repaired, Stray};
-use crate::envelope::sealed;
-use crate::text::printable;
-use crate::{Error, ErrorKind, Joined, Options, ReadAt};
+use crate::envelope::age::stream;
+use crate::envelope::parity::report::{DamageReport, Repaired, Stray};
+use crate::error::{Error, ErrorKind};
+use crate::io::source::{At, Joined, ReadAt, Shared};
+use crate::util::text::printable;
 
 /// So many bytes of an age header include some that are random.
 const AGE_HEAD_LEN: u64 = 64;
@@ -93,7 +94,7 @@ impl Stored {
         args: &Args,
         source: Shared,
         has_sidecar: bool,
-    ) -> crate::Result<WithParity> {
+    ) -> crate::error::Result<WithParity> {
         let options = args.options(&Default::default());
         // Bytes that have passed their check may lie in a sector that fails afterwards.
         loop {
@@ -108,11 +109,11 @@ impl Stored {
 
     /// Whether the file starts, perhaps after stray bytes, with another age header than the one that its
     /// parity was made for.
-    fn is_other_encryption(&self, examined: &WithParity) -> crate::Result<bool> {
+    fn is_other_encryption(&self, examined: &WithParity) -> crate::error::Result<bool> {
         let mut head = Vec::new();
         At(&self.file, 0).take(SECTOR).read_to_end(&mut head)?;
         let holds = |wanted: &[u8]| head.windows(wanted.len()).any(|bytes| bytes == wanted);
-        if !holds(sealed::MAGIC) {
+        if !holds(stream::MAGIC) {
             return Ok(false);
         } else if !examined.is_repairable() {
             return Ok(true);
@@ -177,12 +178,12 @@ impl WithParity {
     }
 
     /// The file with all repaired that can be.
-    pub fn repair(&self) -> crate::Result<Repaired> {
+    pub fn repair(&self) -> crate::error::Result<Repaired> {
         with_workers(&self.options, || self.report.repair(&self.source, self.has_sidecar))
     }
 
     /// Checks that the `repaired` file is the original one, as far as that takes no base.
-    pub fn confirm(&self, repaired: &Repaired) -> crate::Result<()> {
+    pub fn confirm(&self, repaired: &Repaired) -> crate::error::Result<()> {
         if self.has_sidecar {
             return Ok(());
         }
@@ -190,7 +191,7 @@ impl WithParity {
         let first = read_header(file, 0)?;
         let mut checked = Ok(());
         if !repaired.is_covered {
-            checked = crate::verify(At(file, 0), &self.options);
+            checked = crate::archive::read::sequential::verify(At(file, 0), &self.options);
         }
         // A whole version may be gone, together with its parity.
         let mut has_versions = first.has(marks::VERSIONED);

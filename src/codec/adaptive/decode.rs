@@ -1,13 +1,13 @@
 //! Decodes the blocks of an adaptive chunk, in order.
 
 use super::model::{self, Distance, LiteralContext, Model, PHASES, Shape};
-use crate::bytes::{Fields, array};
 use crate::entropy::bits::BitReader;
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, require};
 use crate::parse::Recent;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::{Fields, array};
 
 /// The decoder of one chunk.
 pub struct BlockDecoder(Box<Model>);

@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use super::model::{self, Distance, MAX_LEN, MIN_LEN, Model, PHASES, Shape};
 use super::prices::{ModelPrices, literal_context};
-use crate::bytes::put_counted;
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
 use crate::entropy::cost::{BIT, entropy_bits, price};
@@ -14,6 +13,7 @@ use crate::parse::matches::Source;
 use crate::parse::optimal::{Context, Cursor, Optimal};
 use crate::parse::{Recent, Sequence};
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::put_counted;
 
 /// Prices are refreshed after about this many bytes.
 const REFRESH: usize = 2 << 10;

@@ -4,7 +4,7 @@ use super::model::{LONG_RUN, MAX_LENGTH};
 use crate::entropy::Histogram;
 use crate::entropy::prefix_code::{build_lengths, coded_bits};
 use crate::entropy::weights::Weights;
-use crate::spread::spread;
+use crate::runtime::par_map::spread;
 
 /// A column is counted, and may be cut, in pieces of this many bytes.
 const PIECE: usize = 64 << 10;

@@ -2,12 +2,12 @@
 
 use super::model::{Column, MAX_LENGTH, Model, Spelling};
 use super::transform;
-use crate::bytes::Fields;
 use crate::entropy::range::RangeDecoder;
 use crate::entropy::weights;
 use crate::error::{Result, require};
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::Fields;
 
 impl Column for &mut [u8] {
     fn size(&self) -> usize {
@@ -68,7 +68,7 @@ pub fn decode(cpu: Cpu, payload: &[u8], segments: usize, out: &mut [u8]) -> Resu
         )?;
         coder.finish()
     };
-    crate::spread::spread(parts, decode).into_iter().collect::<Result<()>>()?;
+    crate::runtime::par_map::spread(parts, decode).into_iter().collect::<Result<()>>()?;
     transform::inverse(text, &starts, &mut Buffer::default())?;
 
     let (mut from, mut to) = (removed, 0);

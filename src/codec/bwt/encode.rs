@@ -1,19 +1,20 @@
 //! Encodes a chunk by block sorting.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::census::Census;
 use super::model::{Column, Model, Spelling};
 use super::transform;
-use crate::bytes::{put_counted, put_varint};
 use crate::entropy::range::RangeEncoder;
 use crate::entropy::weights;
 use crate::error::Result;
 use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
-use crate::spread::spread;
+use crate::runtime::par_map::spread;
+use crate::util::bytes::{put_counted, put_varint};
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
 const MIN_REPEAT: usize = 1024;

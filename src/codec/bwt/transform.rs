@@ -6,7 +6,7 @@
 use crate::error::{Result, require};
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
-use crate::spread::spread;
+use crate::runtime::par_map::spread;
 use crate::suffix;
 
 const MAX_CHAINS: usize = 64;

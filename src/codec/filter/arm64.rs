@@ -5,8 +5,8 @@
 
 use std::hint::select_unpredictable;
 
-use crate::bytes::load32;
 use crate::codec::seen::Seen;
+use crate::util::bytes::load32;
 
 /// Where pages start is told in steps of so many bytes.
 const STEP: usize = 128;

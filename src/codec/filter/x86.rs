@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 
 use super::Filter;
-use crate::bytes::{array, load32, load64_padded};
 use crate::codec::seen::Seen;
 use crate::platform::cpu::equal_bytes;
+use crate::util::bytes::{array, load32, load64_padded};
 
 const CALL: u8 = 0xe8;
 const JUMP: u8 = 0xe9;

@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::expand::{Expander, STREAM_ROOM, Streams};
 use super::format::Style;
 use super::plan::Plan;
-use crate::bytes::Fields;
 use crate::error::{Error, Result, require};
 use crate::parse::Recent;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::Fields;
 
 /// The decoder, with its scratch space.
 pub struct BlockDecoder {

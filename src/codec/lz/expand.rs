@@ -4,13 +4,13 @@
 use super::format::{
     self, DISTANCE_SYMBOLS, EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESCAPE, Style,
 };
-use crate::bytes::Fields;
 use crate::codec::BLOCK_SIZE;
 use crate::entropy::bits::BitReader;
 use crate::entropy::stream;
 use crate::error::{Error, Result, require};
 use crate::parse::Recent;
 use crate::platform::cpu::Cpu;
+use crate::util::bytes::Fields;
 
 /// Room for one byte a token, and for a vector load at the end.
 pub const STREAM_ROOM: usize = MAX_TOKENS + 16;

@@ -8,12 +8,12 @@
 use std::ops::Range;
 
 use super::expand::{Expander, Steps, Totals};
-use crate::bytes::Fields;
 use crate::codec::BLOCK_SIZE;
 use crate::entropy::stream;
 use crate::error::{Result, require};
 use crate::platform::append::{SLACK, Tail};
 use crate::platform::cpu::{Cpu, prefetch_address};
+use crate::util::bytes::Fields;
 
 /// Tokens expanded in one go. Their steps fit the first-level cache, and their sums 32 bits.
 const BATCH: usize = 512;

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESCAPE, Style};
-use crate::bytes::{array, put_counted, put_varint};
 use crate::codec::BLOCK_SIZE;
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
@@ -11,6 +10,7 @@ use crate::entropy::stream::{self, Thrift};
 use crate::error::Result;
 use crate::parse::{Recent, Sequence};
 use crate::platform::cpu::{Cpu, equal_bytes};
+use crate::util::bytes::{array, put_counted, put_varint};
 
 /// A byte stream with at most one entry a token.
 struct Stream {

@@ -12,10 +12,10 @@ pub use self::tolerant::SECTOR;
 pub use self::tolerant::Tolerant;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC};
 use super::sequential::Records;
-use super::source::{At, ReadAt, read_fully};
-use crate::bytes::array;
 use crate::error::{ErrorKind, Result};
+use crate::io::source::{At, ReadAt, read_fully};
 use crate::platform::buffer::Buffer;
+use crate::util::bytes::array;
 
 /// A record with an intact header.
 #[derive(Clone, Copy, Debug)]

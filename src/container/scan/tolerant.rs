@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::container::source::{At, ReadAt, read_fully};
-use crate::mutex::lock;
+use crate::io::source::{At, ReadAt, read_fully};
 use crate::platform::file::is_unreadable;
+use crate::util::mutex::lock;
 
 /// The unit in which disks, and the page cache, lose data.
 pub const SECTOR: u64 = 4096;
@@ -38,7 +38,7 @@ impl<S: ReadAt> Tolerant<S> {
         let size = self.size()?;
         let range_of = |sector: &u64| sector * SECTOR..size.min((sector + 1) * SECTOR);
         let mut ranges = lock(&self.bad_sectors).iter().map(range_of).collect();
-        crate::range::coalesce(&mut ranges, 0);
+        crate::util::range::coalesce(&mut ranges, 0);
         Ok(ranges)
     }
 

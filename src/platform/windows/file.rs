@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::os::windows::fs::FileExt;
-pub use std::os::windows::io::AsHandle as Handle;
 use std::os::windows::io::AsRawHandle;
 use std::ptr::{null, null_mut};
 use std::sync::Mutex;
@@ -16,7 +15,8 @@ use windows_sys::Win32::Storage::FileSystem::{FILE_TYPE_DISK, GetFileType};
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::{FSCTL_QUERY_ALLOCATED_RANGES, FSCTL_SET_SPARSE};
 
-use crate::mutex::lock;
+use crate::util::mutex::lock;
+pub use std::os::windows::io::AsHandle as Handle;
 
 pub fn wait(_: &impl Handle, _: bool) {
     std::thread::sleep(std::time::Duration::from_millis(1));

@@ -1,0 +1,3 @@
+//! Archive formats other than sarz's own.
+
+pub mod tar;

@@ -1,0 +1,16 @@
+//! One file for each thing that the command does.
+
+pub mod analyze;
+pub mod compress;
+pub mod create;
+pub mod diff;
+pub mod extract;
+pub mod from_tar;
+pub mod list;
+pub mod mount;
+pub mod repack;
+pub mod repair;
+pub mod restore;
+pub mod test;
+pub mod update;
+pub mod versions;

@@ -1,0 +1,110 @@
+//! `-l --versions`.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::list;
+use crate::archive::versions::history::{self, Change, Changes};
+use crate::cli::files::input::{Holds, Input, display_name};
+use crate::cli::files::output::Output;
+use crate::cli::flags::{Args, Work};
+use crate::cli::ui::failure::{Outcome, Status};
+use crate::platform::meta::{bytes_of, path_of};
+use crate::platform::process::local_time;
+use crate::runtime::progress::Progress;
+use crate::stream::reader::Reader;
+use crate::stream::versions::Version;
+use crate::util::text::{printable, size};
+
+/// A version that is listed.
+struct Row {
+    version: Version,
+    /// What it did to the paths that are picked, if any are.
+    changes: Changes,
+}
+
+/// Whether only the versions are listed in which some paths came, changed or went.
+pub fn follows_paths(args: &Args) -> bool {
+    args.versions.listed && !(args.parts.path.is_empty() && args.trees.exclude.is_empty())
+}
+
+/// Lists the versions of one input.
+pub fn list(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+    let settings = args.settings(&Progress::new())?;
+    let reader = Reader::new(input.spooled()?, &settings.options)?;
+    let versions = reader.versions()?.into_iter();
+    let rows: Vec<_> = if holds == Holds::Archive && follows_paths(args) {
+        args.begin(Work::LIST_CHANGES);
+        let all = versions.zip(history::of_paths(&reader, &settings)?);
+        let rows = all.map(|(version, changes)| Row { version, changes });
+        rows.filter(|row| !row.changes.is_empty()).collect()
+    } else if args.parts.path.is_empty() {
+        args.begin(Work::LIST_VERSIONS);
+        versions.map(|version| Row { version, changes: Changes::new() }).collect()
+    } else {
+        return Err(super::restore::no_entries());
+    };
+    let mut out = BufWriter::new(Output::standard()?);
+    if args.out.json {
+        let mut object = Map::new();
+        list::insert_text(&mut object, "file", bytes_of(path));
+        object.insert("versions".into(), rows.iter().map(row_json).collect());
+        writeln!(out, "{}", Value::from(object))?;
+    } else {
+        if args.inputs.len() > 1 || args.recursive {
+            writeln!(out, "{}:", printable(display_name(path)))?;
+        }
+        write_table(&mut out, &rows, args.out.verbose)?;
+    }
+    out.flush()?;
+    Ok(Status::Done)
+}
+
+fn seconds(version: &Version) -> Option<i64> {
+    Some(version.time?.duration_since(std::time::UNIX_EPOCH).ok()?.as_secs() as i64)
+}
+
+/// The word that `--diff` has for a change.
+fn word(change: Change) -> &'static str {
+    match change {
+        Change::New => "new",
+        Change::Changed => "changed",
+        Change::Missing => "missing",
+    }
+}
+
+fn row_json(Row { version, changes }: &Row) -> Value {
+    let mut row = json!({
+        "number": version.number,
+        "time": seconds(version),
+        "entries": version.entries,
+        "bytes_added": version.bytes_added,
+    });
+    let change_json = |(path, change): (&Vec<u8>, &Change)| {
+        let mut object = Map::new();
+        list::insert_text(&mut object, "path", path);
+        object.insert("change".into(), word(*change).into());
+        Value::from(object)
+    };
+    if !changes.is_empty() {
+        row["changes"] = changes.iter().map(change_json).collect();
+    }
+    row
+}
+
+fn write_table(out: &mut impl Write, rows: &[Row], shows_changes: bool) -> io::Result<()> {
+    writeln!(out, "version  {:<16} {:>10} {:>12}", "time", "entries", "added")?;
+    for Row { version, changes } in rows {
+        let time = seconds(version).and_then(local_time).unwrap_or_else(|| "-".into());
+        let added = size(version.bytes_added);
+        writeln!(out, "{:>7}  {time:<16} {:>10} {added:>12}", version.number, version.entries)?;
+        if shows_changes {
+            for (path, change) in changes {
+                writeln!(out, "{:>7}  {} {}", "", word(*change), printable(path_of(path)))?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,126 @@
+//! `--rm` for single files. With many of them, one sync serves a whole batch.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::input::Input;
+use super::output::{Durable, Model, Output};
+use crate::cli::flags::Args;
+use crate::cli::ui::failure::{Failure, Outcome, Status};
+use crate::container::fetch::read_header;
+use crate::container::record::PARITY_ID;
+use crate::platform::dir::Dir;
+use crate::platform::meta::Meta;
+use crate::util::mutex::lock;
+
+/// A batch is settled once it has so many files or bytes, which bounds the room that it takes.
+const BATCH: (usize, u64) = (4096, 256 << 20);
+
+/// A file whose contents live on in an output.
+pub struct Source {
+    path: PathBuf,
+    meta: Meta,
+    /// The hash of what was read. A write through a shared map moves no time stamp.
+    hash: Option<blake3::Hash>,
+    /// Whether it is encrypted, so that its parity may lie beside it.
+    is_sealed: bool,
+}
+
+impl Source {
+    /// `None` if `input` is not a regular file with a name, or has versions that were not read.
+    pub fn of(input: &Input, hash: Option<blake3::Hash>) -> Option<Self> {
+        input.path.clone().filter(|_| input.is_plain_file()).map(|path| Self {
+            path,
+            meta: input.meta,
+            hash,
+            is_sealed: input.was_sealed,
+        })
+    }
+
+    /// Removes the file, if its name still leads to what was read.
+    pub fn remove(&self, args: &Args) -> Result<(), Failure> {
+        args.spared.check_removal(&self.meta)?;
+        let rehash = |hash| {
+            Ok::<_, std::io::Error>(
+                blake3::Hasher::new().update_reader(File::open(&self.path)?)?.finalize() == hash,
+            )
+        };
+        let (same, now) = (self.hash.map_or(Ok(true), rehash)?, Meta::at(&self.path)?);
+        // Another of its names may have gone since.
+        if !(same
+            && if self.meta.linked {
+                now.has_same_contents(&self.meta)
+            } else {
+                now.is_unchanged(&self.meta)
+            })
+        {
+            return Err(Failure::refusal("it has changed, and is kept"));
+        }
+        std::fs::remove_file(&self.path)?;
+        let side = crate::cli::parity::beside(&self.path);
+        let is_parity =
+            |file: File| read_header(&file, 0).is_ok_and(|header| header.stream_id == PARITY_ID);
+        if self.is_sealed && side.is_file() && File::open(&side).is_ok_and(is_parity) {
+            std::fs::remove_file(&side).map_err(|error| Failure::from(error).about(&side))?;
+        }
+        Ok(())
+    }
+}
+
+/// Sources that wait until their outputs are on disk.
+#[derive(Default)]
+pub struct Batch(Mutex<Waiting>);
+
+#[derive(Default)]
+struct Waiting {
+    sources: Vec<Source>,
+    bytes: u64,
+    /// A directory on each file system that has outputs.
+    systems: HashMap<u64, Dir>,
+}
+
+impl std::fmt::Debug for Batch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Batch")
+    }
+}
+
+impl Batch {
+    /// Puts the outputs on disk, and then removes their sources.
+    pub fn settle(&self, args: &Args) -> Status {
+        let Waiting { sources, systems, .. } = std::mem::take(&mut *lock(&self.0));
+        if let Err(error) = systems.values().try_for_each(|dir| dir.sync(true)) {
+            return Failure::from(
+                crate::error::Error::from(error)
+                    .during("cannot put the outputs on disk, so their sources stay"),
+            )
+            .report();
+        }
+        let remove = |source: &Source| {
+            source
+                .remove(args)
+                .map_or_else(|failure| failure.about(&source.path).report(), |()| Status::Done)
+        };
+        sources.iter().map(remove).fold(Status::Done, Status::max)
+    }
+}
+
+/// Completes `output`, and removes its `source`, if there is one, once that is safe.
+pub fn finish(args: &Args, output: Output, model: Model, source: Option<Source>) -> Outcome {
+    source.is_some().then(|| output.spare(args)).transpose()?;
+    let (Some(batch), true) = (&args.removals, source.is_some()) else {
+        output.finish(model, Durable::now_if(source.is_some()))?;
+        return source.iter().try_for_each(|source| source.remove(args)).map(|()| Status::Done);
+    };
+    let (dir, len) = (Dir::open(output.path.parent().unwrap_or(Path::new("")))?, output.len);
+    output.finish(model, Durable::Later)?;
+    let mut waiting = lock(&batch.0);
+    waiting.systems.entry(dir.own_meta()?.identity.0).or_insert(dir);
+    waiting.sources.extend(source);
+    waiting.bytes += len;
+    let is_full = waiting.sources.len() >= BATCH.0 || waiting.bytes >= BATCH.1;
+    drop(waiting);
+    Ok(if is_full { batch.settle(args) } else { Status::Done })
+}

@@ -1,0 +1,194 @@
+//! Sorts the data into references and own bytes, and gathers those into members.
+
+use std::ops::Range;
+
+use super::anchors::Anchor;
+use super::history::PAGE;
+use super::matcher::{Finder, Repeat};
+use crate::codec::recipe::{Reach, Recipe};
+use crate::codec::survey::is_flat;
+use crate::container::map::{MAX_REFERENCES, MapWriter};
+use crate::entropy::cost::entropy_bits;
+use crate::error::Result;
+use crate::platform::append::Recycler;
+use crate::platform::buffer::Buffer;
+
+/// The most memory for the history. With the table and a few members, a writer stays under 400 MB.
+pub const MAX_HISTORY: u64 = 240 << 20;
+/// Unless far repeats are asked for, a version refers to no more than so many of its own bytes back.
+/// They fit the history's memory, so that they need no temporary file.
+pub const VERSION_WINDOW: u64 = 224 << 20;
+/// Repeats are sought in slices of so many bytes, each against all before it.
+const SLICE: usize = 512 << 10;
+/// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
+const MAX_SPAN: u64 = 64;
+/// References move the bounds of all later members, which may cost a little. So the first must make
+/// up this part of the data so far, or most of so many slices in a row.
+const WORTHWHILE: u64 = 12;
+const STREAK: usize = 4;
+
+/// A member with what goes before it.
+#[derive(Default)]
+pub struct Sifted {
+    /// Batches of directory entries.
+    pub batches: Vec<Vec<u8>>,
+    /// Its map, if the stream has needed one so far.
+    pub map: Option<MapWriter>,
+    /// Its own bytes, of which there may be none.
+    pub own: Buffer<u8>,
+}
+
+/// The state of the sorting.
+pub struct Sieve {
+    /// Finds the repeats.
+    pub finder: Finder,
+    recipe: Recipe,
+    reach: Reach,
+    buffers: Recycler,
+    batches: Vec<Vec<u8>>,
+    map: MapWriter,
+    own: Buffer<u8>,
+    /// Where the stream's own bytes start among those in the history, and where they have got to.
+    offsets: Range<u64>,
+    mapped: bool,
+    /// The first page of the stream's own bytes that the history still has, if it keeps only a window.
+    pub oldest_page: Option<u64>,
+    /// The bytes that references would have covered, before there were any.
+    forgone: u64,
+    /// The slices in a row that they would mostly have covered.
+    streak: usize,
+    /// The members that are complete.
+    pub ready: Vec<Sifted>,
+}
+
+/// The bytes that `repeats` cover in `slice`, counted less if they have under two bits each: the
+/// codec would spend little on those. Zeros count only if they fill the slice.
+fn weight(bytes: &[u8], repeats: &[Repeat], slice: &Range<usize>) -> usize {
+    let (mut counts, mut len) = ([0; 256], 0);
+    for repeat in repeats {
+        if repeat.from.is_some() {
+            bytes[repeat.range.clone()].iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+            len += repeat.range.len();
+        } else if repeat.range == *slice {
+            return slice.len();
+        }
+    }
+    len.min(entropy_bits(&counts) as usize / 2)
+}
+
+impl Sieve {
+    /// A sieve for a stream whose own bytes follow `base` others, of which `finder` may know some.
+    pub fn new(
+        recipe: Recipe,
+        reach: Reach,
+        mut finder: Finder,
+        base: u64,
+        buffers: &Recycler,
+    ) -> Self {
+        let (batches, map, own, ready) = Default::default();
+        (finder.reach, finder.running) = (reach, None);
+        Self {
+            finder,
+            recipe,
+            reach,
+            buffers: buffers.clone(),
+            batches,
+            map,
+            own,
+            offsets: base..base,
+            mapped: false,
+            oldest_page: None,
+            forgone: 0,
+            streak: 0,
+            ready,
+        }
+    }
+
+    /// Takes the next `bytes` of the data, and the entries that start in them. Returns how many of
+    /// the bytes need no coding.
+    pub fn take(&mut self, bytes: &[u8], anchors: &[Anchor], batches: Vec<Vec<u8>>) -> Result<u64> {
+        self.batches.extend(batches);
+        let mut spared = 0;
+        for start in (0..bytes.len()).step_by(SLICE) {
+            let (slice, recipe) = (start..bytes.len().min(start + SLICE), &self.recipe);
+            let filled = self.map.span.own as usize;
+            let seen =
+                (filled % recipe.chunk_size + recipe.dict_size).min(filled).min(self.reach.sight);
+            let mut repeats =
+                self.finder.find(bytes, slice.clone(), anchors, self.offsets.end - seen as u64)?;
+            if !self.mapped {
+                let counts = |repeat: &&Repeat| repeat.from.is_some() || repeat.range == slice;
+                let covered: usize =
+                    repeats.iter().filter(counts).map(|repeat| repeat.range.len()).sum();
+                // What no codec could shrink is a sure gain.
+                let is_sure = |repeat: &&Repeat| is_flat(&bytes[repeat.range.clone()]);
+                let sure: usize =
+                    repeats.iter().filter(is_sure).map(|repeat| repeat.range.len()).sum();
+                self.forgone += (weight(bytes, &repeats, &slice) + 100 * sure) as u64;
+                self.streak = if covered > slice.len() / 4 * 3 { self.streak + 1 } else { 0 };
+                let worthwhile = self.forgone > self.map.span.end().min(256 << 20) / WORTHWHILE
+                    || self.streak >= STREAK
+                    || self.offsets.start > 0;
+                repeats.retain(|_| worthwhile);
+            }
+            let mut at = slice.start;
+            for Repeat { range, from } in repeats {
+                self.keep(bytes, at..range.start, anchors)?;
+                self.map.refer(
+                    range.len() as u64,
+                    from.map(|from| from as i64 - self.offsets.start as i64),
+                );
+                (at, self.mapped, spared) = (range.end, true, spared + range.len() as u64);
+            }
+            self.keep(bytes, at..slice.end, anchors)?;
+            while let Some(page) = self.oldest_page
+                && (page + 1) * PAGE + VERSION_WINDOW <= self.offsets.end
+            {
+                self.finder.history.forget(page);
+                self.oldest_page = Some(page + 1);
+            }
+            if self.map.count() > MAX_REFERENCES / 2
+                || self.map.span.len >= MAX_SPAN * self.recipe.member_size as u64
+            {
+                self.close();
+            }
+        }
+        Ok(spared)
+    }
+
+    fn keep(&mut self, bytes: &[u8], range: Range<usize>, anchors: &[Anchor]) -> Result<()> {
+        self.finder.keep(bytes, range.clone(), anchors, self.offsets.end)?;
+        self.offsets.end += range.len() as u64;
+        let (mut rest, size) = (&bytes[range], self.recipe.member_size);
+        while !rest.is_empty() {
+            if self.map.span.own as usize == size {
+                self.close();
+            }
+            if self.own.is_empty() {
+                self.own = self.buffers.take();
+                self.own.reuse(size)?;
+            }
+            let count =
+                std::io::Read::read(&mut rest, &mut self.own[self.map.span.own as usize..])?;
+            self.map.own(count as u32);
+        }
+        Ok(())
+    }
+
+    /// Completes the member, unless there is nothing in it.
+    pub fn close(&mut self) {
+        let (span, mut own) = (self.map.span, std::mem::take(&mut self.own));
+        let (map, batches) = (
+            std::mem::replace(&mut self.map, MapWriter::at(span.end())),
+            std::mem::take(&mut self.batches),
+        );
+        own.truncate(span.own as usize);
+        if span.len > 0 || !batches.is_empty() {
+            self.ready.push(Sifted {
+                batches,
+                map: (self.mapped && span.len > 0).then_some(map),
+                own,
+            });
+        }
+    }
+}

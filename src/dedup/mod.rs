@@ -1,0 +1,7 @@
+//! Long-range deduplication. Content-defined anchors find repeats at any distance, and a member then
+//! stores only its unique bytes, with a map of references to the rest.
+
+pub mod anchors;
+pub mod deduplicator;
+pub mod history;
+pub mod matcher;

@@ -1,0 +1,198 @@
+//! One standard age file around a sarz file. Age authenticates each 64 KiB by itself, so any part can
+//! be read without the rest, and no byte is handed out before it is authenticated.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex};
+
+use age::stream::{StreamReader, StreamWriter};
+use age::{DecryptError, Decryptor, Encryptor};
+
+use super::keys::{Identity, Recipient};
+use crate::error::{Error, ErrorKind, Result};
+use crate::util::mutex::lock;
+
+pub use super::decrypt_at::Opened;
+
+/// The first bytes of an age file.
+pub const MAGIC: &[u8] = b"age-encryption.org/";
+
+/// Whether a file that starts with `head` is an age file, binary or armored.
+pub fn is_encrypted(head: &[u8]) -> bool {
+    head.starts_with(MAGIC) || super::armor::is_armored(head)
+}
+
+/// Bytes that one side writes and the other takes.
+#[derive(Clone, Default)]
+struct Tray(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Tray {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        lock(&self.0).write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Tray {
+    fn take(&self) -> Vec<u8> {
+        std::mem::take(&mut lock(&self.0))
+    }
+}
+
+/// Encrypts: bytes in, bytes out.
+pub struct Sealer {
+    stream: StreamWriter<Tray>,
+    tray: Tray,
+}
+
+impl Sealer {
+    /// Starts a file for `recipients`.
+    pub fn new(recipients: &[Recipient]) -> Result<Self> {
+        crate::io::spill::conceal();
+        let encryptor =
+            Encryptor::with_recipients(recipients.iter().map(|recipient| &**recipient as _))
+                .map_err(Error::options)?;
+        let tray = Tray::default();
+        Ok(Self { stream: encryptor.wrap_output(tray.clone())?, tray })
+    }
+
+    /// What is ready to be stored after these further `bytes`.
+    pub fn push(&mut self, bytes: &[u8]) -> io::Result<Vec<u8>> {
+        self.stream.write_all(bytes)?;
+        Ok(self.tray.take())
+    }
+
+    /// The rest.
+    pub fn finish(self) -> io::Result<Vec<u8>> {
+        Ok(self.stream.finish()?.take())
+    }
+}
+
+/// The start of an age file, which tells whom it is for.
+pub struct Header {
+    bytes: Vec<u8>,
+    /// Whether the file is under a passphrase, and not for keys.
+    pub takes_passphrase: bool,
+}
+
+impl Header {
+    /// Whether the file is meant for `identity`, even if it then proves damaged.
+    pub fn is_for(&self, identity: &Identity) -> bool {
+        let Ok(decryptor) = Decryptor::new_buffered(&self.bytes[..]) else { return false };
+        match decryptor.decrypt([&**identity as _].into_iter()) {
+            Err(DecryptError::NoMatchingKeys) => false,
+            Err(DecryptError::DecryptionFailed) => !self.takes_passphrase,
+            _ => true,
+        }
+    }
+
+    /// Whether `word` is among the arguments that name its recipients.
+    pub fn mentions(&self, word: &str) -> bool {
+        self.bytes.split(u8::is_ascii_whitespace).any(|found| found == word.as_bytes())
+    }
+}
+
+/// What has been read of an input.
+#[derive(Default)]
+struct Seen {
+    position: u64,
+    has_ended: bool,
+    /// All bytes, until they are taken.
+    copy: Option<Vec<u8>>,
+}
+
+/// An input that can be watched while the age library owns it.
+pub(crate) struct Watched<R> {
+    input: R,
+    seen: Arc<Mutex<Seen>>,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        // Wrapped, so that a failure to read is not taken for damage.
+        let count = self.input.read(buf).map_err(Error::from)?;
+        let mut seen = lock(&self.seen);
+        seen.position += count as u64;
+        seen.has_ended = count == 0;
+        if let Some(copy) = &mut seen.copy {
+            copy.extend_from_slice(&buf[..count]);
+        }
+        Ok(count)
+    }
+}
+
+impl<R: Seek> Seek for Watched<R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = self.input.seek(to)?;
+        *lock(&self.seen) = Seen { position, ..Seen::default() };
+        Ok(position)
+    }
+}
+
+/// Decrypts in order.
+pub struct Opener<R> {
+    pub(crate) stream: StreamReader<Watched<R>>,
+    seen: Arc<Mutex<Seen>>,
+}
+
+pub(crate) fn cut_short() -> Error {
+    Error::damaged("the encrypted file is cut short, or its last 64 KiB are spoilt")
+}
+
+fn explain_header(error: DecryptError, takes_passphrase: bool) -> Error {
+    match error {
+        DecryptError::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => cut_short(),
+        DecryptError::Io(error) => error.into(),
+        DecryptError::NoMatchingKeys => {
+            Error::new(ErrorKind::Io, "wrong key: it is encrypted for none of those given")
+        }
+        DecryptError::DecryptionFailed if takes_passphrase => {
+            Error::new(ErrorKind::Io, "wrong passphrase")
+        }
+        DecryptError::ExcessiveWork { .. } => {
+            Error::new(ErrorKind::Limit, "its passphrase would take too long to try")
+        }
+        _ => Error::damaged("the header of its encryption fails authentication").remedied_by(None),
+    }
+}
+
+impl<R: Read> Opener<R> {
+    /// Reads the header, and has `keys` choose what to try on it.
+    pub fn new(input: R, keys: impl FnOnce(Header) -> Result<Vec<Identity>>) -> Result<Self> {
+        crate::io::spill::conceal();
+        let seen = Arc::new(Mutex::new(Seen { copy: Some(Vec::new()), ..Seen::default() }));
+        let decryptor = Decryptor::new(Watched { input, seen: Arc::clone(&seen) })
+            .map_err(|error| explain_header(error, false))?;
+        let takes_passphrase = decryptor.is_scrypt();
+        let bytes = lock(&seen).copy.take().unwrap_or_default();
+        let keys = keys(Header { bytes, takes_passphrase })?;
+        let stream = decryptor
+            .decrypt(keys.iter().map(|key| &**key as _))
+            .map_err(|error| explain_header(error, takes_passphrase))?;
+        Ok(Self { stream, seen })
+    }
+
+    /// Where it is in the encrypted file.
+    pub(crate) fn position(&self) -> u64 {
+        lock(&self.seen).position
+    }
+
+    pub(crate) fn explain(&self, error: io::Error) -> Error {
+        let Seen { position, has_ended, .. } = *lock(&self.seen);
+        match error.downcast::<Error>() {
+            Ok(error) => error,
+            Err(_) if has_ended => cut_short(),
+            Err(_) => Error::damaged(format_args!(
+                "the encrypted data before byte {position} fails authentication"
+            )),
+        }
+    }
+}
+
+impl<R: Read> Read for Opener<R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.stream.read(buf).map_err(|error| self.explain(error).into())
+    }
+}

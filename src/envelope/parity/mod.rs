@@ -1,0 +1,8 @@
+//! Reed-Solomon parity, and repair with it.
+
+pub mod locate;
+pub mod report;
+pub mod rolling;
+pub mod segment;
+pub mod shards;
+pub mod streams;

@@ -1,0 +1,3 @@
+//! gzip (RFC 1952).
+
+pub mod decoder;

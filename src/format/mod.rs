@@ -1,0 +1,4 @@
+//! The stream formats.
+
+pub mod gzip;
+pub mod sarz;

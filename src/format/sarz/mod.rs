@@ -1,0 +1,3 @@
+//! sarz's own format, as the pipeline writes it.
+
+pub mod batch;

@@ -1,0 +1,9 @@
+//! Decoding members on workers, in order or straight to their places.
+
+pub mod member;
+pub mod ordered;
+#[cfg(feature = "cli")]
+pub mod positional;
+pub mod reassembler;
+pub mod scratch;
+pub mod tasks;

@@ -1,0 +1,164 @@
+//! Tells where any range of the data comes from, by the guides and maps of a file.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::context::Workshop;
+use super::item::decode_map;
+use crate::container::map::Splice;
+use crate::container::record::{Kind, PAGE_ENTRIES};
+use crate::container::sequential::locate;
+use crate::container::summary::Signpost;
+use crate::container::table::{Stream, Table, read_record};
+use crate::error::{Result, require};
+use crate::io::source::ReadAt;
+use crate::util::mutex::lock;
+
+/// So many splices are kept decoded, and at least those of one map.
+const CACHED: usize = 1 << 18;
+
+/// A file's table, with the maps and the page of a guide that were read last.
+pub struct Atlas<S> {
+    /// The streams and chunks.
+    pub table: Table<S>,
+    /// Where buffers come from.
+    pub workshop: Arc<Workshop>,
+    maps: Mutex<Vec<Arc<[Splice]>>>,
+    /// The start of its stream, its number, and the page.
+    page: Mutex<(u64, u64, Vec<Signpost>)>,
+}
+
+impl<S: ReadAt> Atlas<S> {
+    /// The atlas of a file.
+    pub fn new(table: Table<S>, workshop: &Arc<Workshop>) -> Self {
+        Self {
+            table,
+            workshop: Arc::clone(workshop),
+            maps: Mutex::default(),
+            page: Mutex::default(),
+        }
+    }
+
+    /// Whether the data is simply the own bytes.
+    pub fn is_direct(&self) -> bool {
+        self.table.streams.iter().all(|stream| {
+            stream.summary.maps == 0 && !stream.is_replaced && stream.bases.data == stream.bases.own
+        })
+    }
+
+    /// The chunk with this number among those of the streams whose data counts.
+    pub fn locate(&self, mut number: u64) -> Result<Option<crate::container::table::Location>> {
+        for stream in self.table.current() {
+            match number.checked_sub(stream.end.chunk_count()) {
+                Some(later) => number = later,
+                None => return self.table.chunk(stream.first_chunk + number).map(Some),
+            }
+        }
+        Ok(None)
+    }
+
+    fn signpost(&self, stream: &Stream, number: u64) -> Result<Signpost> {
+        let (mut cached, page) = (lock(&self.page), number / PAGE_ENTRIES as u64);
+        if (cached.0, cached.1) != (stream.start, page) || cached.2.is_empty() {
+            *cached = (stream.start, page, self.table.guide_page(stream, page)?);
+        }
+        Ok(cached.2[number as usize % PAGE_ENTRIES])
+    }
+
+    /// How many of the stream's signposts come `before` some point.
+    fn count(&self, stream: &Stream, before: impl Fn(Signpost) -> bool) -> Result<u64> {
+        let mut numbers = 0..stream.summary.maps;
+        while !numbers.is_empty() {
+            let middle = numbers.start.midpoint(numbers.end);
+            numbers = if before(self.signpost(stream, middle)?) {
+                middle + 1..numbers.end
+            } else {
+                numbers.start..middle
+            };
+        }
+        Ok(numbers.start)
+    }
+
+    /// The splices of the stream's `count`th map; for zero, the own bytes before the first.
+    fn read_map(&self, stream: &Stream, count: u64) -> Result<Vec<Splice>> {
+        let (summary, bases) = (stream.summary, stream.bases);
+        let next = (count < summary.maps).then(|| self.signpost(stream, count)).transpose()?;
+        let (end, own_end) =
+            next.map_or((summary.data_len, stream.end.raw_offset), |next| (next.data, next.own));
+        let within = end <= summary.data_len && own_end <= stream.end.raw_offset;
+        let Some(number) = count.checked_sub(1) else {
+            require(within && end == own_end, "the guide does not match the maps")?;
+            return Ok(vec![Splice { at: bases.data, len: end, from: Some(bases.own) }]);
+        };
+        let post = self.signpost(stream, number)?;
+        let (header, payload) = read_record(&self.table.source, stream, post.position, Kind::Map)?;
+        self.workshop.progress.0.stored.add(header.record_len());
+        let (span, splices) = decode_map(&header, &payload, bases, &self.workshop)
+            .map_err(|error| locate(error, stream.start + post.position))?;
+        let found =
+            (span.start, span.end(), header.raw_offset, header.raw_offset + u64::from(span.own));
+        require(
+            within && found == (post.data, end, post.own, own_end),
+            "the guide does not match the maps",
+        )
+        .map(|()| splices)
+    }
+
+    /// The splices of the map that covers `offset`, which must lie within the data.
+    fn map_at(&self, offset: u64) -> Result<Arc<[Splice]>> {
+        let covers = |map: &Arc<[Splice]>| (map[0].at..map[map.len() - 1].end()).contains(&offset);
+        if let Some(map) = lock(&self.maps).iter().rfind(|map| covers(map)) {
+            return Ok(Arc::clone(map));
+        }
+        let streams = &self.table.streams;
+        let stream = &streams[streams.partition_point(|stream| stream.bases.data <= offset) - 1];
+        let map = self
+            .read_map(stream, self.count(stream, |post| post.data <= offset - stream.bases.data)?)?
+            .into();
+        require(covers(&map), "the guide is impossible")?;
+        let mut maps = lock(&self.maps);
+        while maps.len() > 64 || maps.iter().map(|map| map.len()).sum::<usize>() > CACHED {
+            maps.remove(0);
+        }
+        maps.push(Arc::clone(&map));
+        Ok(map)
+    }
+
+    /// Shows `visit` the splices of `range`, which must lie within the data.
+    pub fn splices(
+        &self,
+        mut range: Range<u64>,
+        mut visit: impl FnMut(Splice) -> Result<()>,
+    ) -> Result<()> {
+        while !range.is_empty() {
+            let map = self.map_at(range.start)?;
+            let first = map.partition_point(|splice| splice.end() <= range.start);
+            map[first..].iter().map_while(|splice| splice.clip(&range)).try_for_each(&mut visit)?;
+            range.start = map[map.len() - 1].end();
+        }
+        Ok(())
+    }
+
+    /// The part of the data that a chunk with these `own` bytes stands for: from its first byte up
+    /// to that of the next chunk. The chunks of a stream share out all of its data.
+    pub fn data_of(&self, own: Range<u64>) -> Result<Range<u64>> {
+        let streams = &self.table.streams;
+        let stream = &streams[streams.partition_point(|stream| stream.bases.own <= own.start) - 1];
+        let place = |own: u64| {
+            let (within, bases) = (own - stream.bases.own, stream.bases);
+            if within == 0 || within == stream.end.raw_offset {
+                return Ok(bases.data + if within == 0 { 0 } else { stream.summary.data_len });
+            }
+            // A reference to a byte comes only after that byte itself.
+            let map = self.read_map(stream, self.count(stream, |post| post.own <= within)?)?;
+            let found = map.iter().find_map(|splice| {
+                splice
+                    .source()
+                    .filter(|source| source.contains(&own))
+                    .map(|source| splice.at + (own - source.start))
+            });
+            found.ok_or_else(|| crate::error::Error::damaged("the guide is impossible"))
+        };
+        Ok(place(own.start)?..place(own.end)?)
+    }
+}

@@ -1,0 +1,143 @@
+//! The streaming decoder.
+
+use std::io::{self, BufRead, Read};
+use std::ops::{Range, RangeBounds};
+
+use crate::config::options::Options;
+use crate::error::{Error, Result};
+use crate::read::context::Workshop;
+use crate::read::engine::member::Piece;
+use crate::read::engine::ordered::{Event, Unpacker};
+use crate::read::engine::scratch::Room;
+use crate::read::item::Expect;
+use crate::read::source::sequential::Through;
+use crate::util::range::bounds;
+
+/// Decompresses a sarz file from any reader, on all cores.
+///
+/// It yields only bytes that match their checksums, and reports the end only after the end record.
+/// It reads ahead by a few members. A file with versions, or with far repeats of which only a part is
+/// wanted, is first copied to a temporary file.
+///
+/// ```
+/// use std::io::Read;
+///
+/// let options = sarz::Options::new();
+/// let packed = sarz::compress(b"one two three", &options)?;
+/// let mut text = String::new();
+/// sarz::Decoder::new(&packed[..], &options).read_to_string(&mut text)?;
+/// assert_eq!(text, "one two three");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Decoder<R: Read> {
+    unpacker: Unpacker<Through<R>>,
+    piece: Option<Piece>,
+    /// The current block, if it had to be restored.
+    scratch: Room,
+    unread: Range<usize>,
+    failure: Option<Error>,
+}
+
+impl<R: Read> Decoder<R> {
+    /// A decoder for all of `input`, which must not be a directory archive.
+    pub fn new(input: R, options: &Options) -> Self {
+        Self::expecting(input, Expect::Plain, options)
+    }
+
+    /// A decoder for `range` of the data in `input`. It passes over earlier members without decoding
+    /// them, and stops reading after the range. With a source that seeks, [`crate::stream::reader::Reader`] is faster.
+    /// The data of a directory archive is its files' contents end to end.
+    ///
+    /// ```
+    /// let options = sarz::Options::new();
+    /// let packed = sarz::compress(b"one two three", &options)?;
+    /// let decoder = sarz::Decoder::with_range(&packed[..], 4..7, &options);
+    /// assert_eq!(std::io::read_to_string(decoder)?, "two");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn with_range(input: R, range: impl RangeBounds<u64>, options: &Options) -> Self {
+        let mut decoder = Self::expecting(input, Expect::Either, options);
+        decoder.unpacker.feed.wanted = bounds(range);
+        decoder
+    }
+
+    /// The same for the chunk with this number, counted from zero.
+    ///
+    /// ```
+    /// let options = sarz::Options::new().chunk_size(1000);
+    /// let packed = sarz::compress(&[b'a'; 2500], &options)?;
+    /// let decoder = sarz::Decoder::with_chunk(&packed[..], 2, &options);
+    /// assert_eq!(std::io::read_to_string(decoder)?.len(), 500);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn with_chunk(input: R, number: u64, options: &Options) -> Self {
+        let mut decoder = Self::expecting(input, Expect::Either, options);
+        decoder.unpacker.feed.wanted_chunk = Some(number);
+        decoder
+    }
+
+    /// The input.
+    pub fn get_ref(&self) -> &R {
+        self.unpacker.feed.records.get_ref().get_ref()
+    }
+
+    /// The input. Reading from it spoils the stream.
+    pub fn get_mut(&mut self) -> &mut R {
+        self.unpacker.feed.records.input().get_mut()
+    }
+
+    /// The input, which has been read further than the data yielded so far.
+    pub fn into_inner(self) -> R {
+        self.unpacker.feed.records.into_inner().into_inner()
+    }
+
+    fn expecting(input: R, expect: Expect, options: &Options) -> Self {
+        let workshop = Workshop::new(options);
+        let unpacker = Unpacker::new(Through::new(input, expect, &workshop), &workshop, options);
+        Self { unpacker, piece: None, scratch: Room::default(), unread: 0..0, failure: None }
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        while self.unread.is_empty() {
+            self.piece = None;
+            match self.unpacker.next_event()? {
+                Some(Event::Data(piece, wanted)) => {
+                    piece.bytes(&mut self.scratch)?;
+                    (self.unread, self.piece) = (piece.overlap(&wanted), Some(piece));
+                }
+                Some(Event::Entries(_) | Event::Passed(_)) => {}
+                None => break,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<R: Read> BufRead for Decoder<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.failure.is_none() {
+            self.failure = self.advance().err();
+        }
+        match (&self.failure, &self.piece) {
+            (Some(error), _) => Err(error.duplicate().into()),
+            (None, Some(piece)) => {
+                Ok(&piece.in_place().unwrap_or(&self.scratch)[self.unread.clone()])
+            }
+            (None, None) => Ok(&[]),
+        }
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.unread.start += count.min(self.unread.len());
+    }
+}
+
+impl<R: Read> Read for Decoder<R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buf)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+opaque_debug!([R: Read] Decoder<R>);

@@ -1,0 +1,10 @@
+//! The public interface to one stream of bytes: encoders, decoders and the indexed reader.
+
+pub mod base;
+pub mod cache;
+pub mod decoder;
+pub mod encoder;
+pub mod lookahead;
+pub mod memory;
+pub mod reader;
+pub mod versions;
