@@ -162,11 +162,12 @@ fn print_heat(scores: &[Score], megabytes: f64) {
     for (index, score) in scores.iter().enumerate() {
         // The first command is held against each of the others that was timed.
         let speed = |time: fn(&Score) -> f64| {
-            let rivals = scores[1..]
-                .iter()
-                .filter(|rival| index == 0 && time(rival) > 0.0 && time(score) > 0.0);
-            let factors: Vec<_> =
-                rivals.map(|rival| format!("{:.2}x", time(rival) / time(score))).collect();
+            let rivals = scores[1..].iter().filter(|cover_matcher| {
+                index == 0 && time(cover_matcher) > 0.0 && time(score) > 0.0
+            });
+            let factors: Vec<_> = rivals
+                .map(|cover_matcher| format!("{:.2}x", time(cover_matcher) / time(score)))
+                .collect();
             let speed =
                 shown(megabytes / time(score), if megabytes / time(score) < 100.0 { 2 } else { 0 });
             if factors.is_empty() { speed } else { format!("{speed} ({})", factors.join(", ")) }

@@ -6,7 +6,7 @@ use std::process::Command;
 use sarz::internals::bytes::{Fields, common_prefix};
 use sarz::internals::codec::BLOCK_SIZE;
 use sarz::internals::entropy::bits::{BitReader, BitWriter};
-use sarz::internals::entropy::stream::{self, Thrift};
+use sarz::internals::entropy::stream::{self, AnsThreshold};
 use sarz::internals::finder::{Finder, Match, Search, SlidingSuffix};
 use sarz::internals::platform::cpu::Cpu;
 
@@ -130,7 +130,7 @@ fn huffman_size(bytes: &[u8]) -> usize {
         stream::write(
             Cpu::detect(),
             piece,
-            Thrift { ans_per_1024: 1024, ans_table: 1 << 20, hasty: false },
+            AnsThreshold { ans_per_1024: 1024, ans_table: 1 << 20, hasty: false },
             &mut packed,
         )
         .unwrap();

@@ -75,8 +75,8 @@ pub fn versions(input: &[u8]) {
         let data = Vec::from_iter((0..=255).map(|byte: u8| byte ^ number));
         put(&mut writer, &mut packed, stored(Kind::Entries, &[], parts[0]));
         put(&mut writer, &mut packed, stored(Kind::Chunk, &[], &data));
-        let annex = [Kind::Removals, Kind::Stamps].into_iter().zip(&parts[1..]);
-        writer.annex.extend(annex.filter_map(|(kind, bytes)| stored(kind, &[], bytes)));
+        let trailing_records = [Kind::Removals, Kind::Stamps].into_iter().zip(&parts[1..]);
+        writer.trailing_records.extend(trailing_records.filter_map(|(kind, bytes)| stored(kind, &[], bytes)));
         writer.finish(&mut packed).unwrap();
         ends.extend(writer.last);
     }

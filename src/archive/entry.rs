@@ -329,7 +329,7 @@ impl Entry {
     }
 }
 
-/// The time that lies so many nanoseconds after the start of 1970.
+/// The time that lies this many nanoseconds after the start of 1970.
 pub(crate) fn time_of(nanoseconds: i128) -> Time {
     (nanoseconds.div_euclid(1_000_000_000) as i64, nanoseconds.rem_euclid(1_000_000_000) as u32)
 }

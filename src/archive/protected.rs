@@ -9,17 +9,17 @@ use crate::util::mutex::lock;
 
 /// Clones share what is added.
 #[derive(Clone, Debug, Default)]
-pub struct Spared {
+pub struct Protected {
     /// The keys and the bases.
     pub needed: Vec<Identity>,
     /// The outputs whose sources are removed.
-    heirs: Arc<Mutex<HashSet<Identity>>>,
+    outputs: Arc<Mutex<HashSet<Identity>>>,
 }
 
-impl Spared {
+impl Protected {
     /// Notes files that take the place of a source.
-    pub fn add_heirs(&self, files: impl IntoIterator<Item = Identity>) {
-        lock(&self.heirs).extend(files.into_iter().filter(|&(_, inode)| inode != 0));
+    pub fn add_outputs(&self, files: impl IntoIterator<Item = Identity>) {
+        lock(&self.outputs).extend(files.into_iter().filter(|&(_, inode)| inode != 0));
     }
 
     /// Fails if `file` must not be removed.
@@ -32,7 +32,7 @@ impl Spared {
 
     /// Fails if `file` must not be replaced.
     pub fn check_replacement(&self, file: &Meta) -> io::Result<()> {
-        if !file.file_type.is_dir() && lock(&self.heirs).contains(&file.identity) {
+        if !file.file_type.is_dir() && lock(&self.outputs).contains(&file.identity) {
             return Err(io::Error::other(
                 "it is made of an earlier input that is removed, and stays",
             ));

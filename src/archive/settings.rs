@@ -46,7 +46,7 @@ pub struct Settings {
     pub(crate) unreadable: super::create::Unreadable,
     /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
-    pub(crate) spared: super::protected::Spared,
+    pub(crate) protected: super::protected::Protected,
     /// The directory that excluded paths are spelled from, if it is not `directory`.
     pub(crate) typed_in: Option<PathBuf>,
     /// Whether the source will be removed, so that what is made of it must be proven and on disk.

@@ -5,9 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::files::input::{Holds, Input, display_name};
+use super::files::input::{Content, Input, display_name};
 use super::flags::Args;
-use super::ui::failure::{Failure, Outcome, Status, say};
+use super::ui::failure::{Exit, Failure, Status, say};
 use crate::archive::versions::append::is_being_updated;
 use crate::config::options::Options;
 use crate::container::record::marks;
@@ -114,7 +114,7 @@ pub fn open(args: &Args) -> Result<Option<Chain>, Failure> {
     for path in paths {
         let (input, _) =
             Input::open_compressed(path, args).map_err(|failure| failure.about(path))?;
-        if input.was_sealed && !args.mode.reads() && !args.encrypts() {
+        if input.is_encrypted && !args.mode.reads() && !args.encrypts() {
             args.warn(format_args!(
                 "{}: it is encrypted, and what is made on it is not",
                 printable(path)
@@ -192,12 +192,12 @@ pub fn advise_joining(failure: Failure) -> Failure {
 
 /// Makes `input` read as its versions, with its bases and without an unfinished one. Returns the status
 /// that any reading of it ends with at least.
-pub fn assemble(args: &Args, input: &mut Input, holds: Holds) -> Outcome {
+pub fn assemble(args: &Args, input: &mut Input, content: Content) -> Exit {
     let (mut first, is_picked) = (input.header(), !args.versions.at.is_empty());
     if first.is_none() && args.safety.salvage && !args.versions.base.is_empty() {
         first = scan::streams(&input.spooled()?)?.first().map(|stream| stream[0].header);
     }
-    let (is_sarz, has) = (first.is_some() || holds == Holds::Data, |mark| {
+    let (is_sarz, has) = (first.is_some() || content == Content::Data, |mark| {
         first.is_some_and(|first| first.has(mark))
     });
     if !is_sarz && is_picked && !args.safety.salvage {
@@ -235,7 +235,7 @@ pub fn assemble(args: &Args, input: &mut Input, holds: Holds) -> Outcome {
                 let is_updated = |file: &File| {
                     is_being_updated(file) || file.size().is_ok_and(|now| now != size)
                 };
-                let is_live = !input.was_sealed
+                let is_live = !input.is_encrypted
                     && input.size().is_some()
                     && input.file.as_deref().is_some_and(is_updated);
                 if !is_picked && !is_live {

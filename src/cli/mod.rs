@@ -17,10 +17,10 @@ use std::process::ExitCode;
 use self::command::{
     analyze, compress, diff, extract, from_tar, list, mount, repack, repair, restore, test, update,
 };
-use self::files::input::{Holds, Input};
+use self::files::input::{Content, Input};
 use self::files::{names, output};
 use self::flags::{Args, Mode, Work, help};
-use self::ui::failure::{Failure, Outcome, Status, say};
+use self::ui::failure::{Exit, Failure, Status, say};
 
 /// Runs the command.
 pub fn main() -> ExitCode {
@@ -37,7 +37,7 @@ impl Args {
     }
 }
 
-fn run(args: Args) -> Outcome {
+fn run(args: Args) -> Exit {
     let mut text = Vec::new();
     match args.completions {
         Some(shell) => clap_complete::generate(shell, &mut flags::command(), "sarz", &mut text),
@@ -49,7 +49,7 @@ fn run(args: Args) -> Outcome {
     Ok(Status::Done)
 }
 
-fn work(mut args: Args) -> Outcome {
+fn work(mut args: Args) -> Exit {
     args.check()?;
     secrets::protect_temporaries(&args);
     args.read_lists()?;
@@ -90,13 +90,13 @@ fn work(mut args: Args) -> Outcome {
     Ok(status)
 }
 
-/// The work that a mode does on an input that `holds` this, unless its action finds that out.
-fn work_on(mode: Mode, holds: Holds) -> Option<Work> {
-    match (mode, holds) {
+/// The work that a mode does on an input that `content` this, unless its action finds that out.
+fn work_on(mode: Mode, content: Content) -> Option<Work> {
+    match (mode, content) {
         (Mode::FromTar, _) => Some(Work::FROM_TAR),
-        (Mode::Repack, Holds::Data) => Some(Work::REPACK_FILE),
+        (Mode::Repack, Content::Data) => Some(Work::REPACK_FILE),
         (Mode::Repack, _) => Some(Work::REPACK_TREE),
-        (Mode::Mount, Holds::Data) => Some(Work::MOUNT_FILE),
+        (Mode::Mount, Content::Data) => Some(Work::MOUNT_FILE),
         (Mode::Mount, _) => Some(Work::MOUNT_TREE),
         (Mode::Test, _) => Some(Work::TEST),
         _ => None,
@@ -104,24 +104,20 @@ fn work_on(mode: Mode, holds: Holds) -> Option<Work> {
 }
 
 /// Opens a compressed input for `action`.
-fn reading(
-    args: &Args,
-    path: &Path,
-    action: fn(&Args, &Path, &Input, Holds) -> Outcome,
-) -> Outcome {
-    let (mut input, holds) = Input::open_compressed(path, args)?;
-    args.check_format(holds)?;
-    if input.was_sealed {
+fn reading(args: &Args, path: &Path, action: fn(&Args, &Path, &Input, Content) -> Exit) -> Exit {
+    let (mut input, content) = Input::open_compressed(path, args)?;
+    args.check_format(content)?;
+    if input.is_encrypted {
         args.effects.note(Work::DECRYPT);
     }
-    if args.mode == Mode::List && list::needs_no_data(args, holds) {
+    if args.mode == Mode::List && list::needs_no_data(args, content) {
         input.outline(args)?;
     }
-    let mut least = bases::assemble(args, &mut input, holds)?;
-    if input.was_mended {
+    let mut least = bases::assemble(args, &mut input, content)?;
+    if input.was_repaired {
         least = Status::Damaged;
     }
-    if let Some(work) = work_on(args.mode, holds) {
+    if let Some(work) = work_on(args.mode, content) {
         args.begin(work);
     }
     if args.removes() && input.size().is_some() && !input.is_plain_file() {
@@ -130,7 +126,7 @@ fn reading(
             crate::util::text::printable(path)
         ));
     }
-    let status = action(args, path, &input, holds).map_err(|mut failure| {
+    let status = action(args, path, &input, content).map_err(|mut failure| {
         if let Some(chain) = &input.chain {
             failure.error = chain.blame(failure.error);
         }

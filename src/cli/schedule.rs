@@ -9,7 +9,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
 use super::files::{input, names, removal};
 use super::flags::{Args, Mode};
-use super::ui::failure::{Failure, Outcome, Repeats, Status};
+use super::ui::failure::{Exit, Failure, Repeats, Status};
 use super::ui::ordered_output::Turns;
 use crate::codec::recipe::Recipe;
 use crate::platform::limits;
@@ -22,11 +22,11 @@ use crate::write::pipeline::{memory_for, useful_workers};
 
 /// The most that decoding one member and resolving its references can take.
 const DECODING: u64 = 2 << 30;
-/// Decoding keeps a worker busy for about each so many bytes of a compressed file.
+/// Decoding keeps a worker busy for about each this many bytes of a compressed file.
 const PER_DECODER: u64 = 1 << 20;
 
 /// What is done with each input.
-pub type Action = fn(&Args, &Path) -> Outcome;
+pub type Action = fn(&Args, &Path) -> Exit;
 
 /// The size of each input that is a regular file, unless one input or output has to do with another.
 fn sizes(args: &Args, inputs: &[PathBuf]) -> Option<Vec<Option<u64>>> {
@@ -84,7 +84,7 @@ fn slots(
 }
 
 /// Does `action` with each input, and returns the highest status.
-pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Outcome {
+pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Exit {
     let repeats = Mutex::new(Repeats::default());
     let attempt = |args: &Args, path: &Path| {
         let outcome = contain(|| Ok(action(args, path))).unwrap_or_else(|error| Err(error.into()));
@@ -106,7 +106,7 @@ pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Outcome {
         (Budget::of(&options), (!args.mode.reads()).then(|| options.recipe()).transpose()?);
     let ((count, taken), mut shared) = (slots(args, inputs, budget, recipe), args.clone());
     (shared.pool, shared.removals) =
-        (Some(Pool::new(budget.threads)), Some(Arc::new(removal::Batch::default())));
+        (Some(Pool::new(budget.threads)), Some(Arc::new(removal::PendingRemovals::default())));
     // The next input, and the free slots.
     let (state, freed, turns) =
         (Mutex::new((0, count)), Condvar::new(), Arc::new(Turns::default()));

@@ -10,9 +10,9 @@ use super::files::input::display_name;
 use super::flags::Args;
 use super::flags::lists::read_beside_input;
 use crate::envelope::age::keyring::Keyring;
-use crate::envelope::age::keys::{self, Identity, Recipient};
+use crate::envelope::age::keys::{self, Recipient, SecretKey};
 use crate::envelope::age::passphrase::Passphrase;
-use crate::envelope::age::stream::{Header, Sealer};
+use crate::envelope::age::stream::{EncryptWriter, Header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::util::mutex::lock;
 use crate::util::text::printable;
@@ -25,7 +25,7 @@ pub fn protect_temporaries(args: &Args) {
         || !flags.recipient.is_empty()
         || !flags.identity.is_empty()
     {
-        crate::io::spill::conceal();
+        crate::io::spill::encrypt_spills();
     }
 }
 
@@ -109,13 +109,13 @@ fn recipients(args: &Args) -> Result<Vec<Recipient>> {
 }
 
 /// What encrypts an output, if it is to be encrypted.
-pub fn sealer(args: &Args) -> Result<Option<Sealer>> {
+pub fn sealer(args: &Args) -> Result<Option<EncryptWriter>> {
     static RECIPIENTS: OnceLock<Result<Vec<Recipient>>> = OnceLock::new();
     if !args.encrypts() {
         return Ok(None);
     }
     let keys = RECIPIENTS.get_or_init(|| recipients(args)).as_ref().map_err(Error::duplicate)?;
-    Ok(Some(Sealer::new(keys)?))
+    Ok(Some(EncryptWriter::new(keys)?))
 }
 
 /// The keys of `-i`.
@@ -134,7 +134,7 @@ fn keyring(args: &Args) -> Result<Mutex<Keyring>> {
 }
 
 /// The keys to try on the file with this `header`.
-pub fn identities(args: &Args, header: &Header) -> Result<Vec<Identity>> {
+pub fn identities(args: &Args, header: &Header) -> Result<Vec<SecretKey>> {
     static KEYRING: OnceLock<Result<Mutex<Keyring>>> = OnceLock::new();
     if header.takes_passphrase {
         return Ok(vec![passphrase(args, false)?.identity(header)?]);

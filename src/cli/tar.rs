@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 
-use super::files::input::{Holds, Input, display_name};
+use super::files::input::{Content, Input, display_name};
 use super::ui::failure::Failure;
 use crate::archive::format::tar::read::is_tar;
 use crate::archive::format::tar::unpack::{Stream, Tar};
@@ -28,13 +28,13 @@ impl<R: Read> Read for Watched<'_, R> {
 
 fn unwrap<'a>(
     input: impl Read + 'a,
-    holds: Holds,
+    content: Content,
     options: &Options,
     trailer: &'a Cell<bool>,
 ) -> Stream<'a> {
-    match holds {
-        Holds::Data => Box::new(Decoder::new(input, options)),
-        Holds::Gzip => Box::new(BufReader::with_capacity(
+    match content {
+        Content::Data => Box::new(Decoder::new(input, options)),
+        Content::Gzip => Box::new(BufReader::with_capacity(
             BUFFER,
             Watched(Gunzip::new(input, options), trailer),
         )),
@@ -71,21 +71,21 @@ fn refusal(input: &Input, flag: &str) -> Failure {
 /// Has `work` read the tar in `input`, which is no directory archive.
 pub fn with<T>(
     input: &Input,
-    holds: Holds,
+    content: Content,
     settings: &Settings,
     flag: &str,
     work: impl FnOnce(Tar) -> crate::error::Result<(T, Outcome)>,
 ) -> Result<(T, Outcome), Failure> {
-    if holds == Holds::Foreign && (!is_tar(input.head()) || input.seems_sarz()) {
+    if content == Content::Foreign && (!is_tar(input.head()) || input.seems_sarz()) {
         return Err(refusal(input, flag));
     }
     let (trailer, mut options) = (&Cell::new(false), settings.options.clone());
     // The start of joined files gives no notice of the later ones.
     options.version = options.version.or(input.is_assembled.then_some(-1));
     let options = &options;
-    let again = || input.again().map(|stream| unwrap(stream, holds, options, trailer));
+    let again = || input.again().map(|stream| unwrap(stream, content, options, trailer));
     let (made, mut outcome) =
-        work(Tar::new(unwrap(input.stream(), holds, options, trailer), again, settings))?;
+        work(Tar::new(unwrap(input.stream(), content, options, trailer), again, settings))?;
     if trailer.get() {
         outcome.warnings.push(Error::new(ErrorKind::Io, super::command::restore::TRAILER));
     }

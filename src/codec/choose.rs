@@ -6,7 +6,7 @@
 use super::Codec;
 use crate::error::Result;
 use crate::parse::far;
-use crate::runtime::par_map::spread;
+use crate::runtime::par_map::par_map;
 
 const SLICE: usize = 128 << 10;
 /// One slice in this many goes into the sample.
@@ -28,7 +28,7 @@ pub fn candidates(
     let measure = |codec: Option<Codec>| {
         codec.map_or_else(|| far_bytes(chunk), |codec| trial(codec, &sample))
     };
-    let sizes = spread([Some(Codec::Adaptive), Some(Codec::Bwt), None], measure)
+    let sizes = par_map([Some(Codec::Adaptive), Some(Codec::Bwt), None], measure)
         .into_iter()
         .collect::<Result<Vec<_>>>()?;
     let [adaptive, sorted, covered, len] =
@@ -36,7 +36,7 @@ pub fn candidates(
     Ok(if adaptive + adaptive / 12 < sorted {
         vec![Codec::Adaptive]
     } else if adaptive * (len - covered) * 98 < sorted * (len - covered / 2) * 100 {
-        // Block sorting profits from far repeats too, but by about half as much.
+        // Block sorting profits from long-range duplicates too, but by about half as much.
         BOTH.into()
     } else {
         vec![Codec::Bwt]

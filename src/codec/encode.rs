@@ -55,17 +55,17 @@ pub struct ChunkEncoder {
     deflate: deflate::BlockEncoder,
     sequences: Vec<Sequence>,
     /// The matcher of the cover parser, where the recipe hedges.
-    rival: Option<Matcher>,
+    cover_matcher: Option<Matcher>,
 }
 
 impl ChunkEncoder {
     /// An encoder for `recipe`. With `detailed`, reports hold histograms and byte counts.
     pub fn new(recipe: Recipe, detailed: bool) -> Self {
-        let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.care));
-        let deflate = deflate::BlockEncoder::new(recipe.care.pieces);
-        let rival =
-            recipe.hedges.then(|| Matcher::new(&Recipe { parser: Parser::Cover, ..recipe }));
-        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new(), rival }
+        let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.block_params));
+        let deflate = deflate::BlockEncoder::new(recipe.block_params.pieces);
+        let cover_matcher =
+            recipe.try_cover.then(|| Matcher::new(&Recipe { parser: Parser::Cover, ..recipe }));
+        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new(), cover_matcher }
     }
 
     /// Whether it is the encoder that [`Self::new`] would give.
@@ -84,9 +84,9 @@ impl ChunkEncoder {
             }
             Some(Codec::Bwt) => self.sorted(job, &textures),
             Some(Codec::Fast)
-                if self.rival.is_some() && job.window.len() - job.start > 8 * TRIAL =>
+                if self.cover_matcher.is_some() && job.window.len() - job.start > 8 * TRIAL =>
             {
-                self.hedged(job, &textures)
+                self.best_of_parsers(job, &textures)
             }
             Some(codec) => self.by_blocks(codec, job, &textures),
         }?;
@@ -99,25 +99,29 @@ impl ChunkEncoder {
     }
 
     /// Codes with the cover parser, unless the optimal one does clearly better on a sample.
-    fn hedged(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+    fn best_of_parsers(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
         let chunk = &job.window[job.start..];
         let window =
             &[1, 3].map(|quarter| &chunk[chunk.len() / 4 * quarter..][..TRIAL / 2]).concat();
         let trial =
             Job { window, start: 0, labels: &[Label::default()], go_on: &|_| Ok(()), ..job };
         let optimal = self.by_blocks(Codec::Fast, trial, &[Texture::Ordinary])?.payload.len();
-        let covered = self.by_rival(trial, &[Texture::Ordinary])?.payload.len();
+        let covered = self.by_cover(trial, &[Texture::Ordinary])?.payload.len();
         if optimal * 100 < covered * 99 {
             self.by_blocks(Codec::Fast, job, textures)
         } else {
-            self.by_rival(job, textures)
+            self.by_cover(job, textures)
         }
     }
 
-    fn by_rival(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
-        self.rival.iter_mut().for_each(|rival| std::mem::swap(rival, &mut self.matcher));
+    fn by_cover(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
+        self.cover_matcher
+            .iter_mut()
+            .for_each(|cover_matcher| std::mem::swap(cover_matcher, &mut self.matcher));
         let coded = self.by_blocks(Codec::Fast, job, textures);
-        self.rival.iter_mut().for_each(|rival| std::mem::swap(rival, &mut self.matcher));
+        self.cover_matcher
+            .iter_mut()
+            .for_each(|cover_matcher| std::mem::swap(cover_matcher, &mut self.matcher));
         coded
     }
 

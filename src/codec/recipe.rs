@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lz::Care;
+use super::lz::BlockParams;
 use super::{BLOCK_SIZE, Codec};
 use crate::finder::Search;
 use crate::finder::hash::MAX_TABLES;
@@ -52,9 +52,9 @@ pub enum Coding {
     Deflate,
 }
 
-/// Which far repeats are worth a reference.
+/// Which long-range duplicates are worth a reference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reach {
+pub struct DedupParams {
     /// The fewest bytes in the repeats at one distance.
     pub min_len: usize,
     /// The same where the codec could find them itself.
@@ -62,9 +62,9 @@ pub struct Reach {
     /// The fewest bytes in each of them.
     pub min_resumed: usize,
     /// How far back in its window the codec finds repeats reliably.
-    pub sight: usize,
+    pub codec_window: usize,
     /// One place in two to this power is an anchor.
-    pub rarity: u32,
+    pub anchor_log: u32,
 }
 
 /// A level, with the user's changes to it.
@@ -75,7 +75,7 @@ pub struct Recipe {
     /// The bytes in a chunk.
     pub chunk_size: usize,
     /// The bytes of preload: DSIZ.
-    pub dict_size: usize,
+    pub preload: usize,
     /// What chunks are coded as.
     pub coding: Coding,
     /// The finder.
@@ -87,19 +87,19 @@ pub struct Recipe {
     /// What it may choose.
     pub rules: Rules,
     /// How hard the codec works on what the parser chose.
-    pub care: Care,
+    pub block_params: BlockParams,
     /// Whether the delta filter is tried.
     pub delta: bool,
     /// Whether the filters of format 2 are, and whether that may take some time.
     pub filters: bool,
     /// See [`Self::filters`].
-    pub thorough: bool,
-    /// How far repeats are taken out first, if they are.
-    pub far: Option<Reach>,
+    pub slow_filters: bool,
+    /// How duplicates are taken out first, if they are.
+    pub dedup: Option<DedupParams>,
     /// Whether a short member is cut so that two workers finish together.
-    pub halves: bool,
+    pub split_short: bool,
     /// Whether a chunk goes to the cover parser where a sample shows that the optimal one gains little.
-    pub hedges: bool,
+    pub try_cover: bool,
 }
 
 /// A shorter member is done too soon to be worth a second preload.
@@ -108,7 +108,7 @@ const HALVED_FROM: usize = 3 << 19;
 impl Recipe {
     /// How far before a chunk its matches may start.
     pub fn reach(&self) -> usize {
-        self.dict_size
+        self.preload
             + if self.search.sorted_preload == usize::MAX { 0 } else { crate::finder::DISTANT }
     }
 
@@ -127,7 +127,7 @@ impl Recipe {
         };
         let middle = (len / 16 * sixteenths + BLOCK_SIZE / 2) / BLOCK_SIZE * BLOCK_SIZE;
         let is_short = (HALVED_FROM..self.member_size.min(2 * self.chunk_size)).contains(&len);
-        (self.halves && is_short)
+        (self.split_short && is_short)
             .then(|| middle.clamp(len.saturating_sub(self.chunk_size), self.chunk_size))
     }
 
@@ -138,8 +138,11 @@ impl Recipe {
         }
         // Of an odd number, the last would leave every other worker idle.
         let count = len.div_ceil(self.chunk_size);
-        let is_odd =
-            self.halves && !self.sorts() && count > 2 && count % 2 == 1 && len < self.member_size;
+        let is_odd = self.split_short
+            && !self.sorts()
+            && count > 2
+            && count % 2 == 1
+            && len < self.member_size;
         let size = if is_odd {
             len.div_ceil(count + 1).next_multiple_of(BLOCK_SIZE)
         } else {
@@ -156,19 +159,19 @@ impl Recipe {
     /// The most memory that a worker uses on a member of `len` bytes, the member aside.
     pub fn worker_memory(&self, len: usize) -> usize {
         let chunk = self.chunk_size.min(len);
-        let window = (self.chunk_size + self.dict_size)
-            .min(len + self.dict_size * usize::from(self.coding == Coding::Deflate));
+        let window = (self.chunk_size + self.preload)
+            .min(len + self.preload * usize::from(self.coding == Coding::Deflate));
         let (table, ring) =
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {
             Finder::Hash => {
                 (self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table)
-                    << u32::from(self.hedges)
+                    << u32::from(self.try_cover)
             }
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
             // Nodes, leaves, and the tables of the sort's recursion.
             Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,
-            Finder::SlidingSuffix => 8 * self.dict_size,
+            Finder::SlidingSuffix => 8 * self.preload,
         };
         let sorting = 10 * chunk;
         let largest = match self.coding {

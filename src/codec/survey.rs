@@ -9,10 +9,10 @@ use super::seen::Seen;
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
 use crate::platform::cpu::{Cpu, equal_bytes};
-use crate::runtime::par_map::spread;
+use crate::runtime::par_map::par_map;
 use crate::util::bytes::{array, load64};
 
-/// Idle workers take blocks in groups of so many.
+/// Idle workers take blocks in groups of this many.
 const GROUP: usize = 16;
 
 /// Has `work` look at, or change, each block with its position and its label.
@@ -23,7 +23,7 @@ fn for_blocks<R: Send>(
     let each = |group: &mut [(usize, &mut [u8], Label)]| {
         group.iter_mut().map(|(at, bytes, label)| work(*at, bytes, label)).collect::<Vec<_>>()
     };
-    spread(blocks.chunks_mut(GROUP), each).into_iter().flatten().collect()
+    par_map(blocks.chunks_mut(GROUP), each).into_iter().flatten().collect()
 }
 
 /// Checksums and filters the blocks of a member, and returns their labels chunk by chunk.
@@ -35,9 +35,9 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
     let mut blocks: Vec<_> = chunks.iter().cloned().flat_map(blocks_of).map(cut).collect();
     let sightings = for_blocks(&mut blocks, |at, bytes, label| {
         label.checksum = checksum(bytes);
-        let sighting = recipe.filters.then(|| arm64::sight(bytes, at)).flatten();
+        let sighting = recipe.filters.then(|| arm64::codec_window(bytes, at)).flatten();
         if let Some((filter, searched)) = (recipe.filters && sighting.is_none())
-            .then(|| numbers::best_planes(bytes, recipe.thorough))
+            .then(|| numbers::best_planes(bytes, recipe.slow_filters))
             .flatten()
         {
             (label.filter, label.is_dense) = (filter, !searched);
@@ -45,13 +45,13 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
         sighting
     });
     label_arm64(&mut blocks, &sightings);
-    let mut calls = x86::Census::default();
+    let mut calls = x86::ColumnStats::default();
     let unlabelled = blocks.iter_mut().filter(|(.., label)| label.filter == Filter::None);
     let code: Vec<_> = unlabelled
         .filter_map(|(_, bytes, label)| calls.looks_like_code(bytes).then_some(label))
         .collect();
     code.into_iter()
-        .for_each(|label| label.filter = calls.filter(recipe.filters && recipe.thorough));
+        .for_each(|label| label.filter = calls.filter(recipe.filters && recipe.slow_filters));
     for_blocks(&mut blocks, |at, bytes, label| {
         if recipe.delta && label.filter == Filter::None {
             label.filter = numbers::best_delta(bytes);
@@ -153,14 +153,14 @@ pub fn is_flat(block: &[u8]) -> bool {
 }
 
 /// How many of the strings that follow one particular byte value occurred before, of about one in
-/// `rarity` of them. Both copies of a repeat have those in the same places.
-fn count_repeats(block: &[u8], rarity: u64, seen: &mut Seen) -> usize {
+/// `anchor_log` of them. Both copies of a repeat have those in the same places.
+fn count_repeats(block: &[u8], anchor_log: u64, seen: &mut Seen) -> usize {
     let mut repeats = 0;
     for at in (0..block.len().saturating_sub(24)).step_by(16) {
         let mut mask = equal_bytes(array(block, at), &[0x5a; 16]);
         while mask != 0 {
             let string = load64(block, at + mask.trailing_zeros() as usize) << 8;
-            repeats += usize::from(string >> 16 & (rarity - 1) == 0 && seen.again(string));
+            repeats += usize::from(string >> 16 & (anchor_log - 1) == 0 && seen.again(string));
             mask &= mask - 1;
         }
     }

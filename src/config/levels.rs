@@ -1,13 +1,13 @@
 //! The levels, as data.
 
 use crate::codec::deflate::{MAX_DISTANCE, MAX_LEN};
-use crate::codec::lz::Care;
+use crate::codec::lz::BlockParams;
 use crate::codec::recipe::Parser::{self, Cover, Greedy};
-use crate::codec::recipe::{Coding, Finder, Reach, Recipe};
+use crate::codec::recipe::{Coding, DedupParams, Finder, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec};
 use crate::container::record::MAX_BATCH;
 use crate::entropy::cost::BIT;
-use crate::entropy::stream::Thrift;
+use crate::entropy::stream::AnsThreshold;
 use crate::finder::Search;
 use crate::finder::hash::Sampling;
 use crate::parse::Rules;
@@ -103,7 +103,7 @@ const GZIP: [Row; MAX as usize] = table! {
 pub fn recipe(level: u32, gzip: bool) -> Recipe {
     let Row { sizes, finder, search, parser, pieces } =
         if gzip { GZIP } else { SARZ }[level as usize - 1];
-    let Sizes { member: member_size, chunk: chunk_size, preload: dict_size } = sizes;
+    let Sizes { member: member_size, chunk: chunk_size, preload } = sizes;
     let (coding, max_distance, rules) = if gzip {
         (Coding::Deflate, MAX_DISTANCE, Rules { min_len: 3, max_len: MAX_LEN, recent: false })
     } else {
@@ -111,7 +111,7 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
         (coding, usize::MAX, Rules { min_len: 2, max_len: BLOCK_SIZE, recent: true })
     };
     // The high levels give up a little decoding speed for size.
-    let (section_toll, ans_per_1024, ans_table) = match level {
+    let (split_penalty, ans_per_1024, ans_table) = match level {
         8.. => (400, 4, 24),
         5.. => (800, 8, 48),
         _ => (1200, 24, 64),
@@ -119,23 +119,23 @@ pub fn recipe(level: u32, gzip: bool) -> Recipe {
     Recipe {
         member_size,
         chunk_size,
-        dict_size,
+        preload,
         coding,
         finder,
         search: Search { max_distance, ..search },
         parser,
         rules,
-        care: Care {
+        block_params: BlockParams {
             pieces,
-            section_toll,
-            thrift: Thrift { ans_per_1024, ans_table, hasty: level <= 2 },
+            split_penalty,
+            ans_threshold: AnsThreshold { ans_per_1024, ans_table, hasty: level <= 2 },
         },
         delta: level >= 8,
         filters: true,
-        thorough: level >= 5,
-        hedges: !gzip && level == 5,
-        far: None,
-        halves: !gzip,
+        slow_filters: level >= 5,
+        try_cover: !gzip && level == 5,
+        dedup: None,
+        split_short: !gzip,
     }
 }
 
@@ -146,7 +146,7 @@ pub fn for_entries(data: &Recipe) -> Recipe {
     Recipe {
         member_size: MAX_BATCH,
         chunk_size: MAX_BATCH,
-        halves: false,
+        split_short: false,
         filters: false,
         ..recipe(level, false)
     }
@@ -155,12 +155,12 @@ pub fn for_entries(data: &Recipe) -> Recipe {
 /// Gives the default level a wider window, for a directory archive. Neighbouring files resemble each
 /// other, and the gain pays for storing every name twice.
 pub fn widen_for_tree(recipe: &mut Recipe) {
-    (recipe.member_size, recipe.chunk_size, recipe.dict_size) = (32 * M, 16 * M, 8 * M);
+    (recipe.member_size, recipe.chunk_size, recipe.preload) = (32 * M, 16 * M, 8 * M);
 }
 
 /// Puts `finder` in place of the level's own. The hash finder's depth and parser suit no other.
 pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
-    recipe.hedges &= finder == Finder::Hash;
+    recipe.try_cover &= finder == Finder::Hash;
     if std::mem::replace(&mut recipe.finder, finder) == Finder::Hash && finder != Finder::Hash {
         let Search { depth, nice_len, .. } = recipe.search;
         recipe.search.depth = 1 << depth;
@@ -171,20 +171,28 @@ pub fn replace_finder(recipe: &mut Recipe, finder: Finder) {
     }
 }
 
-/// The far repeats that pay at the level of `recipe`.
-pub fn reach(recipe: &Recipe) -> Reach {
+/// The long-range duplicates that pay at the level of `recipe`.
+pub fn dedup(recipe: &Recipe) -> DedupParams {
     match recipe.finder {
-        Finder::Hash => {
-            Reach { rarity: 7, min_len: 112, min_near: 4 * K, min_resumed: 40, sight: 2 * M }
-        }
-        _ => {
-            Reach { rarity: 7, min_len: 512, min_near: 32 * K, min_resumed: 64, sight: usize::MAX }
-        }
+        Finder::Hash => DedupParams {
+            anchor_log: 7,
+            min_len: 112,
+            min_near: 4 * K,
+            min_resumed: 40,
+            codec_window: 2 * M,
+        },
+        _ => DedupParams {
+            anchor_log: 7,
+            min_len: 512,
+            min_near: 32 * K,
+            min_resumed: 64,
+            codec_window: usize::MAX,
+        },
     }
 }
 
 /// The repeats that pay in a version that builds on others. What it changes lies scattered, and the
 /// codec sees nothing of what was there before.
-pub fn reach_for_changes(recipe: &Recipe) -> Reach {
-    Reach { min_len: 36, min_resumed: 24, rarity: 4, ..reach(recipe) }
+pub fn dedup_for_changes(recipe: &Recipe) -> DedupParams {
+    DedupParams { min_len: 36, min_resumed: 24, anchor_log: 4, ..dedup(recipe) }
 }

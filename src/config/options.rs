@@ -230,7 +230,7 @@ impl Options {
             levels::replace_finder(&mut recipe, finder);
         }
         ensure(!(gzip && self.long), || "the gzip format cannot refer to far repeats".into())?;
-        recipe.far = self.long.then(|| levels::reach(&recipe));
+        recipe.dedup = self.long.then(|| levels::dedup(&recipe));
         self.set_matches(&mut recipe)?;
         self.set_sizes(&mut recipe)?;
         Ok(recipe)
@@ -290,20 +290,19 @@ impl Options {
         let wanted = recipe.member_size.max(chunk + dict.unwrap_or(0).next_multiple_of(chunk));
         let member = member.unwrap_or(wanted.min(MAX_MEMBER) / chunk * chunk);
         // A preload much longer than its chunk multiplies the work, so it must be asked for.
-        let dict = dict.unwrap_or(recipe.dict_size.min(chunk.max(SLIDING_DICTIONARY)));
-        recipe.halves &= self.chunk_size.is_none();
-        let reach = if recipe.coding == Coding::Deflate || recipe.halves {
+        let dict = dict.unwrap_or(recipe.preload.min(chunk.max(SLIDING_DICTIONARY)));
+        recipe.split_short &= self.chunk_size.is_none();
+        let reach = if recipe.coding == Coding::Deflate || recipe.split_short {
             dict
         } else {
             member.div_ceil(chunk) * chunk - chunk
         };
-        (recipe.member_size, recipe.chunk_size, recipe.dict_size) =
-            (member, chunk, dict.min(reach));
+        (recipe.member_size, recipe.chunk_size, recipe.preload) = (member, chunk, dict.min(reach));
         if recipe.finder == Finder::Suffix
             && recipe.coding != Coding::Deflate
             && self.dict_size.is_none()
         {
-            recipe.search.sorted_preload = recipe.dict_size;
+            recipe.search.sorted_preload = recipe.preload;
         }
         Ok(())
     }

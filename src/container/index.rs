@@ -6,12 +6,12 @@
 use super::record::{ENTRY_LEN, HEADER_LEN, Header, PAGE_ENTRIES};
 use crate::util::bytes::{load32, load64};
 
-/// Whether a stream with so many chunks has an index. A lone chunk is found without one.
+/// Whether a stream with this many chunks has an index. A lone chunk is found without one.
 pub fn is_present(chunks: u64) -> bool {
     chunks > 1
 }
 
-/// The bytes that the index of so many chunks takes.
+/// The bytes that the index of this many chunks takes.
 pub fn stored_len(chunks: u64) -> u64 {
     let pages = chunks.div_ceil(PAGE_ENTRIES as u64);
     if is_present(chunks) { chunks * ENTRY_LEN as u64 + pages * HEADER_LEN as u64 } else { 0 }

@@ -1,7 +1,7 @@
-//! Maps: how own bytes, references and zeros make up the data.
+//! Maps: how unique bytes, references and zeros make up the data.
 //!
 //! The chunks of a stream hold its *own* bytes. Without maps those are the data. A map stands before
-//! a member, and splices in between that member's bytes stretches of any earlier own bytes. As a
+//! a member, and extents in between that member's bytes stretches of any earlier unique bytes. As a
 //! reference never points at another, no read follows a chain.
 
 use std::ops::Range;
@@ -20,25 +20,28 @@ pub struct Span {
     pub start: u64,
     /// Its bytes of data.
     pub len: u64,
-    /// How many of them are the own bytes of the member that follows.
-    pub own: u32,
+    /// How many of them are the unique bytes of the member that follows.
+    pub unique: u32,
 }
 
 impl Span {
     /// The span at the start of a map's payload.
     pub fn parse(payload: &[u8]) -> Result<Self> {
-        let span =
-            Self { start: load64(payload, 0), len: load64(payload, 8), own: load32(payload, 16) };
+        let span = Self {
+            start: load64(payload, 0),
+            len: load64(payload, 8),
+            unique: load32(payload, 16),
+        };
         let sound = span.start.saturating_add(span.len) < MAX_OFFSET
-            && span.len >= u64::from(span.own).max(1);
-        require(sound && span.own as usize <= MAX_MEMBER, "a map claims impossible sizes")
+            && span.len >= u64::from(span.unique).max(1);
+        require(sound && span.unique as usize <= MAX_MEMBER, "a map claims impossible sizes")
             .map(|()| span)
     }
 
     /// The span as it is stored.
     pub fn to_bytes(self) -> [u8; SPAN_LEN] {
         *crate::util::bytes::array(
-            &[&self.start.to_le_bytes()[..], &self.len.to_le_bytes(), &self.own.to_le_bytes()]
+            &[&self.start.to_le_bytes()[..], &self.len.to_le_bytes(), &self.unique.to_le_bytes()]
                 .concat(),
             0,
         )
@@ -52,22 +55,22 @@ impl Span {
 
 /// A stretch of the data, and where its bytes come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Splice {
+pub struct Extent {
     /// Where it starts in the data.
     pub at: u64,
     /// Its length, which is not zero.
     pub len: u64,
-    /// Where its bytes start among the own bytes; `None` for zeros.
+    /// Where its bytes start among the unique bytes; `None` for zeros.
     pub from: Option<u64>,
 }
 
-impl Splice {
+impl Extent {
     /// Where it ends in the data.
     pub fn end(self) -> u64 {
         self.at + self.len
     }
 
-    /// The own bytes that it takes.
+    /// The unique bytes that it takes.
     pub fn source(self) -> Option<Range<u64>> {
         self.from.map(|from| from..from + self.len)
     }
@@ -88,8 +91,8 @@ impl Splice {
 pub struct Bases {
     /// Where its data starts.
     pub data: u64,
-    /// Where its own bytes start.
-    pub own: u64,
+    /// Where its unique bytes start.
+    pub unique: u64,
     /// The first own byte that it may refer to.
     pub floor: u64,
 }
@@ -99,7 +102,7 @@ pub struct Bases {
 pub struct MapWriter {
     /// What it covers so far.
     pub span: Span,
-    /// Own bytes before it, length and source of each reference. Sources count from the stream's start.
+    /// Unique bytes before it, length and source of each reference. Sources count from the stream's start.
     references: Vec<(u32, u64, Option<i64>)>,
     run: u32,
 }
@@ -115,10 +118,10 @@ impl MapWriter {
         self.references.len()
     }
 
-    /// Adds own bytes.
-    pub fn own(&mut self, len: u32) {
-        (self.run, self.span.own, self.span.len) =
-            (self.run + len, self.span.own + len, self.span.len + u64::from(len));
+    /// Adds unique bytes.
+    pub fn unique(&mut self, len: u32) {
+        (self.run, self.span.unique, self.span.len) =
+            (self.run + len, self.span.unique + len, self.span.len + u64::from(len));
     }
 
     /// Adds a reference, or zeros.
@@ -154,20 +157,21 @@ impl MapWriter {
     }
 }
 
-/// All the splices of a map, in the whole file's terms. Its member starts at `own` of its stream.
-pub fn splices(span: Span, own: u64, references: &[u8], bases: Bases) -> Result<Vec<Splice>> {
+/// All the extents of a map, in the whole file's terms. Its member starts at `unique` of its stream.
+pub fn extents(span: Span, unique: u64, references: &[u8], bases: Bases) -> Result<Vec<Extent>> {
     const IMPOSSIBLE: &str = "a reference is impossible";
     let mut input = Fields(references);
     let count = input.bounded(MAX_REFERENCES)?;
     let [mut runs, mut lens, mut sources] =
         [input.counted()?, input.counted()?, input.counted()?].map(Fields);
-    let (mut at, mut own, mut expected) = (bases.data + span.start, bases.own + own, bases.own);
-    let (end, own_end, mut all) = (at + span.len, own + u64::from(span.own), Vec::new());
+    let (mut at, mut unique, mut expected) =
+        (bases.data + span.start, bases.unique + unique, bases.unique);
+    let (end, own_end, mut all) = (at + span.len, unique + u64::from(span.unique), Vec::new());
     for index in 0..=count {
-        let run = if index < count { runs.varint()? } else { own_end - own };
-        require(run <= (own_end - own).min(end - at), IMPOSSIBLE)?;
-        all.extend((run > 0).then_some(Splice { at, len: run, from: Some(own) }));
-        (at, own, expected) = (at + run, own + run, expected + run);
+        let run = if index < count { runs.varint()? } else { own_end - unique };
+        require(run <= (own_end - unique).min(end - at), IMPOSSIBLE)?;
+        all.extend((run > 0).then_some(Extent { at, len: run, from: Some(unique) }));
+        (at, unique, expected) = (at + run, unique + run, expected + run);
         if index == count {
             break;
         }
@@ -178,10 +182,11 @@ pub fn splices(span: Span, own: u64, references: &[u8], bases: Bases) -> Result<
             .map(|step| expected.wrapping_add_signed(unzigzag(step)));
         require(
             len <= end - at
-                && from.is_none_or(|from| from >= bases.floor && from.saturating_add(len) <= own),
+                && from
+                    .is_none_or(|from| from >= bases.floor && from.saturating_add(len) <= unique),
             IMPOSSIBLE,
         )?;
-        all.push(Splice { at, len, from });
+        all.push(Extent { at, len, from });
         (at, expected) = (at + len, from.unwrap_or(expected) + len);
     }
     require(

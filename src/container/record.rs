@@ -25,7 +25,7 @@ pub const PAGE_LEN: usize = ENTRY_LEN * PAGE_ENTRIES;
 
 /// The bytes of a map's [`super::map::Span`], which its coded references follow.
 pub const SPAN_LEN: usize = 20;
-/// The bytes of an entry of the guide.
+/// The bytes of an entry of the map index.
 pub const SIGNPOST_LEN: usize = 24;
 /// The payload of a summary.
 pub const SUMMARY_LEN: usize = 64;
@@ -62,10 +62,10 @@ pub enum Kind {
     Index,
     /// The end of a stream.
     End,
-    /// How own bytes and references make up a stretch of the data.
+    /// How unique bytes and references make up a stretch of the data.
     Map,
     /// A page of the list of maps.
-    Guide,
+    MapIndex,
     /// What the end record has no room for.
     Summary,
     /// Paths that a version no longer has.
@@ -84,7 +84,7 @@ const KINDS: [Kind; 10] = [
     Kind::Index,
     Kind::End,
     Kind::Map,
-    Kind::Guide,
+    Kind::MapIndex,
     Kind::Summary,
     Kind::Removals,
     Kind::Stamps,
@@ -107,7 +107,7 @@ pub struct Header {
     pub continued: bool,
     /// The same in all records of a stream.
     pub stream_id: u32,
-    /// The own bytes of the stream before this record.
+    /// The unique bytes of the stream before this record.
     pub raw_offset: u64,
     /// Where this record starts in its stream.
     pub position: u64,
@@ -276,7 +276,7 @@ impl Header {
                     plain && stored == 0 && self.chunk_count() <= self.position / HEADER_LEN as u64
                 }
                 Kind::Map => plain && self.has(marks::MAPPED) && holds_data && raw <= MAX_BATCH,
-                Kind::Guide => {
+                Kind::MapIndex => {
                     plain
                         && raw == 0
                         && (1..=PAGE_ENTRIES * SIGNPOST_LEN).contains(&stored)

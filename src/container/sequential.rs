@@ -3,10 +3,10 @@
 use std::io::{self, BufRead, Read};
 
 use super::foreign;
-use super::ledger::Ledger;
 use super::map::Bases;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
 use super::summary::{Ends, Summary, no_base};
+use super::validator::StreamValidator;
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::io::source::read_fully;
 use crate::platform::buffer::Buffer;
@@ -14,7 +14,7 @@ use crate::platform::buffer::Buffer;
 /// The reader.
 pub struct Records<R> {
     input: R,
-    ledger: Ledger,
+    validator: StreamValidator,
     position: u64,
     /// Where the current stream lies.
     bases: Bases,
@@ -35,7 +35,7 @@ impl<R: BufRead> Records<R> {
     pub fn new(input: R) -> Self {
         Self {
             input,
-            ledger: Ledger::default(),
+            validator: StreamValidator::default(),
             position: 0,
             bases: Bases::default(),
             ends: Ends::default(),
@@ -64,8 +64,8 @@ impl<R: BufRead> Records<R> {
 
     /// The end record that would complete the stream, if one can.
     pub fn fitting_end(&self) -> Option<Header> {
-        Some(self.ledger.place(Header::new(Kind::End, &[])))
-            .filter(|end| !self.complete && self.ledger.expect(end).is_ok())
+        Some(self.validator.place(Header::new(Kind::End, &[])))
+            .filter(|end| !self.complete && self.validator.check_next(end).is_ok())
     }
 
     /// The input, to look at.
@@ -114,7 +114,7 @@ impl<R: BufRead> Records<R> {
                 Header {
                     kind:
                         Kind::Index
-                        | Kind::Guide
+                        | Kind::MapIndex
                         | Kind::Summary
                         | Kind::Removals
                         | Kind::Stamps
@@ -156,7 +156,7 @@ impl<R: BufRead> Records<R> {
             return Err(cut_short());
         }
         let header = Header::parse(&bytes)?;
-        self.ledger.expect(&header)?;
+        self.validator.check_next(&header)?;
         if header.has(super::record::marks::DEPENDENT) && self.position == 0 && !self.is_alone {
             return Err(no_base());
         }
@@ -164,7 +164,7 @@ impl<R: BufRead> Records<R> {
         if header.kind.is_small() {
             header.check_payload(self.read_payload(&header, &mut small)?)?;
         }
-        self.ledger.enter(&header, &small)?;
+        self.validator.enter(&header, &small)?;
         if header.kind == Kind::Summary && !self.is_alone {
             Summary::parse(&small).lineage.check(&self.ends)?;
         }
@@ -173,11 +173,11 @@ impl<R: BufRead> Records<R> {
         self.complete = header.kind == Kind::End;
         if self.complete {
             self.ends.push(header);
-            let (data, own) = (
-                self.bases.data + std::mem::take(&mut self.ledger).data_len(),
-                self.bases.own + header.raw_offset,
+            let (data, unique) = (
+                self.bases.data + std::mem::take(&mut self.validator).data_len(),
+                self.bases.unique + header.raw_offset,
             );
-            self.bases = Bases { data, own, floor: own };
+            self.bases = Bases { data, unique, floor: unique };
             require(data < MAX_OFFSET, "a header claims impossible sizes")?;
         }
         Ok(header)

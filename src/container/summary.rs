@@ -1,7 +1,7 @@
 //! The summary of a stream of format 2, and its guide to the maps.
 //!
-//! The summary ends where the index starts, and the guide's pages end where the summary starts. All
-//! pages but the last are full, so the place of any signpost follows from the number of maps.
+//! The summary ends where the index starts, and the map index's pages end where the summary starts. All
+//! pages but the last are full, so the place of any map index entry follows from the number of maps.
 
 use super::record::{HEADER_LEN, Header, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
 use crate::error::{Error, ErrorKind, Remedy, Result};
@@ -126,7 +126,7 @@ impl Summary {
         }
     }
 
-    /// The bytes that the guide takes.
+    /// The bytes that the map index takes.
     pub fn guide_len(&self) -> u64 {
         self.maps
             .saturating_mul(SIGNPOST_LEN as u64)
@@ -136,23 +136,23 @@ impl Summary {
 
 /// Where a map lies, in its stream's terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Signpost {
+pub struct MapIndexEntry {
     /// Where its span starts in the data.
     pub data: u64,
-    /// Where its member starts among the own bytes.
-    pub own: u64,
+    /// Where its member starts among the unique bytes.
+    pub unique: u64,
     /// Where its record starts.
     pub position: u64,
 }
 
-impl Signpost {
-    /// The signpost as it is stored.
+impl MapIndexEntry {
+    /// The map index entry as it is stored.
     pub fn to_bytes(self) -> [u8; SIGNPOST_LEN] {
-        bytemuck::cast([self.data, self.own, self.position].map(u64::to_le_bytes))
+        bytemuck::cast([self.data, self.unique, self.position].map(u64::to_le_bytes))
     }
 
     /// Undoes [`Self::to_bytes`].
     pub fn parse(bytes: &[u8; SIGNPOST_LEN]) -> Self {
-        Self { data: load64(bytes, 0), own: load64(bytes, 8), position: load64(bytes, 16) }
+        Self { data: load64(bytes, 0), unique: load64(bytes, 8), position: load64(bytes, 16) }
     }
 }

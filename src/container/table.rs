@@ -12,7 +12,7 @@ use super::record::{
     SIGNPOST_LEN, marks,
 };
 use super::sequential::locate;
-use super::summary::{self, Signpost, Summary};
+use super::summary::{self, MapIndexEntry, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::io::source::{At, ReadAt, read_fully};
 use crate::util::mutex::lock;
@@ -21,20 +21,20 @@ use crate::util::mutex::lock;
 pub struct Stream {
     /// Where it starts in the file.
     pub start: u64,
-    /// Where its data and its own bytes start.
+    /// Where its data and its unique bytes start.
     pub bases: Bases,
     /// Its summary, or what would be in one.
     pub summary: Summary,
     /// The number of its first chunk.
     pub first_chunk: u64,
-    /// Whether it is plain data that a later version replaces. It then has no data, only own bytes.
+    /// Whether it is plain data that a later version replaces. It then has no data, only unique bytes.
     pub is_replaced: bool,
     /// Its end record.
     pub end: Header,
 }
 
 impl Stream {
-    /// Where the guide, the summary and the index start, as far as it has them.
+    /// Where the map index, the summary and the index start, as far as it has them.
     fn guide_position(&self) -> u64 {
         self.index_position()
             - if self.end.has_summary() {
@@ -52,7 +52,7 @@ impl Stream {
 /// Where a chunk lies, in the whole file's terms.
 #[derive(Clone, Debug)]
 pub struct Location {
-    /// Its own bytes.
+    /// Its unique bytes.
     pub raw: Range<u64>,
     /// Its record.
     pub stored: Range<u64>,
@@ -110,7 +110,7 @@ fn read_summary(source: &impl ReadAt, stream: &Stream) -> Result<Summary> {
 fn link(stream: &mut Stream, earlier: &mut [Stream], linked: &mut Range<usize>) -> Result<()> {
     let first = earlier.len() - stream.summary.lineage.parents as usize;
     let Some(oldest) = earlier.get(first) else { return Ok(()) };
-    stream.bases.floor = oldest.bases.own;
+    stream.bases.floor = oldest.bases.unique;
     let from = if linked.start == first { linked.end } else { first };
     *linked = first..earlier.len();
     for parent in &mut earlier[from..] {
@@ -207,7 +207,7 @@ impl<S: ReadAt> Table<S> {
         }
         versions.push((ends.len(), ends[0].0 + ends[0].1.position + HEADER_LEN as u64));
         let mut linked = 0..0;
-        let (mut own, mut first_chunk) = (0, 0);
+        let (mut unique, mut first_chunk) = (0, 0);
         let mut earlier = summary::Ends::default();
         for (start, end) in
             ends.into_iter().rev().take(pick_version(&versions, number.unwrap_or(-1))?)
@@ -215,7 +215,7 @@ impl<S: ReadAt> Table<S> {
             let summary = Summary { data_len: end.raw_offset, ..Summary::default() };
             let mut stream = Stream {
                 start,
-                bases: Bases { data: 0, own, floor: own },
+                bases: Bases { data: 0, unique, floor: unique },
                 summary,
                 first_chunk,
                 is_replaced: false,
@@ -227,8 +227,8 @@ impl<S: ReadAt> Table<S> {
             stream.summary.lineage.check(&earlier)?;
             earlier.push(end);
             link(&mut stream, &mut streams, &mut linked)?;
-            (own, first_chunk) = (own + end.raw_offset, first_chunk + end.chunk_count());
-            require(own < MAX_OFFSET, "the end record claims more than the file can hold")?;
+            (unique, first_chunk) = (unique + end.raw_offset, first_chunk + end.chunk_count());
+            require(unique < MAX_OFFSET, "the end record claims more than the file can hold")?;
             streams.push(stream);
         }
         let mut data = 0u64;
@@ -247,9 +247,9 @@ impl<S: ReadAt> Table<S> {
         self.streams.iter().filter(|stream| !stream.is_replaced)
     }
 
-    /// The own bytes of all streams.
-    pub fn own_len(&self) -> u64 {
-        self.streams.last().map_or(0, |last| last.bases.own + last.end.raw_offset)
+    /// The unique bytes of all streams.
+    pub fn unique_len(&self) -> u64 {
+        self.streams.last().map_or(0, |last| last.bases.unique + last.end.raw_offset)
     }
 
     /// The bytes of data.
@@ -257,12 +257,12 @@ impl<S: ReadAt> Table<S> {
         self.streams.last().map_or(0, |last| last.bases.data + last.summary.data_len)
     }
 
-    /// A page of the guide of `stream`.
-    pub fn guide_page(&self, stream: &Stream, number: u64) -> Result<Vec<Signpost>> {
+    /// A page of the map index of `stream`.
+    pub fn guide_page(&self, stream: &Stream, number: u64) -> Result<Vec<MapIndexEntry>> {
         let start = stream.guide_position();
         let position = start + number * (HEADER_LEN + PAGE_ENTRIES * SIGNPOST_LEN) as u64;
-        let (_, payload) = read_record(&self.source, stream, position, Kind::Guide)?;
-        let page: Vec<_> = payload.as_chunks().0.iter().map(Signpost::parse).collect();
+        let (_, payload) = read_record(&self.source, stream, position, Kind::MapIndex)?;
+        let page: Vec<_> = payload.as_chunks().0.iter().map(MapIndexEntry::parse).collect();
         let expected =
             (stream.summary.maps - number * PAGE_ENTRIES as u64).min(PAGE_ENTRIES as u64);
         require(
@@ -360,20 +360,21 @@ impl<S: ReadAt> Table<S> {
             }
         };
         let entry = page[slot as usize];
-        let (raw, stored) = (stream.bases.own + entry.raw_offset, stream.start + entry.position);
+        let (raw, stored) = (stream.bases.unique + entry.raw_offset, stream.start + entry.position);
         let stored = stored..stored + HEADER_LEN as u64 + u64::from(entry.stored_len);
         Ok(Location { raw: raw..raw + u64::from(entry.raw_len), stored, entry })
     }
 
-    /// The number of the chunk that holds `offset` of the own bytes, which must be within them.
+    /// The number of the chunk that holds `offset` of the unique bytes, which must be within them.
     ///
     /// Chunks are mostly of one size, so interpolation hits at once. Every third step bisects,
     /// which bounds the worst case.
     pub fn find(&self, offset: u64) -> Result<u64> {
         let stream =
-            &self.streams[self.streams.partition_point(|stream| stream.bases.own <= offset) - 1];
+            &self.streams[self.streams.partition_point(|stream| stream.bases.unique <= offset) - 1];
         let mut numbers = stream.first_chunk..stream.first_chunk + stream.end.chunk_count();
-        let (mut raw, mut misses) = (stream.bases.own..stream.bases.own + stream.end.raw_offset, 0);
+        let (mut raw, mut misses) =
+            (stream.bases.unique..stream.bases.unique + stream.end.raw_offset, 0);
         while !numbers.is_empty() {
             let count = numbers.end - numbers.start;
             let share = u128::from(offset - raw.start) * u128::from(count)
@@ -392,7 +393,7 @@ impl<S: ReadAt> Table<S> {
         Err(Error::damaged("the index is impossible"))
     }
 
-    /// The own bytes of the member that holds `offset` of them.
+    /// The unique bytes of the member that holds `offset` of them.
     pub fn member_at(&self, offset: u64) -> Result<Range<u64>> {
         let number = self.find(offset)?;
         let Location { raw, entry, .. } = self.chunk(number)?;
@@ -410,7 +411,7 @@ impl<S: ReadAt> Table<S> {
         Ok(member)
     }
 
-    /// Tells the source which records `range` of the own bytes will need. In the last chunk that is
+    /// Tells the source which records `range` of the unique bytes will need. In the last chunk that is
     /// a guess with a margin, as only its own table knows where its blocks end.
     ///
     /// The range may span damage that the read itself never meets, so the hint is then left out.

@@ -3,11 +3,11 @@
 use std::io::{self, Write};
 
 use super::index::{self, Entry};
-use super::ledger::Ledger;
 use super::map::Span;
 use super::record::PAGE_LEN;
 use super::record::{Header, Kind, PAGE_ENTRIES, SIGNPOST_LEN, marks};
-use super::summary::{Lineage, Signpost};
+use super::summary::{Lineage, MapIndexEntry};
+use super::validator::StreamValidator;
 
 /// The state of a stream being written. It grows by an index entry for each chunk, and by the
 /// compressed entries of a directory archive.
@@ -18,13 +18,13 @@ pub struct StreamWriter {
     /// What its summary is to say of it as a version.
     pub lineage: Lineage,
     /// Its records of removals and then of stamps.
-    pub annex: Vec<(Header, Vec<u8>)>,
+    pub trailing_records: Vec<(Header, Vec<u8>)>,
     /// Its id, if that is not to follow from its first record.
     pub id: Option<u32>,
     /// The header written last.
     pub last: Option<Header>,
-    guide: Vec<u8>,
-    ledger: Ledger,
+    map_index: Vec<u8>,
+    validator: StreamValidator,
     index: Vec<u8>,
     catalog: Vec<(Header, Vec<u8>)>,
 }
@@ -32,16 +32,16 @@ pub struct StreamWriter {
 impl StreamWriter {
     /// A writer for a plain stream, or for a directory archive.
     pub fn new(archive: bool) -> Self {
-        let (lineage, guide, ledger, index, catalog) = Default::default();
+        let (lineage, map_index, validator, index, catalog) = Default::default();
         Self {
             archive,
             id: None,
             last: None,
             marks: 0,
-            annex: Vec::new(),
+            trailing_records: Vec::new(),
             lineage,
-            guide,
-            ledger,
+            map_index,
+            validator,
             index,
             catalog,
         }
@@ -50,13 +50,13 @@ impl StreamWriter {
     /// Places `header` in the stream, and writes the record.
     pub fn write(&mut self, out: &mut dyn Write, header: Header, payload: &[u8]) -> io::Result<()> {
         // The first record's checksum becomes the id, which keeps the output reproducible.
-        let header = self.ledger.place(Header {
+        let header = self.validator.place(Header {
             archive: self.archive,
             marks: self.marks,
             stream_id: self.id.unwrap_or(header.payload_check),
             ..header
         });
-        self.ledger.enter(&header, payload)?;
+        self.validator.enter(&header, payload)?;
         self.last = Some(header);
         match header.kind {
             Kind::Chunk => self.index.extend(Entry::of(&header).to_bytes()),
@@ -65,8 +65,9 @@ impl StreamWriter {
             }
             Kind::Map => {
                 let data = Span::parse(payload)?.start;
-                self.guide.extend(
-                    Signpost { data, own: header.raw_offset, position: header.position }.to_bytes(),
+                self.map_index.extend(
+                    MapIndexEntry { data, unique: header.raw_offset, position: header.position }
+                        .to_bytes(),
                 );
             }
             _ => {}
@@ -75,20 +76,21 @@ impl StreamWriter {
         out.write_all(payload)
     }
 
-    /// Writes the catalog, the guide, the summary, the index and the end.
+    /// Writes the catalog, the map index, the summary, the index and the end.
     pub fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
         let out = &mut io::BufWriter::new(out);
-        for (header, payload) in
-            std::mem::take(&mut self.catalog).into_iter().chain(std::mem::take(&mut self.annex))
+        for (header, payload) in std::mem::take(&mut self.catalog)
+            .into_iter()
+            .chain(std::mem::take(&mut self.trailing_records))
         {
             self.write(out, header, &payload)?;
         }
-        let guide = std::mem::take(&mut self.guide);
-        for page in guide.chunks(PAGE_ENTRIES * SIGNPOST_LEN) {
-            self.write(out, Header::new(Kind::Guide, page), page)?;
+        let map_index = std::mem::take(&mut self.map_index);
+        for page in map_index.chunks(PAGE_ENTRIES * SIGNPOST_LEN) {
+            self.write(out, Header::new(Kind::MapIndex, page), page)?;
         }
-        if !guide.is_empty() || self.marks & marks::VERSIONED != 0 {
-            let summary = &self.ledger.summary(self.lineage).to_bytes();
+        if !map_index.is_empty() || self.marks & marks::VERSIONED != 0 {
+            let summary = &self.validator.summary(self.lineage).to_bytes();
             self.write(out, Header::new(Kind::Summary, summary), summary)?;
         }
         let entries = std::mem::take(&mut self.index);

@@ -18,14 +18,14 @@ pub struct Anchor {
 /// Bit `i` is set if the eight bytes from `i` on pick their end. Places four apart have adjacent words
 /// in the text, which lets vector instructions hash them.
 #[inline(always)]
-fn picks(text: &[u8; 72], rarity: u32) -> u64 {
+fn picks(text: &[u8; 72], anchor_log: u32) -> u64 {
     let mut flags = [0u32; 16];
     for phase in 0..4 {
         for (index, flag) in flags.iter_mut().enumerate() {
             let [first, second] = [0, 4].map(|word| load32(text, 4 * index + phase + word));
             let hash = (first.wrapping_add(second.rotate_left(13)) ^ 0x5bd1_e995)
                 .wrapping_mul(0x9e37_79b1);
-            *flag |= u32::from(hash >> (32 - rarity) == 0) << (8 * phase);
+            *flag |= u32::from(hash >> (32 - anchor_log) == 0) << (8 * phase);
         }
     }
     let flags: [[u8; 16]; 4] = bytemuck::cast(flags.map(u32::to_le));
@@ -45,14 +45,14 @@ fn hash_of(window: &[u8; WINDOW]) -> u64 {
     (0..WINDOW).step_by(16).fold(0xe703_7ed1_a0b4_28db, fold)
 }
 
-/// The anchors of `bytes`, in order: one place in two to the power of `rarity`.
-pub fn find(bytes: &[u8], rarity: u32) -> Vec<Anchor> {
-    let (mut anchors, mut last) = (Vec::with_capacity(bytes.len() >> rarity), (0, 0));
+/// The anchors of `bytes`, in order: one place in two to the power of `anchor_log`.
+pub fn find(bytes: &[u8], anchor_log: u32) -> Vec<Anchor> {
+    let (mut anchors, mut last) = (Vec::with_capacity(bytes.len() >> anchor_log), (0, 0));
     Cpu::detect().run(
         #[inline(always)]
         || {
             for start in (WINDOW - 8..bytes.len().saturating_sub(71)).step_by(64) {
-                let mut mask = picks(array(bytes, start), rarity);
+                let mut mask = picks(array(bytes, start), anchor_log);
                 while mask != 0 {
                     let at = start + mask.trailing_zeros() as usize + 8;
                     mask &= mask - 1;

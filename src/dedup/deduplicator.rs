@@ -1,64 +1,64 @@
-//! Sorts the data into references and own bytes, and gathers those into members.
+//! Sorts the data into references and unique bytes, and gathers those into members.
 
 use std::ops::Range;
 
 use super::anchors::Anchor;
 use super::history::PAGE;
-use super::matcher::{Finder, Repeat};
-use crate::codec::recipe::{Reach, Recipe};
+use super::matcher::{DedupMatcher, Repeat};
+use crate::codec::recipe::{DedupParams, Recipe};
 use crate::codec::survey::is_flat;
 use crate::container::map::{MAX_REFERENCES, MapWriter};
 use crate::entropy::cost::entropy_bits;
 use crate::error::Result;
-use crate::platform::append::Recycler;
+use crate::platform::append::BufferPool;
 use crate::platform::buffer::Buffer;
 
 /// The most memory for the history. With the table and a few members, a writer stays under 400 MB.
 pub const MAX_HISTORY: u64 = 240 << 20;
-/// Unless far repeats are asked for, a version refers to no more than so many of its own bytes back.
+/// Unless long-range duplicates are asked for, a version refers to no more than this many of its unique bytes back.
 /// They fit the history's memory, so that they need no temporary file.
 pub const VERSION_WINDOW: u64 = 224 << 20;
-/// Repeats are sought in slices of so many bytes, each against all before it.
+/// Repeats are sought in slices of this many bytes, each against all before it.
 const SLICE: usize = 512 << 10;
-/// A map covers at most so many members' worth of data, which bounds what its loss takes with it.
+/// A map covers at most this many members' worth of data, which bounds what its loss takes with it.
 const MAX_SPAN: u64 = 64;
 /// References move the bounds of all later members, which may cost a little. So the first must make
-/// up this part of the data so far, or most of so many slices in a row.
+/// up this part of the data so far, or most of this many slices in a row.
 const WORTHWHILE: u64 = 12;
 const STREAK: usize = 4;
 
 /// A member with what goes before it.
 #[derive(Default)]
-pub struct Sifted {
+pub struct DedupedMember {
     /// Batches of directory entries.
     pub batches: Vec<Vec<u8>>,
     /// Its map, if the stream has needed one so far.
     pub map: Option<MapWriter>,
-    /// Its own bytes, of which there may be none.
-    pub own: Buffer<u8>,
+    /// Its unique bytes, of which there may be none.
+    pub unique: Buffer<u8>,
 }
 
 /// The state of the sorting.
-pub struct Sieve {
+pub struct Deduplicator {
     /// Finds the repeats.
-    pub finder: Finder,
+    pub matcher: DedupMatcher,
     recipe: Recipe,
-    reach: Reach,
-    buffers: Recycler,
+    reach: DedupParams,
+    buffers: BufferPool,
     batches: Vec<Vec<u8>>,
     map: MapWriter,
-    own: Buffer<u8>,
-    /// Where the stream's own bytes start among those in the history, and where they have got to.
+    unique: Buffer<u8>,
+    /// Where the stream's unique bytes start among those in the history, and where they have got to.
     offsets: Range<u64>,
     mapped: bool,
-    /// The first page of the stream's own bytes that the history still has, if it keeps only a window.
+    /// The first page of the stream's unique bytes that the history still has, if it keeps only a window.
     pub oldest_page: Option<u64>,
     /// The bytes that references would have covered, before there were any.
     forgone: u64,
     /// The slices in a row that they would mostly have covered.
     streak: usize,
     /// The members that are complete.
-    pub ready: Vec<Sifted>,
+    pub ready: Vec<DedupedMember>,
 }
 
 /// The bytes that `repeats` cover in `slice`, counted less if they have under two bits each: the
@@ -76,25 +76,25 @@ fn weight(bytes: &[u8], repeats: &[Repeat], slice: &Range<usize>) -> usize {
     len.min(entropy_bits(&counts) as usize / 2)
 }
 
-impl Sieve {
-    /// A sieve for a stream whose own bytes follow `base` others, of which `finder` may know some.
+impl Deduplicator {
+    /// A sieve for a stream whose unique bytes follow `base` others, of which `matcher` may know some.
     pub fn new(
         recipe: Recipe,
-        reach: Reach,
-        mut finder: Finder,
+        reach: DedupParams,
+        mut matcher: DedupMatcher,
         base: u64,
-        buffers: &Recycler,
+        buffers: &BufferPool,
     ) -> Self {
-        let (batches, map, own, ready) = Default::default();
-        (finder.reach, finder.running) = (reach, None);
+        let (batches, map, unique, ready) = Default::default();
+        (matcher.reach, matcher.running) = (reach, None);
         Self {
-            finder,
+            matcher,
             recipe,
             reach,
             buffers: buffers.clone(),
             batches,
             map,
-            own,
+            unique,
             offsets: base..base,
             mapped: false,
             oldest_page: None,
@@ -111,11 +111,12 @@ impl Sieve {
         let mut spared = 0;
         for start in (0..bytes.len()).step_by(SLICE) {
             let (slice, recipe) = (start..bytes.len().min(start + SLICE), &self.recipe);
-            let filled = self.map.span.own as usize;
-            let seen =
-                (filled % recipe.chunk_size + recipe.dict_size).min(filled).min(self.reach.sight);
+            let filled = self.map.span.unique as usize;
+            let seen = (filled % recipe.chunk_size + recipe.preload)
+                .min(filled)
+                .min(self.reach.codec_window);
             let mut repeats =
-                self.finder.find(bytes, slice.clone(), anchors, self.offsets.end - seen as u64)?;
+                self.matcher.find(bytes, slice.clone(), anchors, self.offsets.end - seen as u64)?;
             if !self.mapped {
                 let counts = |repeat: &&Repeat| repeat.from.is_some() || repeat.range == slice;
                 let covered: usize =
@@ -144,7 +145,7 @@ impl Sieve {
             while let Some(page) = self.oldest_page
                 && (page + 1) * PAGE + VERSION_WINDOW <= self.offsets.end
             {
-                self.finder.history.forget(page);
+                self.matcher.history.forget(page);
                 self.oldest_page = Some(page + 1);
             }
             if self.map.count() > MAX_REFERENCES / 2
@@ -157,37 +158,37 @@ impl Sieve {
     }
 
     fn keep(&mut self, bytes: &[u8], range: Range<usize>, anchors: &[Anchor]) -> Result<()> {
-        self.finder.keep(bytes, range.clone(), anchors, self.offsets.end)?;
+        self.matcher.keep(bytes, range.clone(), anchors, self.offsets.end)?;
         self.offsets.end += range.len() as u64;
         let (mut rest, size) = (&bytes[range], self.recipe.member_size);
         while !rest.is_empty() {
-            if self.map.span.own as usize == size {
+            if self.map.span.unique as usize == size {
                 self.close();
             }
-            if self.own.is_empty() {
-                self.own = self.buffers.take();
-                self.own.reuse(size)?;
+            if self.unique.is_empty() {
+                self.unique = self.buffers.take();
+                self.unique.reuse(size)?;
             }
             let count =
-                std::io::Read::read(&mut rest, &mut self.own[self.map.span.own as usize..])?;
-            self.map.own(count as u32);
+                std::io::Read::read(&mut rest, &mut self.unique[self.map.span.unique as usize..])?;
+            self.map.unique(count as u32);
         }
         Ok(())
     }
 
     /// Completes the member, unless there is nothing in it.
     pub fn close(&mut self) {
-        let (span, mut own) = (self.map.span, std::mem::take(&mut self.own));
+        let (span, mut unique) = (self.map.span, std::mem::take(&mut self.unique));
         let (map, batches) = (
             std::mem::replace(&mut self.map, MapWriter::at(span.end())),
             std::mem::take(&mut self.batches),
         );
-        own.truncate(span.own as usize);
+        unique.truncate(span.unique as usize);
         if span.len > 0 || !batches.is_empty() {
-            self.ready.push(Sifted {
+            self.ready.push(DedupedMember {
                 batches,
                 map: (self.mapped && span.len > 0).then_some(map),
-                own,
+                unique,
             });
         }
     }

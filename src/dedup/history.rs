@@ -1,16 +1,16 @@
-//! Own bytes that references may point at: the latest in memory, the others in a temporary file.
+//! Unique bytes that references may point at: the latest in memory, the others in a temporary file.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::error::{Error, Result};
-use crate::io::spill::Vault;
+use crate::io::spill::SpillFile;
 use crate::platform::buffer::Buffer;
 use crate::util::range::RangeSet;
 
 /// Bytes are kept and dropped in pages of this size.
 pub const PAGE: u64 = 256 << 10;
-/// Memory is taken for so many pages at a time.
+/// Memory is taken for this many pages at a time.
 const SLAB: usize = 16;
 
 #[derive(Clone, Copy)]
@@ -33,7 +33,7 @@ pub struct History {
     free_slots: Vec<usize>,
     /// The slot that goes to the disk next.
     hand: usize,
-    disk: Vault,
+    disk: SpillFile,
     generation: u64,
     disk_len: u64,
     free_disk: Vec<u64>,

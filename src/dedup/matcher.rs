@@ -1,4 +1,4 @@
-//! Finds the stretches of new bytes that repeat earlier own bytes.
+//! Finds the stretches of new bytes that repeat earlier unique bytes.
 //!
 //! The table of anchors has a fixed size. Where two meet in a slot, the one with the smaller tag
 //! stays. So as the input grows, the table thins itself to an even sample of all of it, by a rule
@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::anchors::{Anchor, WINDOW};
 use super::history::{History, PAGE};
-use crate::codec::recipe::Reach;
+use crate::codec::recipe::DedupParams;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
@@ -18,19 +18,19 @@ use crate::util::bytes::{array, equal_arrays};
 const TABLE_BITS: u32 = 23;
 /// The bytes of the table.
 pub const TABLE_MEMORY: u64 = 8 << TABLE_BITS;
-/// A slot has an offset of so many bits, under its tag. Later own bytes get no anchors.
+/// A slot has an offset of this many bits, under its tag. Later unique bytes get no anchors.
 const OFFSET_BITS: u32 = 44;
-/// After a mismatch, the same distance is tried for so many bytes: that steps over a changed
+/// After a mismatch, the same distance is tried for this many bytes: that steps over a changed
 /// header or address.
 const PERSISTENCE: usize = 2048;
-/// Shorter runs of zeros cost less as own bytes.
+/// Shorter runs of zeros cost less as unique bytes.
 const MIN_ZEROS: usize = 4096;
 /// How many anchors ahead their slots are fetched.
 const AHEAD: usize = 16;
-/// So many members that were drawn on lately count as at hand for a reader.
+/// This many members that were drawn on lately count as at hand for a reader.
 const AT_HAND: usize = 16;
 
-/// A stretch of new bytes, and the own bytes that it repeats; `None` for zeros.
+/// A stretch of new bytes, and the unique bytes that it repeats; `None` for zeros.
 #[derive(Clone)]
 pub struct Repeat {
     pub range: Range<usize>,
@@ -38,11 +38,11 @@ pub struct Repeat {
 }
 
 /// The finder.
-pub struct Finder {
-    pub(crate) reach: Reach,
+pub struct DedupMatcher {
+    pub(crate) reach: DedupParams,
     member_size: u64,
     table: Buffer<u64>,
-    /// All own bytes.
+    /// All unique bytes.
     pub history: History,
     /// Where the last repeat would go on, if it reached the end of its slice.
     pub(crate) running: Option<u64>,
@@ -75,9 +75,9 @@ fn next_zeros(bytes: &[u8], from: usize) -> Range<usize> {
     probes.map(run).find(|run| run.len() >= MIN_ZEROS).unwrap_or(bytes.len()..bytes.len())
 }
 
-impl Finder {
+impl DedupMatcher {
     /// A finder whose history takes at most `memory`.
-    pub fn new(reach: Reach, member_size: usize, memory: u64) -> Result<Self> {
+    pub fn new(reach: DedupParams, member_size: usize, memory: u64) -> Result<Self> {
         let (table, history) = (Buffer::zeroed(1 << TABLE_BITS)?, History::new(memory));
         Ok(Self {
             reach,
@@ -91,7 +91,7 @@ impl Finder {
         })
     }
 
-    /// Keeps `range` of `bytes` as the own bytes from `offset` on, with those of the `anchors` that
+    /// Keeps `range` of `bytes` as the unique bytes from `offset` on, with those of the `anchors` that
     /// lie in it.
     pub fn keep(
         &mut self,
@@ -206,7 +206,7 @@ impl Finder {
         }
     }
 
-    /// The repeats in `slice` of `bytes`, in order. The codec will see own bytes from `near` on itself.
+    /// The repeats in `slice` of `bytes`, in order. The codec will see unique bytes from `near` on itself.
     pub fn find(
         &mut self,
         bytes: &[u8],

@@ -24,7 +24,7 @@ fn lane_count(symbols: usize) -> usize {
     if symbols < LANES_FROM { 1 } else { LANES }
 }
 
-/// The bytes that the lanes of so many symbols and bits take, give or take their padding.
+/// The bytes that the lanes of this many symbols and bits take, give or take their padding.
 pub fn lanes_size(symbols: usize, bits: usize) -> usize {
     bits / 8 + (5 * lane_count(symbols)).div_ceil(2)
 }

@@ -14,7 +14,7 @@ const ANS: u64 = 3;
 
 /// What decoding time is worth: a slower coder must save this much more than a faster one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Thrift {
+pub struct AnsThreshold {
     /// Bytes that ANS must save over Huffman for every 1,024 symbols.
     pub ans_per_1024: usize,
     /// Bytes that ANS must save to pay for building its table.
@@ -24,7 +24,12 @@ pub struct Thrift {
 }
 
 /// Appends a stream of at most 256 Ki `symbols`.
-pub fn write(cpu: Cpu, symbols: &[u8], thrift: Thrift, out: &mut Vec<u8>) -> Result<()> {
+pub fn write(
+    cpu: Cpu,
+    symbols: &[u8],
+    ans_threshold: AnsThreshold,
+    out: &mut Vec<u8>,
+) -> Result<()> {
     let header = |out: &mut Vec<u8>, mode: u64| put_varint(out, (symbols.len() as u64) << 2 | mode);
     let (start, counts) = (out.len(), histogram(symbols));
     if let Some(&first) = symbols.first() {
@@ -34,7 +39,7 @@ pub fn write(cpu: Cpu, symbols: &[u8], thrift: Thrift, out: &mut Vec<u8>) -> Res
             return Ok(());
         }
         let mut lengths = [0; 256];
-        let build = if thrift.hasty { build_lengths_quickly } else { build_lengths };
+        let build = if ans_threshold.hasty { build_lengths_quickly } else { build_lengths };
         build(&counts, huffman::MAX_LENGTH, &mut lengths);
         let bits = coded_bits(&counts, &lengths);
         header(out, HUFFMAN);
@@ -42,7 +47,7 @@ pub fn write(cpu: Cpu, symbols: &[u8], thrift: Thrift, out: &mut Vec<u8>) -> Res
         weights::write(&lengths, out);
         let size = out.len() - body + huffman::lanes_size(symbols.len(), bits);
 
-        let margin = thrift.ans_table + thrift.ans_per_1024 * symbols.len() / 1024;
+        let margin = ans_threshold.ans_table + ans_threshold.ans_per_1024 * symbols.len() / 1024;
         if cost::entropy_bits(&counts) as usize / 8 + margin < bits / 8 {
             let (weights, mut description) = (ans::choose_weights(&counts, symbols.len()), vec![]);
             weights::write(&weights, &mut description);

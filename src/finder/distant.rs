@@ -12,11 +12,11 @@ use crate::util::bytes::{common_prefix, load64};
 
 /// The most bytes that are sampled.
 pub const DISTANT: usize = (1 << PLACE_BITS) - 1;
-/// A slot has a place of so many bits, under more bits of its hash.
+/// A slot has a place of this many bits, under more bits of its hash.
 const PLACE_BITS: u32 = 25;
 /// The bytes that are hashed, and so the shortest match.
 const KEY: usize = 16;
-/// Places are picked in stretches of so many bytes, whose slots are then fetched together.
+/// Places are picked in stretches of this many bytes, whose slots are then fetched together.
 const STRETCH: usize = 512;
 
 /// A stretch of the window that repeats at some distance.

@@ -5,19 +5,19 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::util::text;
 
 /// Counts output against the user's cap.
-pub struct Allowance {
+pub struct OutputLimit {
     cap: u64,
     grace: u64,
     spent: u64,
 }
 
-impl Allowance {
-    /// The allowance that `options` give.
+impl OutputLimit {
+    /// The limit that `options` give.
     pub fn of(options: &Options) -> Self {
         Self { cap: options.max_output.unwrap_or(u64::MAX), grace: 0, spent: 0 }
     }
 
-    /// The allowance for what is decoded only because references point into it. A small read may
+    /// The limit for what is decoded only because references point into it. A small read may
     /// well need a few whole members.
     pub fn for_sources(options: &Options) -> Self {
         Self { grace: 256 << 20, ..Self::of(options) }

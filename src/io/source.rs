@@ -19,7 +19,7 @@ pub trait ReadAt {
     /// Reads from `offset` into `buf`, and returns how many bytes that was: zero only at the end.
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize>;
 
-    /// Is told of a range that will soon be read in order. A source for which each request is dear
+    /// Is told of a range that will soon be read in order. A source for which each request has a high latency
     /// can fetch it in one go, and ahead.
     fn will_read(&self, range: Range<u64>) {
         let _ = range;

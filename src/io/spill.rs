@@ -11,18 +11,18 @@ use crate::platform::file;
 use crate::platform::temp::Temp;
 
 #[cfg(feature = "cli")]
-static CONCEALED: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+static ENCRYPTS_SPILLS: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
 
 /// Has all temporary files that are made from now on enciphered.
 #[cfg(feature = "cli")]
-pub fn conceal() {
-    CONCEALED.store(true, std::sync::atomic::Ordering::SeqCst);
+pub fn encrypt_spills() {
+    ENCRYPTS_SPILLS.store(true, std::sync::atomic::Ordering::SeqCst);
 }
 
 /// A temporary file, which is made at the first write. No place in it may be written twice in one
 /// *generation*.
 #[derive(Default)]
-pub struct Vault {
+pub struct SpillFile {
     file: Option<File>,
     key: Option<[u8; 32]>,
 }
@@ -33,7 +33,7 @@ fn explain(error: io::Error) -> Error {
         .about(std::env::temp_dir())
 }
 
-impl Vault {
+impl SpillFile {
     #[cfg_attr(not(feature = "cli"), allow(unused_variables, reason = "only the command has keys"))]
     fn cipher(&self, bytes: &mut [u8], offset: u64, generation: u64) {
         #[cfg(feature = "cli")]
@@ -48,7 +48,7 @@ impl Vault {
 
     fn create(&mut self) -> io::Result<File> {
         #[cfg(feature = "cli")]
-        if CONCEALED.load(std::sync::atomic::Ordering::SeqCst) {
+        if ENCRYPTS_SPILLS.load(std::sync::atomic::Ordering::SeqCst) {
             getrandom::fill(self.key.insert([0; 32]))
                 .map_err(|error| io::Error::other(error.to_string()))?;
         }

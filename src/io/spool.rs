@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::source::ReadAt;
-use super::spill::Vault;
+use super::spill::SpillFile;
 
 /// The most that a spool keeps in memory.
 const IN_MEMORY: usize = 4 << 20;
@@ -12,7 +12,7 @@ const IN_MEMORY: usize = 4 << 20;
 #[derive(Default)]
 pub struct Spool {
     /// The file, and how many bytes it holds.
-    disk: Vault,
+    disk: SpillFile,
     on_disk: u64,
     /// The bytes after those.
     tail: Vec<u8>,

@@ -15,7 +15,7 @@ use crate::stream::reader::Reader;
 
 /// A read that starts this near the end of the last one continues it.
 const NEAR: u64 = 1 << 20;
-/// Reads must have continued for so many bytes before anything is decoded ahead, and up to as many
+/// Reads must have continued for this many bytes before anything is decoded ahead, and up to as many
 /// bytes as they have, but no more than the second number.
 const AHEAD: (u64, u64) = (256 << 10, 8 << 20);
 

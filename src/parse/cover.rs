@@ -23,7 +23,7 @@ const MATCH_TOLL: usize = 6 * BIT;
 const LITERAL_TOLL: usize = BIT;
 /// The way through a batch is to end this far past it: its last match saves the next batch some.
 const GOAL: usize = 6;
-/// Past a batch, the last distance is followed without asking the finder if so many bytes repeat.
+/// Past a batch, the last distance is followed without asking the finder if this many bytes repeat.
 const RESUMING: usize = 12;
 /// The price of literals is renewed after this many bytes.
 const REFRESH: usize = 32 << 10;

@@ -15,7 +15,7 @@ const KEY: usize = 32;
 /// The positions whose anchors are hashed ahead, so that their cache misses overlap.
 const STRIDE: usize = 1024;
 
-/// The anchors among so many positions from `start`, with their hashes.
+/// The anchors among this many positions from `start`, with their hashes.
 fn anchors(text: &[u8], start: usize, count: usize) -> impl Iterator<Item = (usize, u64)> {
     let (mut offsets, mut len) = ([0u16; STRIDE], 0);
     for (offset, word) in (0..).zip(text[start..start + count + 7].windows(8)) {

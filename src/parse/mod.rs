@@ -33,34 +33,34 @@ impl Sequence {
 /// What the codec, and the user, allow a parser.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rules {
-    /// The shortest match at a recent distance. Finders have a minimum of their own.
+    /// The shortest match at a repeat offset. Finders have a minimum of their own.
     pub min_len: usize,
     /// The longest match.
     pub max_len: usize,
-    /// Whether the parsers without prices try recent distances.
+    /// Whether the parsers without prices try repeat offsets.
     pub recent: bool,
 }
 
 /// The last three distances, the latest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Recent(pub [u32; 3]);
+pub struct RepOffsets(pub [u32; 3]);
 
-impl Default for Recent {
+impl Default for RepOffsets {
     fn default() -> Self {
         Self([1, 2, 4])
     }
 }
 
-impl Recent {
+impl RepOffsets {
     /// The kind of a distance that is not among the recent ones.
-    pub const FRESH: usize = 3;
+    pub const NEW_OFFSET: usize = 3;
 
-    /// The place of `distance` in the list, or [`Self::FRESH`].
+    /// The place of `distance` in the list, or [`Self::NEW_OFFSET`].
     #[inline(always)]
     pub fn kind_of(&self, distance: u32) -> usize {
         let [a, b, c] = self.0;
         let later =
-            select_unpredictable(distance == b, 1, Self::FRESH - usize::from(distance == c));
+            select_unpredictable(distance == b, 1, Self::NEW_OFFSET - usize::from(distance == c));
         select_unpredictable(distance == a, 0, later)
     }
 

@@ -1,7 +1,7 @@
 //! The shortest path through a stretch of text, over the prices of a codec.
 //!
 //! Each position keeps its `K` cheapest *arrivals*: ways to get there that end in different
-//! distances, since a dearer way may leave a recent distance that pays later. An arrival is one
+//! distances, since a dearer way may leave a repeat offset that pays later. An arrival is one
 //! integer with the price in its top bits, so that keeping the cheaper of two is a `min`.
 //! A match of the nice length is taken at once, which bounds the work a byte.
 
@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::matches::{Source, Table};
-use super::{Recent, Rules, Sequence};
+use super::{RepOffsets, Rules, Sequence};
 use crate::finder::{MAX_SORTED, Match};
 use crate::platform::cpu::prefetch;
 use crate::util::bytes::{array, common_prefix};
@@ -45,15 +45,15 @@ fn shifted(price: i32) -> u64 {
 /// What the price of the next step depends on.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Context {
-    /// The recent distances.
-    pub recent: Recent,
+    /// The repeat offsets.
+    pub recent: RepOffsets,
     /// Whatever else the codec remembers of the last steps.
     pub state: u32,
 }
 
 /// A codec's prices, in units of [`crate::entropy::cost::BIT`].
 pub trait Prices {
-    /// Whether recent distances have prices of their own.
+    /// Whether repeat offsets have prices of their own.
     const RECENT: bool = true;
     /// The price of `window[at]` as a literal.
     fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32;
@@ -226,7 +226,7 @@ impl Optimal {
                     break 'positions;
                 }
                 furthest = furthest.max(index + longest.len as usize);
-                let (price, row) = prices.lengths(at, &context, Recent::FRESH);
+                let (price, row) = prices.lengths(at, &context, RepOffsets::NEW_OFFSET);
                 let (base, long_from) = (base.wrapping_add(shifted(price)), prices.long_from());
                 for (rank, found_here) in found.iter().enumerate() {
                     let nearer =
@@ -276,13 +276,13 @@ impl Optimal {
     }
 }
 
-/// A further arrival is followed up only within this price of the best: a recent distance
+/// A further arrival is followed up only within this price of the best: a repeat offset
 /// cannot save more.
 const WORTH_KEEPING: i32 = 20 * crate::entropy::cost::BIT as i32;
 
-/// A bit for each recent distance at which the two bytes at `at` repeat, after `step`.
+/// A bit for each repeat offset at which the two bytes at `at` repeat, after `step`.
 #[inline(always)]
-fn promising(window: &[u8], at: usize, Recent([a, b, c]): Recent, step: Match) -> u32 {
+fn promising(window: &[u8], at: usize, RepOffsets([a, b, c]): RepOffsets, step: Match) -> u32 {
     let (pair, end) = (*array::<2>(window, at), window.len().saturating_sub(1));
     let repeats = |distance: u32| {
         let earlier = at.wrapping_sub(distance as usize);
@@ -325,8 +325,8 @@ fn relax<const K: usize>(
 ) {
     for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
         let arrival = base(len).wrapping_add(row.0[len]);
-        let rival = keep(&mut ahead[len], arrival);
-        if arrival > rival.wrapping_add(margin) {
+        let cover_matcher = keep(&mut ahead[len], arrival);
+        if arrival > cover_matcher.wrapping_add(margin) {
             break;
         }
     }
@@ -340,11 +340,11 @@ fn keep<const K: usize>(arrivals: &mut [u64; K], arrival: u64) -> u64 {
     for (index, other) in arrivals[..K - 1].iter().enumerate() {
         slot = select_unpredictable((other ^ arrival) & DISTANCE_MASK == 0, index, slot);
     }
-    let rival = arrivals[slot];
-    arrivals[slot] = rival.min(arrival);
+    let cover_matcher = arrivals[slot];
+    arrivals[slot] = cover_matcher.min(arrival);
     for index in (1..K).rev() {
         let (a, b) = (arrivals[index - 1], arrivals[index]);
         (arrivals[index - 1], arrivals[index]) = (a.min(b), a.max(b));
     }
-    rival
+    cover_matcher
 }

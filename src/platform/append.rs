@@ -16,16 +16,16 @@ pub const SLACK: usize = 64;
 
 /// Keeps the memory of finished buffers, since fresh pages cost as much as decoding into them.
 #[derive(Clone)]
-pub struct Recycler(Sender<Buffer<u8>>, Receiver<Buffer<u8>>);
+pub struct BufferPool(Sender<Buffer<u8>>, Receiver<Buffer<u8>>);
 
-impl Default for Recycler {
+impl Default for BufferPool {
     fn default() -> Self {
         let (sender, receiver) = crossbeam_channel::unbounded();
         Self(sender, receiver)
     }
 }
 
-impl Recycler {
+impl BufferPool {
     /// A used buffer, or an empty one.
     pub fn take(&self) -> Buffer<u8> {
         self.1.try_recv().unwrap_or_default()
@@ -42,7 +42,7 @@ struct Shared {
     base: *mut u8,
     /// Owns the memory, whose contents are reached only through `base`.
     buffer: Buffer<u8>,
-    home: Recycler,
+    home: BufferPool,
 }
 
 // SAFETY: `base` points into `buffer`'s allocation, which does not move with it. `Sealed` reads
@@ -68,7 +68,7 @@ pub struct AppendBuffer {
 
 impl AppendBuffer {
     /// Room for `capacity` bytes, which start with any values.
-    pub fn new(capacity: usize, home: &Recycler) -> Result<Self> {
+    pub fn new(capacity: usize, home: &BufferPool) -> Result<Self> {
         let mut buffer = home.take();
         let base = buffer.reuse(capacity + SLACK)?.as_mut_ptr();
         let shared = Arc::new(Shared { base, buffer, home: home.clone() });

@@ -6,7 +6,7 @@ use std::io;
 use super::dir::{Dir, below, split};
 use super::meta::Identity;
 
-/// The handles that a cursor keeps. Every worker has one, and a process may open only so many.
+/// The handles that a cursor keeps. Every worker has one, and a process may open only this many.
 const TRAIL: usize = 3;
 /// Below a path this long, climbing is quicker than starting from the root again.
 const DEEP: usize = 256;
@@ -49,7 +49,7 @@ impl Cursor {
         }
     }
 
-    /// Lets it keep so many more directories open, as files of similar ones take turns in an archive.
+    /// Lets it keep this many more directories open, as files of similar ones take turns in an archive.
     pub fn keeping(self, count: usize) -> Self {
         Self { kept: (HashMap::new(), count), ..self }
     }

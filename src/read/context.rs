@@ -9,17 +9,17 @@ use crate::codec::payload::{Block, guess_table};
 use crate::config::options::Options;
 use crate::container::record::Header;
 use crate::error::Result;
-use crate::platform::append::Recycler;
+use crate::platform::append::BufferPool;
 use crate::platform::buffer::Buffer;
-use crate::runtime::pool::{Scratch, Shelf};
+use crate::runtime::pool::{ObjectPool, Scratch};
 use crate::runtime::progress::Progress;
 
 /// What the decoding of one file shares.
-pub struct Workshop {
+pub struct DecodeContext {
     /// Buffers for payloads.
-    pub stored: Recycler,
-    pub(crate) windows: Recycler,
-    pub(crate) decoders: Arc<Shelf<ChunkDecoder>>,
+    pub stored: BufferPool,
+    pub(crate) windows: BufferPool,
+    pub(crate) decoders: Arc<ObjectPool<ChunkDecoder>>,
     /// Workers that have no member and may help with another's, less the members that wait.
     pub idle: AtomicIsize,
     /// Counts the bytes decoded.
@@ -28,7 +28,7 @@ pub struct Workshop {
     pub version: Option<i64>,
 }
 
-impl Workshop {
+impl DecodeContext {
     /// The resources for work under `options`.
     pub fn new(options: &Options) -> Arc<Self> {
         let Scratch { stored, windows, decoders, .. } = options.scratch();
@@ -51,7 +51,7 @@ impl Workshop {
 }
 
 /// A chunk's record.
-pub struct Chunk {
+pub struct ChunkRecord {
     /// Its header.
     pub header: Header,
     /// Where it starts in the file.
@@ -59,16 +59,16 @@ pub struct Chunk {
     /// Its payload or the start of that, not yet checked.
     pub payload: Buffer<u8>,
     /// Where the payload's buffer returns to.
-    pub home: Recycler,
+    pub home: BufferPool,
 }
 
-impl Drop for Chunk {
+impl Drop for ChunkRecord {
     fn drop(&mut self) {
         self.home.give(std::mem::take(&mut self.payload));
     }
 }
 
-impl Chunk {
+impl ChunkRecord {
     /// A payload that was read only in part is left to the checksums of its blocks.
     pub(crate) fn checked_blocks(&self) -> Result<Vec<Block>> {
         if self.payload.len() < self.header.stored_len as usize {

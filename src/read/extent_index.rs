@@ -3,46 +3,43 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::context::Workshop;
+use super::context::DecodeContext;
 use super::item::decode_map;
-use crate::container::map::Splice;
+use crate::container::map::Extent;
 use crate::container::record::{Kind, PAGE_ENTRIES};
 use crate::container::sequential::locate;
-use crate::container::summary::Signpost;
+use crate::container::summary::MapIndexEntry;
 use crate::container::table::{Stream, Table, read_record};
 use crate::error::{Result, require};
 use crate::io::source::ReadAt;
 use crate::util::mutex::lock;
 
-/// So many splices are kept decoded, and at least those of one map.
+/// This many extents are kept decoded, and at least those of one map.
 const CACHED: usize = 1 << 18;
 
-/// A file's table, with the maps and the page of a guide that were read last.
-pub struct Atlas<S> {
+/// A file's table, with the maps and the page of a map index that were read last.
+pub struct ExtentIndex<S> {
     /// The streams and chunks.
     pub table: Table<S>,
     /// Where buffers come from.
-    pub workshop: Arc<Workshop>,
-    maps: Mutex<Vec<Arc<[Splice]>>>,
+    pub context: Arc<DecodeContext>,
+    maps: Mutex<Vec<Arc<[Extent]>>>,
     /// The start of its stream, its number, and the page.
-    page: Mutex<(u64, u64, Vec<Signpost>)>,
+    page: Mutex<(u64, u64, Vec<MapIndexEntry>)>,
 }
 
-impl<S: ReadAt> Atlas<S> {
-    /// The atlas of a file.
-    pub fn new(table: Table<S>, workshop: &Arc<Workshop>) -> Self {
-        Self {
-            table,
-            workshop: Arc::clone(workshop),
-            maps: Mutex::default(),
-            page: Mutex::default(),
-        }
+impl<S: ReadAt> ExtentIndex<S> {
+    /// The extent index of a file.
+    pub fn new(table: Table<S>, context: &Arc<DecodeContext>) -> Self {
+        Self { table, context: Arc::clone(context), maps: Mutex::default(), page: Mutex::default() }
     }
 
-    /// Whether the data is simply the own bytes.
+    /// Whether the data is simply the unique bytes.
     pub fn is_direct(&self) -> bool {
         self.table.streams.iter().all(|stream| {
-            stream.summary.maps == 0 && !stream.is_replaced && stream.bases.data == stream.bases.own
+            stream.summary.maps == 0
+                && !stream.is_replaced
+                && stream.bases.data == stream.bases.unique
         })
     }
 
@@ -57,7 +54,7 @@ impl<S: ReadAt> Atlas<S> {
         Ok(None)
     }
 
-    fn signpost(&self, stream: &Stream, number: u64) -> Result<Signpost> {
+    fn entry(&self, stream: &Stream, number: u64) -> Result<MapIndexEntry> {
         let (mut cached, page) = (lock(&self.page), number / PAGE_ENTRIES as u64);
         if (cached.0, cached.1) != (stream.start, page) || cached.2.is_empty() {
             *cached = (stream.start, page, self.table.guide_page(stream, page)?);
@@ -65,12 +62,12 @@ impl<S: ReadAt> Atlas<S> {
         Ok(cached.2[number as usize % PAGE_ENTRIES])
     }
 
-    /// How many of the stream's signposts come `before` some point.
-    fn count(&self, stream: &Stream, before: impl Fn(Signpost) -> bool) -> Result<u64> {
+    /// How many of the stream's map index entries come `before` some point.
+    fn count(&self, stream: &Stream, before: impl Fn(MapIndexEntry) -> bool) -> Result<u64> {
         let mut numbers = 0..stream.summary.maps;
         while !numbers.is_empty() {
             let middle = numbers.start.midpoint(numbers.end);
-            numbers = if before(self.signpost(stream, middle)?) {
+            numbers = if before(self.entry(stream, middle)?) {
                 middle + 1..numbers.end
             } else {
                 numbers.start..middle
@@ -79,34 +76,34 @@ impl<S: ReadAt> Atlas<S> {
         Ok(numbers.start)
     }
 
-    /// The splices of the stream's `count`th map; for zero, the own bytes before the first.
-    fn read_map(&self, stream: &Stream, count: u64) -> Result<Vec<Splice>> {
+    /// The extents of the stream's `count`th map; for zero, the unique bytes before the first.
+    fn read_map(&self, stream: &Stream, count: u64) -> Result<Vec<Extent>> {
         let (summary, bases) = (stream.summary, stream.bases);
-        let next = (count < summary.maps).then(|| self.signpost(stream, count)).transpose()?;
+        let next = (count < summary.maps).then(|| self.entry(stream, count)).transpose()?;
         let (end, own_end) =
-            next.map_or((summary.data_len, stream.end.raw_offset), |next| (next.data, next.own));
+            next.map_or((summary.data_len, stream.end.raw_offset), |next| (next.data, next.unique));
         let within = end <= summary.data_len && own_end <= stream.end.raw_offset;
         let Some(number) = count.checked_sub(1) else {
             require(within && end == own_end, "the guide does not match the maps")?;
-            return Ok(vec![Splice { at: bases.data, len: end, from: Some(bases.own) }]);
+            return Ok(vec![Extent { at: bases.data, len: end, from: Some(bases.unique) }]);
         };
-        let post = self.signpost(stream, number)?;
+        let post = self.entry(stream, number)?;
         let (header, payload) = read_record(&self.table.source, stream, post.position, Kind::Map)?;
-        self.workshop.progress.0.stored.add(header.record_len());
-        let (span, splices) = decode_map(&header, &payload, bases, &self.workshop)
+        self.context.progress.0.stored.add(header.record_len());
+        let (span, extents) = decode_map(&header, &payload, bases, &self.context)
             .map_err(|error| locate(error, stream.start + post.position))?;
         let found =
-            (span.start, span.end(), header.raw_offset, header.raw_offset + u64::from(span.own));
+            (span.start, span.end(), header.raw_offset, header.raw_offset + u64::from(span.unique));
         require(
-            within && found == (post.data, end, post.own, own_end),
+            within && found == (post.data, end, post.unique, own_end),
             "the guide does not match the maps",
         )
-        .map(|()| splices)
+        .map(|()| extents)
     }
 
-    /// The splices of the map that covers `offset`, which must lie within the data.
-    fn map_at(&self, offset: u64) -> Result<Arc<[Splice]>> {
-        let covers = |map: &Arc<[Splice]>| (map[0].at..map[map.len() - 1].end()).contains(&offset);
+    /// The extents of the map that covers `offset`, which must lie within the data.
+    fn map_at(&self, offset: u64) -> Result<Arc<[Extent]>> {
+        let covers = |map: &Arc<[Extent]>| (map[0].at..map[map.len() - 1].end()).contains(&offset);
         if let Some(map) = lock(&self.maps).iter().rfind(|map| covers(map)) {
             return Ok(Arc::clone(map));
         }
@@ -124,41 +121,42 @@ impl<S: ReadAt> Atlas<S> {
         Ok(map)
     }
 
-    /// Shows `visit` the splices of `range`, which must lie within the data.
-    pub fn splices(
+    /// Shows `visit` the extents of `range`, which must lie within the data.
+    pub fn extents(
         &self,
         mut range: Range<u64>,
-        mut visit: impl FnMut(Splice) -> Result<()>,
+        mut visit: impl FnMut(Extent) -> Result<()>,
     ) -> Result<()> {
         while !range.is_empty() {
             let map = self.map_at(range.start)?;
-            let first = map.partition_point(|splice| splice.end() <= range.start);
-            map[first..].iter().map_while(|splice| splice.clip(&range)).try_for_each(&mut visit)?;
+            let first = map.partition_point(|extent| extent.end() <= range.start);
+            map[first..].iter().map_while(|extent| extent.clip(&range)).try_for_each(&mut visit)?;
             range.start = map[map.len() - 1].end();
         }
         Ok(())
     }
 
-    /// The part of the data that a chunk with these `own` bytes stands for: from its first byte up
+    /// The part of the data that a chunk with these `unique` bytes stands for: from its first byte up
     /// to that of the next chunk. The chunks of a stream share out all of its data.
-    pub fn data_of(&self, own: Range<u64>) -> Result<Range<u64>> {
+    pub fn data_of(&self, unique: Range<u64>) -> Result<Range<u64>> {
         let streams = &self.table.streams;
-        let stream = &streams[streams.partition_point(|stream| stream.bases.own <= own.start) - 1];
-        let place = |own: u64| {
-            let (within, bases) = (own - stream.bases.own, stream.bases);
+        let stream =
+            &streams[streams.partition_point(|stream| stream.bases.unique <= unique.start) - 1];
+        let place = |unique: u64| {
+            let (within, bases) = (unique - stream.bases.unique, stream.bases);
             if within == 0 || within == stream.end.raw_offset {
                 return Ok(bases.data + if within == 0 { 0 } else { stream.summary.data_len });
             }
             // A reference to a byte comes only after that byte itself.
-            let map = self.read_map(stream, self.count(stream, |post| post.own <= within)?)?;
-            let found = map.iter().find_map(|splice| {
-                splice
+            let map = self.read_map(stream, self.count(stream, |post| post.unique <= within)?)?;
+            let found = map.iter().find_map(|extent| {
+                extent
                     .source()
-                    .filter(|source| source.contains(&own))
-                    .map(|source| splice.at + (own - source.start))
+                    .filter(|source| source.contains(&unique))
+                    .map(|source| extent.at + (unique - source.start))
             });
             found.ok_or_else(|| crate::error::Error::damaged("the guide is impossible"))
         };
-        Ok(place(own.start)?..place(own.end)?)
+        Ok(place(unique.start)?..place(unique.end)?)
     }
 }

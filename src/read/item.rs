@@ -1,15 +1,15 @@
-//! What feeds yield.
+//! What sources yield.
 
-use super::context::Workshop;
+use super::context::DecodeContext;
 use super::engine::member::Member;
 use crate::codec::decode::ChunkDecoder;
-use crate::container::map::{self, Bases, Span, Splice};
+use crate::container::map::{self, Bases, Extent, Span};
 use crate::container::record::{Header, SPAN_LEN};
 use crate::container::table::Stream;
 use crate::error::{Error, ErrorKind, Result};
 
 /// A decoded batch of directory entries.
-pub struct Batch {
+pub struct EntryBatch {
     /// The entries, as the format has them.
     pub bytes: Vec<u8>,
     /// Where the data of their stream starts.
@@ -23,44 +23,46 @@ pub struct Batch {
 /// A test of a path.
 pub type Shown = std::sync::Arc<dyn Fn(&[u8]) -> bool + Send + Sync + std::panic::RefUnwindSafe>;
 
-impl Batch {
+impl EntryBatch {
     /// Decodes the checked payload of an entries or catalog record.
     pub fn decode(
         header: &Header,
         payload: &[u8],
         raw_base: u64,
-        workshop: &Workshop,
+        context: &DecodeContext,
     ) -> Result<Self> {
-        let mut decoder: ChunkDecoder = workshop.decoders.take().unwrap_or_default();
+        let mut decoder: ChunkDecoder = context.decoders.take().unwrap_or_default();
         let bytes = decoder.decode_alone(header.codec, payload, header.raw_len as usize)?;
-        workshop.decoders.put(decoder);
+        context.decoders.put(decoder);
         Ok(Self { bytes, raw_base, number: header.place, shown: None })
     }
 }
 
-/// The span and the splices of a map, from its checked payload.
+/// The span and the extents of a map, from its checked payload.
 pub fn decode_map(
     header: &Header,
     payload: &[u8],
     bases: Bases,
-    workshop: &Workshop,
-) -> Result<(Span, Vec<Splice>)> {
-    let (span, references) =
-        (Span::parse(payload)?, Batch::decode(header, &payload[SPAN_LEN..], 0, workshop)?.bytes);
-    Ok((span, map::splices(span, header.raw_offset, &references, bases)?))
+    context: &DecodeContext,
+) -> Result<(Span, Vec<Extent>)> {
+    let (span, references) = (
+        Span::parse(payload)?,
+        EntryBatch::decode(header, &payload[SPAN_LEN..], 0, context)?.bytes,
+    );
+    Ok((span, map::extents(span, header.raw_offset, &references, bases)?))
 }
 
-/// What a feed yields.
+/// What a source yields.
 pub enum Item {
     /// Entries, which come before their data.
-    Entries(Batch),
-    /// A member whose own bytes are data.
+    Entries(EntryBatch),
+    /// A member whose unique bytes are data.
     Member(Member),
-    /// A member whose own bytes are kept for splices. Its offsets are those of own bytes.
+    /// A member whose unique bytes are kept for extents. Its offsets are those of unique bytes.
     Source(Member),
-    /// Data, of own bytes that came before.
-    Splices(Vec<Splice>),
-    /// Pages of own bytes that nothing will refer to again.
+    /// Data, of unique bytes that came before.
+    Extents(Vec<Extent>),
+    /// Pages of unique bytes that nothing will refer to again.
     Release(Vec<u64>),
 }
 
@@ -70,7 +72,7 @@ impl Item {
         match self {
             Self::Entries(batch) => batch.bytes.len() as u64,
             Self::Member(member) | Self::Source(member) => member.memory(),
-            Self::Splices(splices) => size_of_val(&splices[..]) as u64,
+            Self::Extents(extents) => size_of_val(&extents[..]) as u64,
             Self::Release(pages) => size_of_val(&pages[..]) as u64,
         }
     }

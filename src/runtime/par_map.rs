@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 /// The result of `work` for each item, in order. On a worker, others of its pool may do some;
 /// anywhere else this is a plain loop.
-pub fn spread<T: Send, R: Send>(
+pub fn par_map<T: Send, R: Send>(
     items: impl IntoIterator<Item = T>,
     work: impl Fn(T) -> R + Sync + Send,
 ) -> Vec<R> {

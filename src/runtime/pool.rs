@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::encode::ChunkEncoder;
 use crate::error::{Error, ErrorKind, Result};
-use crate::platform::append::Recycler;
+use crate::platform::append::BufferPool;
 use crate::platform::limits;
 use crate::util::mutex::lock;
 
@@ -39,16 +39,16 @@ pub struct Inner {
 /// What operations leave for the next. Clones share it.
 #[derive(Clone, Default)]
 pub struct Scratch {
-    pub encoders: Arc<Shelf<ChunkEncoder>>,
-    pub decoders: Arc<Shelf<ChunkDecoder>>,
+    pub encoders: Arc<ObjectPool<ChunkEncoder>>,
+    pub decoders: Arc<ObjectPool<ChunkDecoder>>,
     /// Buffers for members that are being compressed, for payloads, and for members being decoded.
-    pub members: Recycler,
-    pub stored: Recycler,
-    pub windows: Recycler,
+    pub members: BufferPool,
+    pub stored: BufferPool,
+    pub windows: BufferPool,
 }
 
 impl Pool {
-    /// A pool of so many workers; zero means the cores that the process may use. They start when
+    /// A pool of this many workers; zero means the cores that the process may use. They start when
     /// they are first needed.
     pub fn new(threads: usize) -> Self {
         let threads = if threads == 0 { limits::cores() } else { threads.min(MAX_THREADS) };
@@ -64,7 +64,7 @@ impl Pool {
         *self.0.memory.get_or_init(limits::memory)
     }
 
-    /// The threads, of which there are fewer if the system refuses so many.
+    /// The threads, of which there are fewer if the system refuses this many.
     pub(crate) fn started(&self) -> Result<&rayon::ThreadPool> {
         let start = |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).build().ok()
@@ -88,15 +88,15 @@ impl std::fmt::Debug for Pool {
 }
 
 /// Scratch objects that workers borrow, so that there are no more of them than run at once.
-pub struct Shelf<T>(Mutex<Vec<T>>);
+pub struct ObjectPool<T>(Mutex<Vec<T>>);
 
-impl<T> Default for Shelf<T> {
+impl<T> Default for ObjectPool<T> {
     fn default() -> Self {
         Self(Mutex::default())
     }
 }
 
-impl<T> Shelf<T> {
+impl<T> ObjectPool<T> {
     /// The object returned last.
     pub fn take(&self) -> Option<T> {
         lock(&self.0).pop()

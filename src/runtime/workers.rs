@@ -55,9 +55,9 @@ impl Budget {
 
 /// Tells workers to stop, and keeps the reason.
 #[derive(Clone, Default)]
-pub struct Alarm(Arc<(AtomicBool, Mutex<Option<Error>>)>);
+pub struct CancelToken(Arc<(AtomicBool, Mutex<Option<Error>>)>);
 
-impl Alarm {
+impl CancelToken {
     /// Stops the work, unless an earlier error has.
     pub fn raise(&self, error: Error) {
         lock(&self.0.1).get_or_insert(error);
@@ -98,20 +98,20 @@ pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// The workers of one operation. Dropping this stops them at their next block, without waiting.
-pub struct Crew {
+pub struct Workers {
     pool: Pool,
     /// What stops them.
-    pub alarm: Alarm,
+    pub cancel: CancelToken,
 }
 
-impl Crew {
+impl Workers {
     /// At most `threads` workers: those of the pool in `options` if it has no more, or else new
     /// ones, of which no more start than are `useful`.
     pub fn new(options: &Options, threads: usize, useful: usize) -> Self {
         let shared = options.pool.clone().filter(|pool| pool.0.threads <= threads);
         Self {
             pool: shared.unwrap_or_else(|| Pool::new(threads.min(useful).max(1))),
-            alarm: Alarm::default(),
+            cancel: CancelToken::default(),
         }
     }
 
@@ -131,8 +131,8 @@ impl Crew {
     }
 }
 
-impl Drop for Crew {
+impl Drop for Workers {
     fn drop(&mut self) {
-        self.alarm.raise(Error::new(ErrorKind::Internal, "the work was given up"));
+        self.cancel.raise(Error::new(ErrorKind::Internal, "the work was given up"));
     }
 }

@@ -9,13 +9,13 @@ use super::reader::Reader;
 use crate::config::options::{Format, Options};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::io::source::ReadAt;
-use crate::read::engine::ordered::Unpacker;
+use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::Expect;
 use crate::read::source::indexed::Indexed;
 use crate::util::range::RangeSet;
-use crate::write::pipeline::{Packer, Past};
+use crate::write::pipeline::{Base, Packer};
 
-/// Own bytes that lie this close are learnt as one stretch.
+/// Unique bytes that lie this close are learnt as one stretch.
 const GAP: u64 = 1024;
 
 /// The seconds since 1970.
@@ -36,16 +36,16 @@ pub fn reading(options: &Options) -> Result<Options> {
 }
 
 /// What a version after all of `base` builds on.
-pub fn past_of(base: &Reader<impl ReadAt>) -> Past {
-    let table = &base.atlas.table;
-    Past {
+pub fn base_of(base: &Reader<impl ReadAt>) -> Base {
+    let table = &base.index.table;
+    Base {
         ends: table.streams.iter().map(|stream| stream.end).collect(),
-        own_len: table.own_len(),
-        finder: None,
+        unique_len: table.unique_len(),
+        matcher: None,
     }
 }
 
-/// The members of a base that do not decode, by their own bytes.
+/// The members of a base that do not decode, by their unique bytes.
 #[derive(Default)]
 pub struct Damage {
     members: RangeSet,
@@ -56,10 +56,11 @@ pub struct Damage {
 impl Damage {
     /// Whether `range` of the data of `base` cannot be read for this damage, or for a damaged map.
     pub fn touches(&self, base: &Reader<impl ReadAt>, range: Range<u64>) -> bool {
-        let is_sound =
-            |own: Range<u64>| self.members.next_from(own.start).is_none_or(|next| next >= own.end);
-        base.atlas
-            .splices(range, |splice| require(splice.source().is_none_or(is_sound), ""))
+        let is_sound = |unique: Range<u64>| {
+            self.members.next_from(unique.start).is_none_or(|next| next >= unique.end)
+        };
+        base.index
+            .extents(range, |extent| require(extent.source().is_none_or(is_sound), ""))
             .is_err()
     }
 
@@ -78,44 +79,44 @@ impl Damage {
 ///
 /// Returns false if it has added a member to `damage`. The packer may know the start of that member,
 /// and must not be used.
-pub fn teach(
+pub fn prime(
     packer: &mut Packer<impl Write>,
     base: &Reader<impl ReadAt>,
     ranges: impl IntoIterator<Item = Range<u64>>,
     damage: &mut Damage,
 ) -> Result<bool> {
-    let mut own = Vec::new();
+    let mut unique = Vec::new();
     for range in ranges {
-        let listed = base.atlas.splices(range, |splice| {
-            own.extend(splice.source());
+        let listed = base.index.extents(range, |extent| {
+            unique.extend(extent.source());
             Ok(())
         });
         listed.or_else(|error| damage.note(error))?;
     }
-    own.sort_unstable_by_key(|range| range.start);
-    crate::util::range::coalesce(&mut own, GAP);
+    unique.sort_unstable_by_key(|range| range.start);
+    crate::util::range::coalesce(&mut unique, GAP);
     let mut wanted = RangeSet::default();
-    own.into_iter().for_each(|range| wanted.insert(range));
+    unique.into_iter().for_each(|range| wanted.insert(range));
     damage.members.iter().for_each(|member| wanted.remove(member));
 
     let mut is_sound = true;
     loop {
         let ranges: Vec<_> = wanted.iter().collect();
         let mut reached = 0;
-        let feed = Indexed::of_own_bytes(&base.atlas, ranges.iter().cloned());
-        let mut unpacker = Unpacker::new(feed, &base.atlas.workshop, &base.options);
-        let Err(error) = unpacker.for_each_within(&ranges, |offset, bytes| {
+        let feed = Indexed::of_unique_bytes(&base.index, ranges.iter().cloned());
+        let mut decoder = OrderedDecoder::new(feed, &base.index.context, &base.options);
+        let Err(error) = decoder.for_each_within(&ranges, |offset, bytes| {
             reached = offset + bytes.len() as u64;
-            packer.learn(offset, bytes)
+            packer.index_bytes(offset, bytes)
         }) else {
             return Ok(is_sound);
         };
         damage.note(error)?;
         let Some(next) = wanted.next_from(reached) else { return Ok(is_sound) };
-        let table = &base.atlas.table;
+        let table = &base.index.table;
         let stream =
-            &table.streams[table.streams.partition_point(|stream| stream.bases.own <= next) - 1];
-        let whole = stream.bases.own..stream.bases.own + stream.end.raw_offset;
+            &table.streams[table.streams.partition_point(|stream| stream.bases.unique <= next) - 1];
+        let whole = stream.bases.unique..stream.bases.unique + stream.end.raw_offset;
         let member = table.member_at(next).unwrap_or(whole);
         wanted.remove(0..member.end.max(next + 1));
         damage.members.insert(member);
@@ -154,12 +155,12 @@ impl<W: Write> Encoder<W> {
         damage: &mut Damage,
     ) -> Result<Self> {
         let base = Reader::new(base, &reading(options)?)?;
-        Expect::Plain.check_all(&base.atlas.table.streams)?;
+        Expect::Plain.check_all(&base.index.table.streams)?;
         loop {
             let mut packer =
-                Packer::new(out, options.recipe()?, options, false).version(past_of(&base), time);
+                Packer::new(out, options.recipe()?, options, false).version(base_of(&base), time);
             packer.start(None)?;
-            if teach(&mut packer, &base, std::iter::once(0..base.len()), damage)? {
+            if prime(&mut packer, &base, std::iter::once(0..base.len()), damage)? {
                 return Ok(Self::around(packer));
             }
             out = packer.out;

@@ -16,9 +16,9 @@ use crate::config::options::Options;
 use crate::error::{Error, Result};
 use crate::io::excerpts::Excerpts;
 use crate::io::source::ReadAt;
-use crate::read::engine::member::{MemberDecoder, Piece, expected_memory, read_member};
-use crate::read::engine::scratch::Room;
-use crate::read::extent_index::Atlas;
+use crate::read::engine::member::{DecodedBlock, MemberDecoder, expected_memory, read_member};
+use crate::read::engine::scratch::FilterScratch;
+use crate::read::extent_index::ExtentIndex;
 use crate::runtime::workers::Budget;
 use crate::util::mutex::lock;
 
@@ -26,20 +26,20 @@ const DEFAULT_SIZE: u64 = 64 << 20;
 
 /// A member, decoded as far as it has been read.
 struct Open {
-    /// Its own bytes.
+    /// Its unique bytes.
     range: Range<u64>,
     memory: u64,
     /// Where in the data the latest read of it was.
     read_for: u64,
     decoder: MemberDecoder,
-    pieces: Vec<Piece>,
+    pieces: Vec<DecodedBlock>,
     /// The block that `scratch` holds restored.
     restored: Option<usize>,
-    scratch: Room,
+    scratch: FilterScratch,
 }
 
 impl Open {
-    /// The own bytes from `offset` to the end of their block. After an error, the member is of no use.
+    /// The unique bytes from `offset` to the end of their block. After an error, the member is of no use.
     fn bytes_from(&mut self, offset: u64) -> Result<&[u8]> {
         while self.pieces.last().is_none_or(|piece| piece.range().end <= offset) {
             let next = self.decoder.next();
@@ -66,7 +66,7 @@ struct State {
     /// The most recently used is last.
     idle: Vec<Open>,
     lent: Vec<Lent>,
-    /// Own bytes of evicted members.
+    /// Unique bytes of evicted members.
     excerpts: Excerpts,
     /// The memory of the member that was opened last.
     last_memory: Option<u64>,
@@ -130,16 +130,16 @@ impl Cache {
         }
     }
 
-    /// Reads at least one of the own bytes from `offset` on, for the data at `read_for`.
+    /// Reads at least one of the unique bytes from `offset` on, for the data at `read_for`.
     pub fn read(
         &self,
-        atlas: &Atlas<impl ReadAt>,
+        index: &ExtentIndex<impl ReadAt>,
         options: &Options,
         buf: &mut [u8],
         offset: u64,
         read_for: u64,
     ) -> Result<usize> {
-        let found = atlas.table.chunk(atlas.table.find(offset)?)?;
+        let found = index.table.chunk(index.table.find(offset)?)?;
         let start = found.raw.start - u64::from(found.entry.place);
         let mut state = lock(&self.state);
         loop {
@@ -151,12 +151,12 @@ impl Cache {
             }
             state = self.wait(state);
         }
-        let index = state.idle.iter().rposition(|open| open.range.start == start);
-        let cached = index.map(|index| state.idle.remove(index));
+        let place = state.idle.iter().rposition(|open| open.range.start == start);
+        let cached = place.map(|place| state.idle.remove(place));
         let mut loan = self.lend(state, start, cached.as_ref().map_or(0, |open| open.memory));
         let mut open = match cached {
             Some(open) => open,
-            None => self.open(atlas, &Budget::of(options), start, read_for)?,
+            None => self.open(index, &Budget::of(options), start, read_for)?,
         };
         let count = open.bytes_from(offset)?.read(buf)?;
         open.read_for = read_for + count as u64;
@@ -179,27 +179,27 @@ impl Cache {
     /// Opens the member at `start`, which is lent to this thread.
     fn open(
         &self,
-        atlas: &Atlas<impl ReadAt>,
+        index: &ExtentIndex<impl ReadAt>,
         budget: &Budget,
         start: u64,
         read_for: u64,
     ) -> Result<Open> {
-        let range = atlas.table.member_at(start)?;
-        atlas.table.will_read(range.clone());
-        self.make_room(atlas, budget, start, expected_memory(&atlas.table, &range)?, read_for);
-        let member = read_member(&atlas.table, start..u64::MAX, &atlas.workshop)?;
+        let range = index.table.member_at(start)?;
+        index.table.will_read(range.clone());
+        self.make_room(index, budget, start, expected_memory(&index.table, &range)?, read_for);
+        let member = read_member(&index.table, start..u64::MAX, &index.context)?;
         member.admit(budget)?;
         let memory = member.memory();
         lock(&self.state).set_memory(start, memory);
-        let decoder = MemberDecoder::new(member, &atlas.workshop)?;
-        let scratch = Room::default();
+        let decoder = MemberDecoder::new(member, &index.context)?;
+        let scratch = FilterScratch::default();
         Ok(Open { range, memory, read_for, decoder, pieces: Vec::new(), restored: None, scratch })
     }
 
     /// Evicts and waits until the member at `start` can have the memory that is `needed`.
     fn make_room(
         &self,
-        atlas: &Atlas<impl ReadAt>,
+        index: &ExtentIndex<impl ReadAt>,
         budget: &Budget,
         start: u64,
         needed: u64,
@@ -216,7 +216,7 @@ impl Cache {
                 let loan = self.lend(state, evicted.range.start, evicted.memory);
                 spares_suit &= is_alike(evicted.memory, needed);
                 // A failure will be reported by the read that meets it.
-                _ = self.save_excerpts(atlas, budget, &mut evicted, read_for);
+                _ = self.save_excerpts(index, budget, &mut evicted, read_for);
                 drop(evicted);
                 drop(loan);
                 state = lock(&self.state);
@@ -232,14 +232,14 @@ impl Cache {
         drop(state);
         // A small member in a large one's buffer would hold more than is counted.
         if !spares_suit {
-            atlas.workshop.free_spares();
+            index.context.free_spares();
         }
     }
 
     /// Saves what will soon be read of a member that makes way for the read at `read_for` of the data.
     fn save_excerpts(
         &self,
-        atlas: &Atlas<impl ReadAt>,
+        index: &ExtentIndex<impl ReadAt>,
         budget: &Budget,
         evicted: &mut Open,
         read_for: u64,
@@ -254,8 +254,8 @@ impl Cache {
         } else {
             (evicted.read_for, (stretch / 8).min((member.end - member.start) / 16))
         };
-        atlas.splices(start..atlas.table.data_len().min(start + len), |splice| {
-            let Some(source) = splice.source() else { return Ok(()) };
+        index.extents(start..index.table.data_len().min(start + len), |extent| {
+            let Some(source) = extent.source() else { return Ok(()) };
             let mut at = source.start.max(member.start);
             let end = source.end.min(member.end);
             while at < end {

@@ -5,18 +5,18 @@ use std::ops::{Range, RangeBounds};
 
 use crate::config::options::Options;
 use crate::error::{Error, Result};
-use crate::read::context::Workshop;
-use crate::read::engine::member::Piece;
-use crate::read::engine::ordered::{Event, Unpacker};
-use crate::read::engine::scratch::Room;
+use crate::read::context::DecodeContext;
+use crate::read::engine::member::DecodedBlock;
+use crate::read::engine::ordered::{Event, OrderedDecoder};
+use crate::read::engine::scratch::FilterScratch;
 use crate::read::item::Expect;
-use crate::read::source::sequential::Through;
+use crate::read::source::sequential::Sequential;
 use crate::util::range::bounds;
 
 /// Decompresses a sarz file from any reader, on all cores.
 ///
 /// It yields only bytes that match their checksums, and reports the end only after the end record.
-/// It reads ahead by a few members. A file with versions, or with far repeats of which only a part is
+/// It reads ahead by a few members. A file with versions, or with long-range duplicates of which only a part is
 /// wanted, is first copied to a temporary file.
 ///
 /// ```
@@ -30,10 +30,10 @@ use crate::util::range::bounds;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Decoder<R: Read> {
-    unpacker: Unpacker<Through<R>>,
-    piece: Option<Piece>,
+    decoder: OrderedDecoder<Sequential<R>>,
+    piece: Option<DecodedBlock>,
     /// The current block, if it had to be restored.
-    scratch: Room,
+    scratch: FilterScratch,
     unread: Range<usize>,
     failure: Option<Error>,
 }
@@ -57,7 +57,7 @@ impl<R: Read> Decoder<R> {
     /// ```
     pub fn with_range(input: R, range: impl RangeBounds<u64>, options: &Options) -> Self {
         let mut decoder = Self::expecting(input, Expect::Either, options);
-        decoder.unpacker.feed.wanted = bounds(range);
+        decoder.decoder.feed.wanted = bounds(range);
         decoder
     }
 
@@ -72,35 +72,42 @@ impl<R: Read> Decoder<R> {
     /// ```
     pub fn with_chunk(input: R, number: u64, options: &Options) -> Self {
         let mut decoder = Self::expecting(input, Expect::Either, options);
-        decoder.unpacker.feed.wanted_chunk = Some(number);
+        decoder.decoder.feed.wanted_chunk = Some(number);
         decoder
     }
 
     /// The input.
     pub fn get_ref(&self) -> &R {
-        self.unpacker.feed.records.get_ref().get_ref()
+        self.decoder.feed.records.get_ref().get_ref()
     }
 
-    /// The input. Reading from it spoils the stream.
+    /// The input. Reading from it corrupts the stream.
     pub fn get_mut(&mut self) -> &mut R {
-        self.unpacker.feed.records.input().get_mut()
+        self.decoder.feed.records.input().get_mut()
     }
 
     /// The input, which has been read further than the data yielded so far.
     pub fn into_inner(self) -> R {
-        self.unpacker.feed.records.into_inner().into_inner()
+        self.decoder.feed.records.into_inner().into_inner()
     }
 
     fn expecting(input: R, expect: Expect, options: &Options) -> Self {
-        let workshop = Workshop::new(options);
-        let unpacker = Unpacker::new(Through::new(input, expect, &workshop), &workshop, options);
-        Self { unpacker, piece: None, scratch: Room::default(), unread: 0..0, failure: None }
+        let context = DecodeContext::new(options);
+        let decoder =
+            OrderedDecoder::new(Sequential::new(input, expect, &context), &context, options);
+        Self {
+            decoder,
+            piece: None,
+            scratch: FilterScratch::default(),
+            unread: 0..0,
+            failure: None,
+        }
     }
 
     fn advance(&mut self) -> Result<()> {
         while self.unread.is_empty() {
             self.piece = None;
-            match self.unpacker.next_event()? {
+            match self.decoder.next_event()? {
                 Some(Event::Data(piece, wanted)) => {
                     piece.bytes(&mut self.scratch)?;
                     (self.unread, self.piece) = (piece.overlap(&wanted), Some(piece));

@@ -16,7 +16,7 @@ use crate::platform::meta::{FileType, Meta};
 use crate::util::range::{bounds, check_start};
 use crate::write::analyze::Analysis;
 use crate::write::pipeline::Packer;
-use crate::write::task::Content;
+use crate::write::task::MemberInput;
 
 /// Smaller files are read to their end: procfs and sysfs state sizes that mean nothing.
 const MAP_FROM: u64 = 1 << 20;
@@ -77,7 +77,7 @@ impl<W: Write> Encoder<W> {
         &self.packer.out
     }
 
-    /// The output. Writing to it spoils the stream.
+    /// The output. Writing to it corrupts the stream.
     pub fn get_mut(&mut self) -> &mut W {
         &mut self.packer.out
     }
@@ -103,7 +103,7 @@ impl<W: Write> Encoder<W> {
     }
 
     /// Says how long the input will probably be, so that a short one takes little memory.
-    pub(crate) fn expect(&mut self, len: u64) {
+    pub(crate) fn expect_len(&mut self, len: u64) {
         self.expected = usize::try_from(len).unwrap_or(usize::MAX).saturating_add(1);
     }
 
@@ -144,12 +144,12 @@ impl<W: Write> Encoder<W> {
         let recipe = self.packer.recipe();
         // A gzip stream has no members, so its preload runs on across them.
         if recipe.coding == Coding::Deflate {
-            let tail = &full[full.len().saturating_sub(recipe.dict_size)..];
+            let tail = &full[full.len().saturating_sub(recipe.preload)..];
             self.buffer = self.packer.buffer();
             self.buffer.reuse(tail.len() + recipe.member_size)?[..tail.len()].copy_from_slice(tail);
             (self.preload, self.filled) = (tail.len(), tail.len());
         }
-        self.packer.submit(Content::Ready(full, preload))
+        self.packer.submit(MemberInput::Ready(full, preload))
     }
 
     /// Compresses all of `input`, read straight into the members, and returns its length.
@@ -179,7 +179,7 @@ impl<W: Write> Encoder<W> {
             if meta.file_type == FileType::RegularFile {
                 let left = meta.size.saturating_sub(file.stream_position()?);
                 options.progress.0.total.add(range.end.min(left).saturating_sub(range.start));
-                self.expect(left);
+                self.expect_len(left);
             }
             let skipped = io::copy(&mut Blocking(file).take(range.start), &mut io::sink())?;
             let taken = self.read_from(&mut Blocking(file).take(range.end - range.start))?;
@@ -209,7 +209,7 @@ impl<W: Write> Encoder<W> {
             let fill = move |out: &mut [u8]| {
                 mapped::snapshot(&file, start, out, map).map(|()| vec![]).map_err(Error::from)
             };
-            self.packer.submit(Content::Later(len, Box::new(fill)))?;
+            self.packer.submit(MemberInput::Later(len, Box::new(fill)))?;
         }
         self.packer.fetch_all()?;
         file.seek(SeekFrom::Start(range.end))?;
@@ -245,7 +245,7 @@ impl<W: Write> Write for Encoder<W> {
 pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut encoder = Encoder::new(Vec::new(), options)?;
     options.progress.0.total.add(data.len() as u64);
-    encoder.expect(data.len() as u64);
+    encoder.expect_len(data.len() as u64);
     encoder.write_all(data)?;
     encoder.finish()
 }

@@ -7,12 +7,12 @@ use crate::config::options::Options;
 use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, cut_short, locate};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::platform::append::{SLACK, Tail};
-use crate::read::context::Workshop;
-use crate::read::engine::ordered::Unpacker;
+use crate::read::context::DecodeContext;
+use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::Expect;
-use crate::read::source::sequential::Through;
+use crate::read::source::sequential::Sequential;
 
 /// Decompresses a whole sarz file on the calling thread. A [`crate::stream::decoder::Decoder`] uses all cores.
 ///
@@ -55,7 +55,7 @@ pub fn decode(
     options: &Options,
 ) -> Result<usize> {
     let (mut records, mut len, mut filtered) = (Records::new(packed), 0, Vec::<Block>::new());
-    let mut allowance = Allowance::of(options);
+    let mut limit = OutputLimit::of(options);
     while let Some(header) = records.next_header()? {
         Expect::Plain.check(header.archive)?;
         if header.has(marks::VERSIONED) || options.version.is_some() || ends_in_version(packed) {
@@ -69,7 +69,7 @@ pub fn decode(
             }
             return Ok(super::reader::Reader::new(packed, options)?.copy_range(.., out)? as usize);
         } else if header.has_summary() {
-            return decode_spliced(packed, out, options);
+            return decode_deduplicated(packed, out, options);
         }
         if header.kind != Kind::Chunk {
             continue;
@@ -83,7 +83,7 @@ pub fn decode(
             let payload =
                 records.input().split_off(..header.stored_len as usize).ok_or_else(cut_short)?;
             let blocks = header.blocks(payload)?;
-            allowance.spend(raw_len as u64)?;
+            limit.spend(raw_len as u64)?;
             let missing = (len + raw_len + SLACK).saturating_sub(out.len());
             out.try_reserve(missing).map_err(|error| Error::new(ErrorKind::Limit, error))?;
             out.resize(out.len() + missing, 0);
@@ -116,12 +116,12 @@ pub fn decode(
 }
 
 /// The same for a file with references, which takes the general way.
-fn decode_spliced(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<usize> {
-    let workshop = Workshop::new(&options.clone().progress(&Default::default()));
+fn decode_deduplicated(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<usize> {
+    let context = DecodeContext::new(&options.clone().progress(&Default::default()));
     out.clear();
-    Unpacker::new(
-        Through::new(packed, Expect::Plain, &workshop),
-        &workshop,
+    OrderedDecoder::new(
+        Sequential::new(packed, Expect::Plain, &context),
+        &context,
         &options.clone().threads(1),
     )
     .for_each(|_, bytes| {

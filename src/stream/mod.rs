@@ -4,7 +4,6 @@ pub mod base;
 pub mod cache;
 pub mod decoder;
 pub mod encoder;
-pub mod lookahead;
 pub mod memory;
 pub mod reader;
 pub mod versions;

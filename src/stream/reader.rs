@@ -8,11 +8,11 @@ use crate::codec::Codec;
 use crate::config::options::Options;
 use crate::container::table::Table;
 use crate::error::Result;
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::io::source::{ReadAt, seek_target};
-use crate::read::context::Workshop;
-use crate::read::engine::ordered::Unpacker;
-use crate::read::extent_index::Atlas;
+use crate::read::context::DecodeContext;
+use crate::read::engine::ordered::OrderedDecoder;
+use crate::read::extent_index::ExtentIndex;
 use crate::read::item::no_such_chunk;
 use crate::read::source::indexed::Indexed;
 use crate::util::range::{bounds, check_start};
@@ -21,7 +21,7 @@ use crate::util::range::{bounds, check_start};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Chunk {
-    /// Its part of the data, with what references splice in after its first byte.
+    /// Its part of the data, with what references extent in after its first byte.
     pub range: Range<u64>,
     /// Its record in the sarz file.
     pub stored: Range<u64>,
@@ -48,7 +48,7 @@ pub struct Chunk {
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Reader<S: ReadAt> {
-    pub(crate) atlas: Atlas<S>,
+    pub(crate) index: ExtentIndex<S>,
     pub(crate) options: Options,
     cache: Cache,
     position: u64,
@@ -57,8 +57,9 @@ pub struct Reader<S: ReadAt> {
 impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
-        let atlas = Atlas::new(Table::open(source, options.version)?, &Workshop::new(options));
-        Ok(Self { atlas, options: options.clone(), cache: Cache::new(options), position: 0 })
+        let index =
+            ExtentIndex::new(Table::open(source, options.version)?, &DecodeContext::new(options));
+        Ok(Self { index, options: options.clone(), cache: Cache::new(options), position: 0 })
     }
 
     /// Starts anew with a cache of this size.
@@ -70,7 +71,7 @@ impl<S: ReadAt> Reader<S> {
 
     /// The bytes of data. For a directory archive, that is its files' contents end to end.
     pub fn len(&self) -> u64 {
-        self.atlas.table.data_len()
+        self.index.table.data_len()
     }
 
     /// Whether there is no data.
@@ -80,31 +81,31 @@ impl<S: ReadAt> Reader<S> {
 
     /// Whether the file is a directory archive, which [`crate::archive::Archive`] opens.
     pub fn is_archive(&self) -> bool {
-        self.atlas.table.streams.iter().all(|stream| stream.end.archive)
+        self.index.table.streams.iter().all(|stream| stream.end.archive)
     }
 
     /// The number of chunks.
     pub fn chunk_count(&self) -> u64 {
-        self.atlas.table.current().map(|stream| stream.end.chunk_count()).sum()
+        self.index.table.current().map(|stream| stream.end.chunk_count()).sum()
     }
 
     /// The chunk with this number, counted from zero.
     pub fn chunk(&self, number: u64) -> Result<Chunk> {
         let found = self.locate(number)?;
         let member_start = self
-            .atlas
+            .index
             .data_of(found.raw.start - u64::from(found.entry.place)..found.raw.end)?
             .start;
-        Ok(Chunk { range: self.atlas.data_of(found.raw)?, stored: found.stored, member_start })
+        Ok(Chunk { range: self.index.data_of(found.raw)?, stored: found.stored, member_start })
     }
 
     /// The codec of the chunk with this number, from its header.
     pub fn codec(&self, number: u64) -> Result<Codec> {
-        Ok(self.atlas.table.header(&self.locate(number)?)?.codec)
+        Ok(self.index.table.header(&self.locate(number)?)?.codec)
     }
 
     fn locate(&self, number: u64) -> Result<crate::container::table::Location> {
-        self.atlas.locate(number)?.ok_or_else(|| no_such_chunk(number, self.chunk_count()))
+        self.index.locate(number)?.ok_or_else(|| no_such_chunk(number, self.chunk_count()))
     }
 
     /// Writes `range` of the data to `out`, decoding on all cores, and returns how many bytes that
@@ -113,10 +114,10 @@ impl<S: ReadAt> Reader<S> {
         let Range { start, end } = bounds(range);
         check_start(start, self.len())?;
         let range = start..end.min(self.len());
-        Allowance::of(&self.options).spend(range.end - start)?;
+        OutputLimit::of(&self.options).spend(range.end - start)?;
         self.options.progress.0.total.add(range.end - start);
-        let feed = Indexed::new(&self.atlas, [range.clone()]);
-        Unpacker::new(feed, &self.atlas.workshop, &self.options)
+        let feed = Indexed::new(&self.index, [range.clone()]);
+        OrderedDecoder::new(feed, &self.index.context, &self.options)
             .for_each(|_, bytes| Ok(out.write_all(bytes)?))?;
         Ok(range.end - start)
     }
@@ -125,17 +126,17 @@ impl<S: ReadAt> Reader<S> {
     /// asked only at the end.
     pub fn read_at(&self, buf: &mut [u8], offset: u64) -> Result<usize> {
         let len = self.len().saturating_sub(offset).min(buf.len() as u64) as usize;
-        self.atlas.splices(offset..offset + len as u64, |splice| {
-            let part = &mut buf[(splice.at - offset) as usize..][..splice.len as usize];
-            let Some(from) = splice.from else {
+        self.index.extents(offset..offset + len as u64, |extent| {
+            let part = &mut buf[(extent.at - offset) as usize..][..extent.len as usize];
+            let Some(from) = extent.from else {
                 part.fill(0);
                 return Ok(());
             };
             let mut done = 0;
-            while done < splice.len {
+            while done < extent.len {
                 let rest = &mut part[done as usize..];
-                let at = splice.at + done;
-                done += self.cache.read(&self.atlas, &self.options, rest, from + done, at)? as u64;
+                let at = extent.at + done;
+                done += self.cache.read(&self.index, &self.options, rest, from + done, at)? as u64;
             }
             Ok(())
         })?;

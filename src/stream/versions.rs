@@ -8,7 +8,7 @@ use crate::container::record::{Kind, marks};
 use crate::container::table::Stream;
 use crate::error::Result;
 use crate::io::source::ReadAt;
-use crate::read::item::Batch;
+use crate::read::item::EntryBatch;
 use crate::util::bytes::Fields;
 
 /// One version of a file or a tree.
@@ -28,7 +28,7 @@ pub struct Version {
 impl<S: ReadAt> Reader<S> {
     /// The versions up to the one that is being read. Any file has at least one.
     pub fn versions(&self) -> Result<Vec<Version>> {
-        let (table, mut all, mut before) = (&self.atlas.table, Vec::new(), (0, 0));
+        let (table, mut all, mut before) = (&self.index.table, Vec::new(), (0, 0));
         for (number, &(count, end)) in
             (1..).zip(&table.versions).take_while(|(_, version)| version.0 <= table.streams.len())
         {
@@ -62,16 +62,16 @@ impl<S: ReadAt> Reader<S> {
         &'a self,
         stream: &'a Stream,
         kind: Kind,
-    ) -> Result<impl Iterator<Item = Result<Batch>> + 'a> {
-        let table = &self.atlas.table;
+    ) -> Result<impl Iterator<Item = Result<EntryBatch>> + 'a> {
+        let table = &self.index.table;
         Ok((0..).zip(table.after_data(stream, kind)?).map(|(number, record)| {
             let (at, header) = record?;
             crate::error::require(header.place == number, "the catalog is incomplete")?;
-            let batch = Batch::decode(
+            let batch = EntryBatch::decode(
                 &header,
                 &read_payload(&table.source, at, &header)?,
                 stream.bases.data,
-                &self.atlas.workshop,
+                &self.index.context,
             );
             batch.map_err(|error| crate::container::sequential::locate(error, at))
         }))

@@ -11,7 +11,7 @@ const AHEAD: usize = 32;
 /// Marks a name that occurs once.
 const UNIQUE: u32 = 1 << 31;
 
-/// Sorts the suffixes of a string of so many names into an array, with scratch space.
+/// Sorts the suffixes of a string of this many names into an array, with scratch space.
 pub type Sort = fn(&[u32], usize, &mut [u32], &mut [u32]);
 
 /// Reorders the marked substrings at the front of `order` by their whole suffixes.

@@ -12,27 +12,27 @@ use crossbeam_channel::{Receiver, bounded};
 
 use super::analyze::{Analysis, ChunkAnalysis};
 use super::framing::Framing;
-use super::task::{Content, Part, Shared};
+use super::task::{MemberInput, Part, Shared};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::config::levels;
 use crate::config::options::Options;
 use crate::container::record::{Header, marks};
 use crate::container::summary::{Ends, Lineage};
 use crate::dedup::anchors::{self, Anchor};
-use crate::dedup::deduplicator::{MAX_HISTORY, Sieve, Sifted};
-use crate::dedup::matcher::{Finder, TABLE_MEMORY};
+use crate::dedup::deduplicator::{DedupedMember, Deduplicator, MAX_HISTORY};
+use crate::dedup::matcher::{DedupMatcher, TABLE_MEMORY};
 use crate::error::{Remedy, Result};
 use crate::format::sarz::batch::BatchCoder;
-use crate::platform::append::Recycler;
+use crate::platform::append::BufferPool;
 use crate::platform::buffer::Buffer;
 use crate::runtime::pool::STACK;
 use crate::runtime::progress::{Progress, Stage};
-use crate::runtime::workers::{Alarm, Budget, Crew};
+use crate::runtime::workers::{Budget, CancelToken, Workers};
 
-/// So many stretches of input are fetched and scanned for anchors ahead of the sieve.
+/// This many stretches of input are fetched and scanned for anchors ahead of the deduplicator.
 const SCANS: usize = 2;
 
-/// How many members keep so many workers busy, where none has more than `member` bytes.
+/// How many members keep this many workers busy, where none has more than `member` bytes.
 pub fn members_under_way(recipe: &Recipe, workers: usize, member: usize) -> usize {
     // Short members end out of step, so it takes a few more of them.
     workers.div_ceil(recipe.member_size.div_ceil(recipe.chunk_size))
@@ -40,14 +40,14 @@ pub fn members_under_way(recipe: &Recipe, workers: usize, member: usize) -> usiz
         + if member <= 4 << 20 { 2 } else { 1 }
 }
 
-/// The memory that so many workers take, on an input of `total` bytes, without any history.
+/// The memory that this many workers take, on an input of `total` bytes, without any history.
 pub fn memory_for(recipe: &Recipe, verify: bool, workers: usize, total: Option<u64>) -> u64 {
     let member = total.unwrap_or(u64::MAX).min(recipe.member_size as u64) as usize;
     let checking = if verify { recipe.verify_memory(member) } else { 0 };
     let members = total.map_or(u64::MAX, |total| total.div_ceil(recipe.member_size as u64));
     let held = members.min(members_under_way(recipe, workers, member) as u64 + 1) * member as u64;
     let sifting =
-        recipe.far.map_or(0, |_| TABLE_MEMORY + (SCANS as u64 + 2) * member as u64 * 9 / 8);
+        recipe.dedup.map_or(0, |_| TABLE_MEMORY + (SCANS as u64 + 2) * member as u64 * 9 / 8);
     // A worker that waits for another's part of its chunk may start a further one.
     let coding = workers + usize::from(recipe.sorts() && workers > 1 && members > workers as u64);
     (coding * (recipe.worker_memory(member) + checking + STACK)) as u64 + held + held / 2 + sifting
@@ -64,7 +64,7 @@ pub fn useful_workers(recipe: &Recipe, total: u64) -> usize {
 
 /// The workers, once the first member has shown how many fit.
 struct Running {
-    crew: Crew,
+    workers: Workers,
     shared: Arc<Shared>,
     max_pending: usize,
 }
@@ -74,7 +74,7 @@ impl Running {
         if self.shared.inline {
             task()
         } else {
-            self.crew.threads()?.spawn_fifo(task)
+            self.workers.threads()?.spawn_fifo(task)
         }
         Ok(())
     }
@@ -82,13 +82,13 @@ impl Running {
 
 /// What a version builds on.
 #[derive(Default)]
-pub struct Past {
+pub struct Base {
     /// The end records of the streams before it.
     pub ends: Ends,
-    /// Their own bytes.
-    pub own_len: u64,
+    /// Their unique bytes.
+    pub unique_len: u64,
     /// A finder that knows those, if one is at hand.
-    pub finder: Option<Finder>,
+    pub matcher: Option<DedupMatcher>,
 }
 
 /// The caller's side of a compression.
@@ -98,14 +98,14 @@ pub struct Packer<W> {
     recipe: Recipe,
     options: Options,
     framing: Framing,
-    buffers: Recycler,
+    buffers: BufferPool,
     running: Option<Running>,
-    /// With far repeats: the input that is being scanned, and the sieve that it goes through.
-    scans: VecDeque<Receiver<(Sifted, Vec<Anchor>)>>,
-    sieve: Option<Box<Sieve>>,
-    past: Past,
+    /// With deduplication: the input that is being scanned, and the deduplicator that it goes through.
+    scans: VecDeque<Receiver<(DedupedMember, Vec<Anchor>)>>,
+    deduplicator: Option<Box<Deduplicator>>,
+    base: Base,
     /// Whether the history is kept small, and does without a temporary file that fails.
-    is_thrifty: bool,
+    bounds_history: bool,
     /// The members queued so far.
     queued: usize,
     /// For each member under way, the results still to write.
@@ -127,47 +127,54 @@ impl<W: Write> Packer<W> {
             buffers,
             running: None,
             scans: VecDeque::new(),
-            sieve: None,
-            past: Past::default(),
-            is_thrifty: false,
+            deduplicator: None,
+            base: Base::default(),
+            bounds_history: false,
             queued: 0,
             pending,
             analysis: None,
         }
     }
 
-    /// Makes the stream a version of this `time`, which follows `past`.
-    pub fn version(mut self, past: Past, time: i64) -> Self {
-        let builds = past.ends.count() > 0;
-        self.recipe.far = Some(if builds {
-            levels::reach_for_changes(&self.recipe)
+    /// Makes the stream a version of this `time`, which follows `base`.
+    pub fn version(mut self, base: Base, time: i64) -> Self {
+        let builds = base.ends.count() > 0;
+        self.recipe.dedup = Some(if builds {
+            levels::dedup_for_changes(&self.recipe)
         } else {
-            levels::reach(&self.recipe)
+            levels::dedup(&self.recipe)
         });
         if let Framing::Sarz(writer) = &mut self.framing {
             (writer.marks, writer.lineage) = (
                 marks::LINKED | marks::VERSIONED | if builds { marks::DEPENDENT } else { 0 },
-                Lineage::after(&past.ends, time),
+                Lineage::after(&base.ends, time),
             );
         }
-        Self { past, ..self }
+        Self { base, ..self }
     }
 
-    /// Lets a version that is not asked to find far repeats do without a temporary file.
-    pub fn thrifty(self) -> Self {
-        Self { is_thrifty: !self.options.long, ..self }
+    /// Lets a version that is not asked to find long-range duplicates do without a temporary file.
+    pub fn bounding_history(self) -> Self {
+        Self { bounds_history: !self.options.long, ..self }
     }
 
     /// Lets a version, once it has started, refer to these own `bytes` at `offset` of its past.
-    pub fn learn(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let (Some(sieve), Some(reach)) = (&mut self.sieve, self.recipe.far) else { return Ok(()) };
-        sieve.finder.keep(bytes, 0..bytes.len(), &anchors::find(bytes, reach.rarity), offset)
+    pub fn index_bytes(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let (Some(deduplicator), Some(reach)) = (&mut self.deduplicator, self.recipe.dedup) else {
+            return Ok(());
+        };
+        deduplicator.matcher.keep(
+            bytes,
+            0..bytes.len(),
+            &anchors::find(bytes, reach.anchor_log),
+            offset,
+        )
     }
 
     /// Gives a version of a tree its number of `entries`, and its records of removals and stamps.
-    pub fn annex(&mut self, entries: u64, records: Vec<(Header, Vec<u8>)>) {
+    pub fn set_trailing_records(&mut self, entries: u64, records: Vec<(Header, Vec<u8>)>) {
         if let Framing::Sarz(writer) = &mut self.framing {
-            (writer.lineage.entries, writer.annex) = (entries, records);
+            (writer.lineage.entries, writer.trailing_records) = (entries, records);
         }
     }
 
@@ -182,7 +189,7 @@ impl<W: Write> Packer<W> {
         &self.recipe
     }
 
-    /// A buffer for [`Content::Ready`].
+    /// A buffer for [`MemberInput::Ready`].
     pub fn buffer(&self) -> Buffer<u8> {
         self.buffers.take()
     }
@@ -194,10 +201,10 @@ impl<W: Write> Packer<W> {
         }
         let (recipe, budget) = (self.recipe, Budget::of(&self.options));
         let member = total.unwrap_or(u64::MAX).min(recipe.member_size as u64) as usize;
-        let history = recipe.far.map_or(0, |_| {
+        let history = recipe.dedup.map_or(0, |_| {
             MAX_HISTORY
                 .min(budget.memory / 8)
-                .min(total.unwrap_or(u64::MAX).saturating_add(self.past.own_len))
+                .min(total.unwrap_or(u64::MAX).saturating_add(self.base.unique_len))
         });
         let memory =
             |workers: usize| memory_for(&recipe, self.options.verify, workers, total) + history;
@@ -207,34 +214,36 @@ impl<W: Write> Packer<W> {
         let useful = total.map_or(usize::MAX, |total| useful_workers(&recipe, total));
         let fitting = (2..=budget.threads)
             .take_while(|&workers| memory(workers.min(useful)) <= budget.memory);
-        if let Some(reach) = recipe.far {
-            let finder = self
-                .past
-                .finder
+        if let Some(reach) = recipe.dedup {
+            let matcher = self
+                .base
+                .matcher
                 .take()
-                .map_or_else(|| Finder::new(reach, recipe.member_size, history), Ok)?;
-            let mut sieve = Sieve::new(recipe, reach, finder, self.past.own_len, &self.buffers);
-            if self.is_thrifty {
-                sieve.finder.history.may_forget = true;
-                sieve.oldest_page = Some(self.past.own_len.div_ceil(crate::dedup::history::PAGE));
+                .map_or_else(|| DedupMatcher::new(reach, recipe.member_size, history), Ok)?;
+            let mut deduplicator =
+                Deduplicator::new(recipe, reach, matcher, self.base.unique_len, &self.buffers);
+            if self.bounds_history {
+                deduplicator.matcher.history.may_forget = true;
+                deduplicator.oldest_page =
+                    Some(self.base.unique_len.div_ceil(crate::dedup::history::PAGE));
             }
-            self.sieve = Some(Box::new(sieve));
+            self.deduplicator = Some(Box::new(deduplicator));
         }
-        let crew = Crew::new(&self.options, fitting.last().unwrap_or(1), useful);
+        let workers = Workers::new(&self.options, fitting.last().unwrap_or(1), useful);
         let shared = Arc::new(Shared {
             recipe,
             verify: self.options.verify,
             detailed: self.analysis.is_some(),
             progress: self.options.progress.clone(),
-            alarm: crew.alarm.clone(),
+            cancel: workers.cancel.clone(),
             buffers: self.buffers.clone(),
             encoders: self.options.scratch().encoders,
             inline: useful == 1,
             batches: BatchCoder::new(&recipe, self.options.verify),
         });
         self.running = Some(Running {
-            max_pending: members_under_way(&recipe, crew.count(), member),
-            crew,
+            max_pending: members_under_way(&recipe, workers.count(), member),
+            workers,
             shared,
         });
         Ok(())
@@ -246,10 +255,10 @@ impl<W: Write> Packer<W> {
     }
 
     /// Queues a member's worth of data, after writing earlier ones until there is room for it.
-    pub fn submit(&mut self, content: Content) -> Result<()> {
+    pub fn submit(&mut self, content: MemberInput) -> Result<()> {
         self.start(None)?;
         let Some(running @ Running { shared, .. }) =
-            self.running.as_ref().filter(|_| self.sieve.is_some())
+            self.running.as_ref().filter(|_| self.deduplicator.is_some())
         else {
             return self.queue(content);
         };
@@ -259,14 +268,14 @@ impl<W: Write> Packer<W> {
                 content.fetch(&shared.buffers).map(|(input, _)| {
                     (
                         anchors::find(
-                            &input.own,
-                            shared.recipe.far.map_or(0, |reach| reach.rarity),
+                            &input.unique,
+                            shared.recipe.dedup.map_or(0, |reach| reach.anchor_log),
                         ),
                         input,
                     )
                 })
             };
-            if let Some((anchors, input)) = shared.alarm.guard(scan) {
+            if let Some((anchors, input)) = shared.cancel.guard(scan) {
                 _ = sender.send((input, anchors));
             }
         })?;
@@ -277,29 +286,29 @@ impl<W: Write> Packer<W> {
     /// Sifts input until no more than `keep` scans are under way. With `ends`, the member is closed;
     /// it says whether that is the end of the stream.
     fn sift(&mut self, keep: usize, ends: Option<bool>) -> Result<()> {
-        let Some(alarm) = self.alarm() else { return Ok(()) };
-        while let Some(sieve) = &mut self.sieve {
+        let Some(cancel) = self.cancel() else { return Ok(()) };
+        while let Some(deduplicator) = &mut self.deduplicator {
             let scan = (self.scans.len() > keep).then(|| self.scans.pop_front()).flatten();
             if let Some(scan) = &scan {
-                let (input, anchors) = scan.recv().map_err(|_| alarm.reason())?;
-                let spared = alarm
-                    .guard(|| sieve.take(&input.own, &anchors, input.batches))
-                    .ok_or_else(|| alarm.reason())?;
+                let (input, anchors) = scan.recv().map_err(|_| cancel.reason())?;
+                let spared = cancel
+                    .guard(|| deduplicator.take(&input.unique, &anchors, input.batches))
+                    .ok_or_else(|| cancel.reason())?;
                 [&self.options.progress.0.raw, &self.options.progress.0.settled]
                     .iter()
                     .for_each(|counter| counter.add(spared));
-                self.buffers.give(input.own);
+                self.buffers.give(input.unique);
             } else if ends.is_some() {
-                sieve.close();
+                deduplicator.close();
             }
-            for member in std::mem::take(&mut sieve.ready) {
+            for member in std::mem::take(&mut deduplicator.ready) {
                 // A lone member without references needs nothing of format 2.
                 if self.queued == 0
                     && (scan.is_some() || ends != Some(true) || member.map.is_some())
                 {
                     self.framing.mark(marks::LINKED);
                 }
-                self.queue(Content::Sifted(member))?;
+                self.queue(MemberInput::Deduped(member))?;
             }
             if scan.is_none() {
                 break;
@@ -308,11 +317,11 @@ impl<W: Write> Packer<W> {
         Ok(())
     }
 
-    fn alarm(&self) -> Option<Alarm> {
-        self.running.as_ref().map(|running| running.crew.alarm.clone())
+    fn cancel(&self) -> Option<CancelToken> {
+        self.running.as_ref().map(|running| running.workers.cancel.clone())
     }
 
-    fn queue(&mut self, content: Content) -> Result<()> {
+    fn queue(&mut self, content: MemberInput) -> Result<()> {
         self.make_room()?;
         let (senders, receivers) =
             (0..=self.recipe.chunks(content.size()).len()).map(|_| bounded(1)).unzip();
@@ -325,16 +334,16 @@ impl<W: Write> Packer<W> {
 
     /// Writes members until no more than `keep` are under way. After an error, so does every call.
     fn drain(&mut self, keep: usize) -> Result<()> {
-        let Some(alarm) = self.alarm() else { return Ok(()) };
-        alarm.check()?;
+        let Some(cancel) = self.cancel() else { return Ok(()) };
+        cancel.check()?;
         while self.pending.len() > keep {
             let (progress, number) =
                 (self.options.progress.clone(), self.queued - self.pending.len());
             for result in self.pending.pop_front().into_iter().flatten() {
-                for part in result.recv().map_err(|_| alarm.reason())? {
+                for part in result.recv().map_err(|_| cancel.reason())? {
                     progress
                         .timed(number, Stage::Write, || self.write(part))
-                        .inspect_err(|error| alarm.raise(error.duplicate()))?;
+                        .inspect_err(|error| cancel.raise(error.duplicate()))?;
                 }
             }
         }
@@ -356,7 +365,8 @@ impl<W: Write> Packer<W> {
 
     /// Waits until all input so far has been fetched.
     pub fn fetch_all(&mut self) -> Result<()> {
-        self.sift(0, None).and_then(|()| if self.sieve.is_some() { Ok(()) } else { self.drain(0) })
+        self.sift(0, None)
+            .and_then(|()| if self.deduplicator.is_some() { Ok(()) } else { self.drain(0) })
     }
 
     /// Writes all members so far.
@@ -372,19 +382,19 @@ impl<W: Write> Packer<W> {
     }
 
     /// Writes everything that is left, and returns what a further version would build on.
-    pub fn end(&mut self) -> Result<Past> {
+    pub fn end(&mut self) -> Result<Base> {
         self.sift(0, Some(true))?;
         self.drain(0)?;
         let end = self.framing.finish(&mut Counted(&mut self.out, &self.options.progress))?;
         self.out.flush()?;
-        let Past { mut ends, own_len, .. } = std::mem::take(&mut self.past);
+        let Base { mut ends, unique_len, .. } = std::mem::take(&mut self.base);
         if let Some(end) = end {
             ends.push(end);
         }
-        Ok(Past {
+        Ok(Base {
             ends,
-            own_len: own_len + end.map_or(0, |end| end.raw_offset),
-            finder: self.sieve.take().map(|sieve| sieve.finder),
+            unique_len: unique_len + end.map_or(0, |end| end.raw_offset),
+            matcher: self.deduplicator.take().map(|deduplicator| deduplicator.matcher),
         })
     }
 }

@@ -13,48 +13,50 @@ use crate::codec::payload::{Label, blocks_of};
 use crate::codec::recipe::{Coding, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec, choose, survey};
 use crate::container::record::{Header, Kind};
-use crate::dedup::deduplicator::Sifted;
+use crate::dedup::deduplicator::DedupedMember;
 use crate::error::Result;
 use crate::format::sarz::batch::BatchCoder;
-use crate::platform::append::Recycler;
+use crate::platform::append::BufferPool;
 use crate::platform::buffer::Buffer;
-use crate::runtime::par_map::spread;
-use crate::runtime::pool::Shelf;
+use crate::runtime::par_map::par_map;
+use crate::runtime::pool::ObjectPool;
 use crate::runtime::progress::{Progress, Stage};
-use crate::runtime::workers::Alarm;
+use crate::runtime::workers::CancelToken;
 
 /// Fills a member on a worker, and returns the batches of directory entries that go before it.
 pub type Fill = Box<dyn FnOnce(&mut [u8]) -> Result<Vec<Vec<u8>>> + Send>;
 
 /// The bytes of a member.
-pub enum Content {
-    /// These, of which the first so many are only a preload. Only DEFLATE has one here.
+pub enum MemberInput {
+    /// These, of which the first this many are only a preload. Only DEFLATE has one here.
     Ready(Buffer<u8>, usize),
-    /// So many, which a worker fetches.
+    /// This many, which a worker fetches.
     Later(usize, Fill),
-    /// What is left when far repeats are taken out.
-    Sifted(Sifted),
+    /// What is left when duplicates are taken out.
+    Deduped(DedupedMember),
 }
 
-impl Content {
+impl MemberInput {
     /// The bytes to code.
     pub fn size(&self) -> usize {
         match self {
             Self::Ready(buffer, preload) => buffer.len() - preload,
             Self::Later(len, _) => *len,
-            Self::Sifted(sifted) => sifted.own.len(),
+            Self::Deduped(deduped) => deduped.unique.len(),
         }
     }
 
     /// The member, and the length of its preload.
-    pub fn fetch(self, buffers: &Recycler) -> Result<(Sifted, usize)> {
+    pub fn fetch(self, buffers: &BufferPool) -> Result<(DedupedMember, usize)> {
         Ok(match self {
-            Self::Ready(own, preload) => (Sifted { own, ..Sifted::default() }, preload),
-            Self::Later(len, fill) => {
-                let mut own = buffers.take();
-                (Sifted { batches: fill(own.reuse(len)?)?, map: None, own }, 0)
+            Self::Ready(unique, preload) => {
+                (DedupedMember { unique, ..DedupedMember::default() }, preload)
             }
-            Self::Sifted(sifted) => (sifted, 0),
+            Self::Later(len, fill) => {
+                let mut unique = buffers.take();
+                (DedupedMember { batches: fill(unique.reuse(len)?)?, map: None, unique }, 0)
+            }
+            Self::Deduped(deduped) => (deduped, 0),
         })
     }
 }
@@ -74,16 +76,16 @@ pub struct Shared {
     pub verify: bool,
     pub detailed: bool,
     pub progress: Progress,
-    pub alarm: Alarm,
-    pub buffers: Recycler,
-    pub encoders: Arc<Shelf<ChunkEncoder>>,
+    pub cancel: CancelToken,
+    pub buffers: BufferPool,
+    pub encoders: Arc<ObjectPool<ChunkEncoder>>,
     /// Whether the caller does the one task there is, so that no thread need start.
     pub inline: bool,
     pub batches: BatchCoder,
 }
 
 /// A filtered member, whose buffer goes back when its last chunk is done.
-struct Snapshot(Buffer<u8>, Recycler);
+struct Snapshot(Buffer<u8>, BufferPool);
 
 impl Drop for Snapshot {
     fn drop(&mut self) {
@@ -93,15 +95,15 @@ impl Drop for Snapshot {
 
 impl Shared {
     /// The first sender takes the member's entries and map, the others its chunks. A task that fails
-    /// raises the alarm before it drops its sender.
+    /// cancels the work before it drops its sender.
     pub fn run_member(
         self: Arc<Self>,
         number: usize,
-        content: Content,
+        content: MemberInput,
         senders: Vec<Sender<Vec<Part>>>,
     ) {
         let prepare = || {
-            let (Sifted { batches, map, own: mut buffer }, preload) =
+            let (DedupedMember { batches, map, unique: mut buffer }, preload) =
                 content.fetch(&self.buffers)?;
             let labels = if self.recipe.coding == Coding::Deflate {
                 Vec::new()
@@ -116,7 +118,7 @@ impl Shared {
             Ok((Arc::new(Snapshot(buffer, self.buffers.clone())), preload, labels, beside?))
         };
         let Some((snapshot, preload, labels, beside)) =
-            self.alarm.guard(|| self.progress.timed(number, Stage::Prepare, prepare))
+            self.cancel.guard(|| self.progress.timed(number, Stage::Prepare, prepare))
         else {
             return;
         };
@@ -139,7 +141,8 @@ impl Shared {
                         &stretches,
                     )
                 };
-                let parts = shared.alarm.guard(|| shared.progress.timed(number, Stage::Code, code));
+                let parts =
+                    shared.cancel.guard(|| shared.progress.timed(number, Stage::Code, code));
                 drop(snapshot);
                 _ = parts.map(|parts| sender.send(parts));
             };
@@ -170,7 +173,7 @@ impl Shared {
         let mut bounds: Vec<_> =
             [chunk.start].into_iter().chain(inner).chain([chunk.end]).collect();
         bounds.dedup();
-        let parts = spread(bounds.windows(2), |bounds| {
+        let parts = par_map(bounds.windows(2), |bounds| {
             let floor = dense
                 .iter()
                 .rfind(|stretch| stretch.start <= bounds[0])
@@ -200,7 +203,7 @@ impl Shared {
             let left =
                 uncounted.fetch_update(Relaxed, Relaxed, |left| Some(left.saturating_sub(bytes)));
             self.progress.advance(left.unwrap_or(0).min(bytes) as u64);
-            self.alarm.check()
+            self.cancel.check()
         };
         let origin = chunk.start.saturating_sub(self.recipe.reach()).max(floor);
         let code = |codec: Option<Codec>, part: Range<usize>| {
@@ -235,7 +238,7 @@ impl Shared {
             Coding::Smallest => choose::candidates(&member[chunk.clone()], |codec, window| {
                 let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
                 let trial =
-                    Job { window, start: 0, origin: 0, labels, go_on: &|_| self.alarm.check() };
+                    Job { window, start: 0, origin: 0, labels, go_on: &|_| self.cancel.check() };
                 Ok(self.encode(Some(codec), trial, false)?.payload.len())
             })?
             .into_iter()
@@ -254,11 +257,11 @@ impl Shared {
             .into_iter()
             .flatten()
             .collect();
-            spread(bounds.windows(2), |bounds| code(codec, bounds[0]..bounds[1]))
+            par_map(bounds.windows(2), |bounds| code(codec, bounds[0]..bounds[1]))
                 .into_iter()
                 .collect()
         };
-        let attempts = spread(codecs, attempt).into_iter().collect::<Result<Vec<_>>>()?;
+        let attempts = par_map(codecs, attempt).into_iter().collect::<Result<Vec<_>>>()?;
         count(chunk.len())?;
         Ok(attempts
             .into_iter()
@@ -302,7 +305,8 @@ impl Part {
 /// The long runs of blocks that need no search, where the recipe is free to cut chunks and would sort.
 fn dense_stretches(recipe: &Recipe, len: usize, labels: &[Vec<Label>]) -> Vec<Range<usize>> {
     let blocks = recipe.chunks(len).into_iter().flat_map(blocks_of).zip(labels.iter().flatten());
-    let dense = blocks.filter(|(_, label)| label.is_dense && recipe.halves && recipe.thorough);
+    let dense =
+        blocks.filter(|(_, label)| label.is_dense && recipe.split_short && recipe.slow_filters);
     let mut runs: Vec<_> = dense.map(|(block, _)| block).collect();
     runs.dedup_by(|next, kept| {
         (next.start == kept.end && kept.len() < 16 * BLOCK_SIZE)

@@ -7,7 +7,7 @@ use sarz::archive::{self, Archive, Settings};
 use sarz::internals::container::record::Kind;
 use sarz::internals::container::scan;
 use sarz::internals::source::{At, Shared};
-use sarz::internals::{decrypt_at::Opened, report::DamageReport};
+use sarz::internals::{decrypt_at::DecryptAt, report::DamageReport};
 use sarz::{Codec, Decoder, ErrorKind, Options, Reader};
 
 use crate::data::{self, Rng};
@@ -174,7 +174,7 @@ fn no_cut_or_flip_of_an_encrypted_file_yields_a_wrong_byte() {
     let sealed = Scratch::new().pipe(&format!("--recipient {}", key.to_public()), b"precious").ok();
     let open = |bytes: Vec<u8>| {
         let keys = |_| Ok(vec![Box::new(key.clone()) as _]);
-        let opened = Opened::new(std::sync::Arc::new(bytes) as Shared, false, keys)?;
+        let opened = DecryptAt::new(std::sync::Arc::new(bytes) as Shared, false, keys)?;
         Ok::<_, sarz::Error>(std::io::read_to_string(Decoder::new(
             At(opened, 0),
             &Options::new().threads(1),

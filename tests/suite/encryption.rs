@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use age::secrecy::ExposeSecret;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sarz::ReadAt;
-use sarz::internals::decrypt_at::Opened;
+use sarz::internals::decrypt_at::DecryptAt;
 
 use crate::data;
 use crate::harness::{SARZ, Scratch, needs, wait_until};
@@ -334,7 +334,7 @@ fn a_reader_that_waits_for_its_source_holds_up_no_other() {
     let raw = data::random(3 << 16, 5);
     let source = Paired { bytes: under_passphrase("words", &raw), ..Paired::default() };
     let keys = |_| Ok(vec![Box::new(age::scrypt::Identity::new("words".into())) as _]);
-    let opened = Opened::new(&source, false, keys).unwrap();
+    let opened = DecryptAt::new(&source, false, keys).unwrap();
     source.is_armed.store(true, SeqCst);
     let check = |offset: usize| {
         let mut bytes = [0; 100];

@@ -19,7 +19,7 @@ const PER_NAME: u64 = 64;
 
 /// The account of one operation. Clones share it.
 #[derive(Clone)]
-pub struct Tally(Arc<Account>);
+pub struct EntryBudget(Arc<Account>);
 
 struct Account {
     options: Options,
@@ -29,9 +29,9 @@ struct Account {
 }
 
 /// Memory that counts until this is dropped.
-pub struct Held(Tally, u64);
+pub struct Held(EntryBudget, u64);
 
-impl Tally {
+impl EntryBudget {
     pub fn new(options: &Options) -> Self {
         let (memory, held, described) = Default::default();
         Self(Arc::new(Account { options: options.clone(), memory, held, described }))

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::archive::entry::{Entry, EntryKind, Owner, Relation};
 use crate::container::record::MAX_OFFSET;
 use crate::error::{Error, Result, require};
-use crate::read::item::Batch;
+use crate::read::item::EntryBatch;
 use crate::util::bytes::{Fields, first_zero, put_counted, put_varint, unzigzag, zigzag};
 
 /// The longest path, link target and attribute value.
@@ -132,7 +132,7 @@ struct Columns<'a> {
 }
 
 impl<'a> Columns<'a> {
-    fn of(batch: &'a Batch) -> Result<Self> {
+    fn of(batch: &'a EntryBatch) -> Result<Self> {
         let mut input = Fields(&batch.bytes);
         let count = input.bounded(MAX_ENTRIES)?;
         let start = batch.raw_base + offset(&mut input, MAX_OFFSET)?;
@@ -144,13 +144,13 @@ impl<'a> Columns<'a> {
 }
 
 /// Whether the first entry of `batch` repeats the last one of the batch before.
-pub fn continues(batch: &Batch) -> Result<bool> {
+pub fn continues(batch: &EntryBatch) -> Result<bool> {
     Ok(Columns::of(batch)?.rest.byte()? >> 3 & 3 != Relation::Unrelated as u8)
 }
 
 /// Whether a path in `batch` is `wanted`. This reads only the paths, and does not check their
 /// names.
-pub fn has_path(batch: &Batch, mut wanted: impl FnMut(&[u8]) -> bool) -> Result<bool> {
+pub fn has_path(batch: &EntryBatch, mut wanted: impl FnMut(&[u8]) -> bool) -> Result<bool> {
     let Columns { count, mut paths, .. } = Columns::of(batch)?;
     let (mut path, mut path_bytes) = (Vec::new(), 0);
     for _ in 0..count {
@@ -204,7 +204,7 @@ impl Parser {
     /// Shows each entry of `batch` to `visit`.
     pub fn read(
         &mut self,
-        batch: &Batch,
+        batch: &EntryBatch,
         mut visit: impl FnMut(&Entry) -> Result<()>,
     ) -> Result<()> {
         let Columns { count, start, mut paths, mut sizes, mut rest } = Columns::of(batch)?;
@@ -386,7 +386,7 @@ pub fn write_paths<'a>(paths: impl Iterator<Item = &'a [u8]>) -> Vec<Vec<u8>> {
 }
 
 /// Shows `visit` the paths in a batch of removals.
-pub fn read_paths(batch: &Batch, mut visit: impl FnMut(&[u8])) -> Result<()> {
+pub fn read_paths(batch: &EntryBatch, mut visit: impl FnMut(&[u8])) -> Result<()> {
     let (mut input, mut path, mut bytes) = (Fields(&batch.bytes), Vec::new(), 0);
     while !input.0.is_empty() {
         next_path(&mut input, &mut path, &mut bytes)?;

@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
-use super::budget::{Held, Tally};
+use super::budget::{EntryBudget, Held};
 use super::encoding::Parser;
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::select::pattern::Selection;
 use crate::archive::settings::Settings;
 use crate::error::{Result, require};
-use crate::io::limit::Allowance;
-use crate::read::item::Batch;
+use crate::io::limit::OutputLimit;
+use crate::read::item::EntryBatch;
 
 /// One or more entries with the same contents. Each relates to the one before it in the group.
 pub struct Group(Vec<Entry>, Held);
@@ -25,26 +25,22 @@ impl std::ops::Deref for Group {
 /// Picks entries as the settings say, and counts them against the limits.
 pub struct Picker {
     pub selection: Selection,
-    pub tally: Tally,
-    allowance: Allowance,
+    pub budget: EntryBudget,
+    limit: OutputLimit,
     no_xattrs: bool,
 }
 
 impl Picker {
     pub fn new(settings: &Settings) -> Self {
-        let (tally, allowance) = (Tally::new(&settings.options), Allowance::of(&settings.options));
-        Self {
-            selection: Selection::new(settings),
-            tally,
-            allowance,
-            no_xattrs: settings.no_xattrs,
-        }
+        let (budget, limit) =
+            (EntryBudget::new(&settings.options), OutputLimit::of(&settings.options));
+        Self { selection: Selection::new(settings), budget, limit, no_xattrs: settings.no_xattrs }
     }
 
     /// `entry` as the reader wants it, if it does. Its contents are not counted.
     pub fn pick_name(&mut self, entry: &Entry) -> Result<Option<Entry>> {
         let Some(path) = self.selection.pick(&entry.path) else { return Ok(None) };
-        self.tally.describe(entry)?;
+        self.budget.describe(entry)?;
         Ok(Some(self.adapt(entry, path)))
     }
 
@@ -59,7 +55,7 @@ impl Picker {
 
     /// Counts contents that will be put out.
     pub fn spend(&mut self, size: u64) -> Result<()> {
-        self.allowance.spend(size)
+        self.limit.spend(size)
     }
 
     /// As [`Self::pick_name`], for a reader that will put the contents out.
@@ -98,7 +94,7 @@ impl Groups {
     }
 
     /// Takes in a batch.
-    pub fn push(&mut self, batch: &Batch) -> Result<()> {
+    pub fn push(&mut self, batch: &EntryBatch) -> Result<()> {
         let Self { parser, picker, ready, open, bond, passed, lacks_file } = self;
         parser.read(batch, |entry| {
             require(
@@ -110,7 +106,7 @@ impl Groups {
             if let Some(entry) = picker.pick(entry)? {
                 *lacks_file &= entry.kind != EntryKind::File;
                 let group =
-                    open.get_or_insert_with(|| Group(Vec::with_capacity(1), picker.tally.hold()));
+                    open.get_or_insert_with(|| Group(Vec::with_capacity(1), picker.budget.hold()));
                 group.1.add(entry.footprint())?;
                 group.0.push(Entry { relation: std::mem::replace(bond, Relation::Link), ..entry });
             }

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::io::{self, BufReader, Read, Write};
 
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::encoding;
 use crate::archive::entry::{Entry, EntryKind, normalized, relate};
 use crate::archive::settings::Settings;
@@ -45,7 +45,7 @@ const COMPARED: u64 = 1 << 20;
 pub struct Builder<W: Write> {
     out: W,
     settings: Settings,
-    tally: Tally,
+    budget: EntryBudget,
     data: Encoder<Spool>,
     len: u64,
     /// Each entry, with the numbers of the first that has its contents and of the first that is its file.
@@ -68,7 +68,7 @@ impl<W: Write> Builder<W> {
         Ok(Self {
             out,
             settings: settings.clone(),
-            tally: Tally::new(&settings.options),
+            budget: EntryBudget::new(&settings.options),
             data: Encoder::new(Spool::default(), &settings.options)?,
             len: 0,
             entries: Vec::new(),
@@ -94,7 +94,7 @@ impl<W: Write> Builder<W> {
         let path = entry.path().to_owned();
         let (entry, firsts, hash) =
             self.take(entry, contents).map_err(|error| error.about(path))?;
-        self.tally.keep(entry.footprint() + entry.path.len() as u64 + 128)?;
+        self.budget.keep(entry.footprint() + entry.path.len() as u64 + 128)?;
         self.settings.on_entry.inspect(|show| show(&entry));
         self.originals.extend(hash.map(|hash| (hash, self.entries.len())));
         self.latest.insert(entry.path.clone(), self.entries.len());
@@ -193,7 +193,7 @@ impl<W: Write> Builder<W> {
                 let span = Span::parse(&records.small)?;
                 member.push((header, records.small.to_vec()));
                 end = span.end();
-                if span.own > 0 {
+                if span.unique > 0 {
                     continue;
                 }
             } else if !is_end {

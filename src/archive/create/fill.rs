@@ -18,7 +18,7 @@ use crate::archive::entry::Relation;
 use crate::error::{Error, Remedy, Result};
 use crate::util::mutex::lock;
 use crate::write::pipeline::Packer;
-use crate::write::task::Content;
+use crate::write::task::MemberInput;
 
 /// What became of a file that could not be read as it was found, from the mildest to the final.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,7 +47,7 @@ impl Sources {
             let sources = Arc::clone(self);
             let end = total.min(start + size as u64);
             let fill = move |out: &mut [u8]| Ok(sources.fill(start, out, end == total));
-            packer.submit(Content::Later((end - start) as usize, Box::new(fill)))?;
+            packer.submit(MemberInput::Later((end - start) as usize, Box::new(fill)))?;
         }
         packer.fetch_all()?;
         self.check_whole().or_else(|torn| packer.flush().and(Err(torn)))

@@ -36,7 +36,7 @@ use super::entry::Entry;
 use super::settings::{Outcome, Settings};
 use crate::config::options::Format;
 use crate::error::{Remedy, Result};
-use crate::runtime::workers::{Crew, contain};
+use crate::runtime::workers::{Workers, contain};
 use crate::stream::encoder::Encoder;
 use crate::util::mutex::lock;
 use crate::write::pipeline::Packer;
@@ -54,7 +54,7 @@ const WIDE_FROM: u64 = 64 << 20;
 /// An archive is started at most so often. Each attempt leaves out all files that tore in earlier ones.
 const ATTEMPTS: usize = 5;
 
-/// Whether a tree of so many entries and bytes gets the wider window.
+/// Whether a tree of this many entries and bytes gets the wider window.
 pub(crate) fn is_wide(entries: usize, bytes: u64) -> bool {
     entries <= CROWDED && bytes > WIDE_FROM
 }
@@ -160,8 +160,8 @@ impl Sources {
         let mut outcome = Outcome::default();
         let (mut bases, roots) =
             roots::name_inputs(inputs, &settings, previous, &mut outcome.failures)?;
-        let crew = Crew::light(&settings.options);
-        let workers = crew.threads()?;
+        let light = Workers::light(&settings.options);
+        let workers = light.threads()?;
         let mut walk = contain(|| {
             Ok(workers.install(|| walk::walk(&bases, &roots, &settings, detail, previous)))
         })?;

@@ -10,7 +10,7 @@ use crate::archive::settings::Settings;
 use crate::platform::dir::Dir;
 use crate::platform::meta::slashed;
 
-/// So many entries of a directory are held against the disk, to recognise it.
+/// This many entries of a directory are held against the disk, to recognise it.
 const PROBES: usize = 64;
 
 /// An entry of the last version, with its stamp.

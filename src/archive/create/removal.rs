@@ -12,7 +12,7 @@ use crate::archive::catalog::layout::has_data_in_holes;
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::runtime::workers::Crew;
+use crate::runtime::workers::Workers;
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.
@@ -21,14 +21,14 @@ impl Sources {
             self.nodes.partition_point(|node| node.entry.kind == EntryKind::Directory);
         let groups = self.nodes[directories..]
             .par_chunk_by(|_, next| next.entry.relation != Relation::Unrelated);
-        Crew::light(&self.settings.options).threads()?.install(|| {
+        Workers::light(&self.settings.options).threads()?.install(|| {
             groups.for_each_with(self.bases.clone(), |bases, group| {
                 let mut compared = false;
                 for node in group {
                     let known = compared && node.entry.relation == Relation::Link;
                     let removed = self
                         .settings
-                        .spared
+                        .protected
                         .check_removal(&node.meta)
                         .and_then(|()| remove_file(node, (!known).then_some(&group[0]), bases));
                     compared =

@@ -16,7 +16,7 @@ use crate::util::mutex::lock;
 
 /// The longest tick of a clock that a file system keeps a true ctime with.
 const TICK: Duration = Duration::from_millis(20);
-/// FAT and exFAT count in steps of so many nanoseconds, and squashfs and sshfs in whole seconds. None
+/// FAT and exFAT count in steps of this many nanoseconds, and squashfs and sshfs in whole seconds. None
 /// of them has a true ctime.
 const COARSE: u32 = 10_000_000;
 

@@ -6,7 +6,7 @@ use super::Sources;
 use super::bases::Bases;
 use super::fill::Fate;
 use super::node::Node;
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::layout::Layout;
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::format::tar::TarWriter;
@@ -20,8 +20,8 @@ const PIECE: usize = 1 << 20;
 impl Sources {
     /// If a file is torn, this fails and the tar gets no end.
     pub(crate) fn write_tar(&self, out: impl Write) -> Result<()> {
-        let tally = Tally::new(&self.settings.options);
-        let mut tar = TarWriter::of_files(out, &self.settings, &tally);
+        let budget = EntryBudget::new(&self.settings.options);
+        let mut tar = TarWriter::of_files(out, &self.settings, &budget);
         let mut bases = self.bases.clone();
         let mut buffer = vec![0; PIECE];
         for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {

@@ -22,7 +22,7 @@ use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind};
 use crate::platform::dir::{Dir, join, split};
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
-use crate::runtime::pool::Shelf;
+use crate::runtime::pool::ObjectPool;
 use crate::util::mutex::lock;
 
 /// A large directory is shared out in tasks of this many names.
@@ -69,8 +69,8 @@ struct Walker<'a> {
     /// The bases as absolute paths, for ignore rules.
     absolute: Vec<PathBuf>,
     excludes: Excludes,
-    /// Tasks that wait hold paths, not handles, of which a process may have only so many.
-    cursors: Shelf<Bases>,
+    /// Tasks that wait hold paths, not handles, of which a process may have only this many.
+    cursors: ObjectPool<Bases>,
     owners: Mutex<HashMap<(u32, u32), Arc<Owner>>>,
     stamper: Stamper,
     found: Mutex<Walk>,
@@ -103,7 +103,7 @@ pub fn walk(
         roots,
         excludes: Excludes::new(settings, &absolute, roots),
         absolute,
-        cursors: Shelf::default(),
+        cursors: ObjectPool::default(),
         owners: Mutex::default(),
         stamper: Stamper::default(),
         found: Mutex::default(),

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Mutex;
 
-use crate::archive::protected::Spared;
+use crate::archive::protected::Protected;
 use crate::archive::settings::Settings;
 use crate::platform::meta::{Identity, Meta};
 use crate::util::mutex::lock;
@@ -17,7 +17,7 @@ pub struct Claims {
     made: Option<(Mutex<Made>, RandomState)>,
     /// The archive that is being read.
     archive: Vec<Identity>,
-    spared: Spared,
+    protected: Protected,
 }
 
 type Made = BTreeSet<(Identity, u64)>;
@@ -27,14 +27,14 @@ impl Claims {
         Self {
             made: (settings.overwrite && !settings.skip_old_files).then(Default::default),
             archive: settings.own_files.clone(),
-            spared: settings.spared.clone(),
+            protected: settings.protected.clone(),
         }
     }
 
     /// Keeps later extractions from replacing what this one has made.
     pub fn bequeath(&self) {
         if let Some((claims, _)) = &self.made {
-            self.spared.add_heirs(lock(claims).iter().map(|claim| claim.0));
+            self.protected.add_outputs(lock(claims).iter().map(|claim| claim.0));
         }
     }
 
@@ -49,7 +49,7 @@ impl Claims {
 
     /// Fails if what was `found` at `path` is another entry, or must stay for another reason.
     pub fn check(&self, path: &[u8], found: &Meta) -> io::Result<()> {
-        self.spared.check_replacement(found)?;
+        self.protected.check_replacement(found)?;
         if found.identity.1 != 0 && self.archive.contains(&found.identity) {
             return Err(io::Error::other("it is the archive that is being read, and stays"));
         }

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::claims::Claims;
 use super::directories::Directories;
 use super::staging::Staging;
-use super::status::Status;
-use crate::archive::catalog::budget::Tally;
+use super::status::Metadata;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::read::consumer::{Consumer, Log};
 use crate::archive::settings::Settings;
@@ -39,7 +39,7 @@ pub struct Destination {
     /// The directories that each worker may keep open.
     spare_handles: usize,
     pub(crate) existing: Existing,
-    pub(crate) status: Status,
+    pub(crate) status: Metadata,
     pub(crate) claims: Claims,
     durable: bool,
     on_entry: Option<fn(&Entry)>,
@@ -57,7 +57,7 @@ impl Consumer for Destination {
     type Open = (usize, Temp);
 
     /// Creates the destination if need be.
-    fn new(settings: &Settings, tally: &Tally) -> Result<Self> {
+    fn new(settings: &Settings, budget: &EntryBudget) -> Result<Self> {
         let about = |error: io::Error| Error::from(error).about(&settings.directory);
         #[cfg(feature = "cli")]
         let top = Top::before_creation(settings);
@@ -70,12 +70,12 @@ impl Consumer for Destination {
                 Settings { overwrite: true, .. } => Existing::Replace,
                 _ => Existing::Fail,
             },
-            status: Status::new(settings),
+            status: Metadata::new(settings),
             claims: Claims::new(settings),
             durable: settings.removing,
             on_entry: settings.on_entry,
-            log: Log::new(settings, tally),
-            directories: Mutex::new(Directories::new(start.clone(), tally)),
+            log: Log::new(settings, budget),
+            directories: Mutex::new(Directories::new(start.clone(), budget)),
             staging: Mutex::new(Staging::new(&root, start.clone())),
             made: None,
             #[cfg(feature = "cli")]

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::io;
 
 use super::destination::{Destination, Existing};
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::entry::{Entry, EntryKind};
 use crate::error::Result;
 use crate::platform::cursor::Cursor;
@@ -26,7 +26,7 @@ enum Ending {
 /// The directories met so far.
 pub struct Directories {
     cursor: Cursor,
-    tally: Tally,
+    budget: EntryBudget,
     /// Each directory's number, by that of its parent and its name. The root is number 0.
     numbers: HashMap<(usize, Vec<u8>), usize>,
     /// By number, so every directory comes after its parent.
@@ -38,10 +38,10 @@ pub struct Directories {
 }
 
 impl Directories {
-    pub fn new(cursor: Cursor, tally: &Tally) -> Self {
+    pub fn new(cursor: Cursor, budget: &EntryBudget) -> Self {
         let (numbers, last) = Default::default();
         let masked = umask() & 0o700 != 0;
-        Self { cursor, tally: tally.clone(), numbers, endings: vec![Ending::Leave], last, masked }
+        Self { cursor, budget: budget.clone(), numbers, endings: vec![Ending::Leave], last, masked }
     }
 
     /// Makes the directories that `entry` needs, itself included if it is one.
@@ -69,7 +69,7 @@ impl Directories {
             }
             number = self.endings.len() - 1;
             self.numbers.insert(key, number);
-            self.tally.keep(128 + name.len() as u64)?;
+            self.budget.keep(128 + name.len() as u64)?;
         }
         path.clone_into(&mut self.last.0);
         self.last.1 = number;
@@ -87,7 +87,7 @@ impl Directories {
             };
         if restores {
             *ending = Ending::Restore(Box::new(entry.clone()));
-            self.tally.keep(entry.footprint())?;
+            self.budget.keep(entry.footprint())?;
         }
         Ok(())
     }

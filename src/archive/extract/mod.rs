@@ -10,4 +10,4 @@ mod top;
 
 pub(crate) use destination::Destination;
 #[cfg(feature = "cli")]
-pub(crate) use status::Status;
+pub(crate) use status::Metadata;

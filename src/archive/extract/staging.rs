@@ -12,9 +12,9 @@ use crate::platform::dir::{Dir, split};
 use crate::platform::file;
 use crate::platform::temp::TempName;
 
-/// A batch is settled once it has so many entries or bytes, which bounds the room that it takes.
+/// A batch is settled once it has this many entries or bytes, which bounds the room that it takes.
 const BATCH: (usize, u64) = (4096, 1 << 30);
-/// Up to so many files are synced one by one, as a whole file system may have much else to write.
+/// Up to this many files are synced one by one, as a whole file system may have much else to write.
 const FEW: usize = 16;
 
 /// The replacements that wait.

@@ -16,7 +16,7 @@ use crate::util::text::printable;
 
 const SET_GID: u32 = 0o2000;
 const SET_ID: u32 = 0o6000;
-/// A warning names so many attributes.
+/// A warning names this many attributes.
 const NAMES_SHOWN: usize = 4;
 
 /// The attributes that belong to another system, or that this user may not set.
@@ -28,7 +28,7 @@ struct Unset {
 }
 
 /// What this user may and wants to restore.
-pub struct Status {
+pub struct Metadata {
     pub is_root: bool,
     same_owner: bool,
     numeric: bool,
@@ -43,7 +43,7 @@ pub struct Status {
     unset: Mutex<Unset>,
 }
 
-impl Status {
+impl Metadata {
     pub fn new(settings: &Settings) -> Self {
         Self {
             is_root: meta::is_root(),

@@ -8,7 +8,7 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use super::status::Status;
+use super::status::Metadata;
 use crate::archive::entry::Entry;
 use crate::archive::settings::Settings;
 use crate::error::Result;
@@ -51,7 +51,7 @@ impl Top {
     }
 
     /// Sets the status, once all below it is done.
-    pub fn restore(&self, status: &Status) -> Result<()> {
+    pub fn restore(&self, status: &Metadata) -> Result<()> {
         let Some(entry) = lock(&self.entry).take() else { return Ok(()) };
         let dir = self.open()?;
         status.restore(&dir, Meta::of(&dir).ok(), &entry)

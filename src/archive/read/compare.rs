@@ -8,10 +8,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::consumer::{Consumer, Log};
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::layout::has_data_in_holes;
 use crate::archive::entry::{Entry, EntryKind, Relation};
-use crate::archive::extract::Status;
+use crate::archive::extract::Metadata;
 use crate::archive::select::pattern::Exclusions;
 use crate::archive::settings::Settings;
 use crate::archive::versions::changes::{Aspect, Difference};
@@ -30,8 +30,8 @@ pub type Differences = BTreeMap<Name, Difference>;
 pub struct Comparison {
     start: Cursor,
     settings: Settings,
-    status: Status,
-    tally: Tally,
+    status: Metadata,
+    budget: EntryBudget,
     log: Log,
     /// Every path of the archive, and those of its directories.
     known: Mutex<(HashSet<Name>, Vec<Name>)>,
@@ -48,16 +48,16 @@ const KEPT_OPEN: usize = 4;
 impl Consumer for Comparison {
     type Open = Candidates;
 
-    fn new(settings: &Settings, tally: &Tally) -> Result<Self> {
+    fn new(settings: &Settings, budget: &EntryBudget) -> Result<Self> {
         let root = Dir::open(&settings.directory)
             .map_err(|error| Error::from(error).about(&settings.directory))?;
         let (known, differences) = Default::default();
         Ok(Self {
             start: Cursor::new(root, Follow::Always),
             settings: settings.clone(),
-            status: Status::new(settings),
-            tally: tally.clone(),
-            log: Log::new(settings, tally),
+            status: Metadata::new(settings),
+            budget: budget.clone(),
+            log: Log::new(settings, budget),
             known,
             differences,
         })
@@ -73,7 +73,7 @@ impl Consumer for Comparison {
 
     fn announce(&self, entry: &Entry) -> Result<()> {
         self.settings.on_entry.inspect(|show| show(entry));
-        self.tally.keep(2 * entry.path.len() as u64 + 64)?;
+        self.budget.keep(2 * entry.path.len() as u64 + 64)?;
         // A later entry for the same path is the one that counts.
         if !lock(&self.known).0.insert(entry.path.clone()) {
             lock(&self.differences).remove(&entry.path);

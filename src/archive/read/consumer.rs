@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::entry::Entry;
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, Remedy, Result};
@@ -18,7 +18,7 @@ pub trait Consumer: Send + Sync + Sized + 'static {
     /// What the contents of a group go to.
     type Open: Send + Sync;
 
-    fn new(settings: &Settings, tally: &Tally) -> Result<Self>;
+    fn new(settings: &Settings, budget: &EntryBudget) -> Result<Self>;
     fn log(&self) -> &Log;
     /// A cursor for one thread to pass to the calls below.
     fn cursor(&self) -> Cursor;
@@ -37,15 +37,15 @@ pub trait Consumer: Send + Sync + Sized + 'static {
 /// What has gone wrong with single entries below a directory.
 pub struct Log {
     directory: PathBuf,
-    tally: Tally,
+    budget: EntryBudget,
     outcome: Mutex<Outcome>,
 }
 
 impl Log {
-    pub fn new(settings: &Settings, tally: &Tally) -> Self {
+    pub fn new(settings: &Settings, budget: &EntryBudget) -> Self {
         Self {
             directory: settings.directory.clone(),
-            tally: tally.clone(),
+            budget: budget.clone(),
             outcome: Mutex::default(),
         }
     }
@@ -58,7 +58,7 @@ impl Log {
         error: impl Into<Error>,
     ) -> Result<()> {
         list(&mut lock(&self.outcome)).push(error.into().about(self.directory.join(path_of(path))));
-        self.tally.keep(path.len() as u64 + 256)
+        self.budget.keep(path.len() as u64 + 256)
     }
 
     /// Adds a warning about the directory as a whole.

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::ordered::{self, Contents};
 use super::parallel;
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::encoding::{self, Parser};
 use crate::archive::catalog::groups::{Groups, Picker};
 use crate::archive::catalog::layout::Layout;
@@ -18,9 +18,9 @@ use crate::archive::versions::overlay;
 use crate::container::record::Kind;
 use crate::error::{Error, Result, require};
 use crate::io::source::{ReadAt, seek_target};
-use crate::read::engine::ordered::Unpacker;
-use crate::read::extent_index::Atlas;
-use crate::read::item::{Batch, Expect, Shown};
+use crate::read::engine::ordered::OrderedDecoder;
+use crate::read::extent_index::ExtentIndex;
+use crate::read::item::{EntryBatch, Expect, Shown};
 use crate::read::source::indexed::Indexed;
 use crate::stream::reader::Reader;
 
@@ -49,7 +49,7 @@ impl<S: ReadAt> Archive<S> {
     pub fn new(source: S, settings: &Settings) -> Result<Self> {
         let reader = Reader::new(source, &settings.options)?;
         Expect::Archive.check(reader.is_archive())?;
-        let shown = overlay::of_archive(&reader, &Tally::new(&settings.options))?;
+        let shown = overlay::of_archive(&reader, &EntryBudget::new(&settings.options))?;
         Ok(Self { reader, settings: settings.clone(), shown })
     }
 
@@ -62,12 +62,12 @@ impl<S: ReadAt> Archive<S> {
     fn for_each_batch(
         &self,
         wanted: impl Fn(&[u8]) -> bool,
-        mut take: impl FnMut(&Batch) -> Result<()>,
+        mut take: impl FnMut(&EntryBatch) -> Result<()>,
     ) -> Result<()> {
         let mut passed_over = None;
-        for (number, stream) in self.reader.atlas.table.streams.iter().enumerate() {
+        for (number, stream) in self.reader.index.table.streams.iter().enumerate() {
             for batch in self.reader.batches(stream, Kind::Catalog)? {
-                let batch = Batch { shown: self.shown.get(number).cloned(), ..batch? };
+                let batch = EntryBatch { shown: self.shown.get(number).cloned(), ..batch? };
                 let (continues, before) = (encoding::continues(&batch)?, passed_over.take());
                 if continues || encoding::has_path(&batch, &wanted)? {
                     before.filter(|_| continues).iter().chain([&batch]).try_for_each(&mut take)?;
@@ -189,7 +189,7 @@ impl<S: ReadAt> View<'_, S> {
         let (mut picker, mut entries) = (Picker::new(&self.settings), Vec::new());
         self.archive.for_each_entry(picker.selection.filter(), |entry| {
             let Some(entry) = picker.pick_name(entry)? else { return Ok(()) };
-            picker.tally.keep(entry.footprint()).map(|()| entries.push(entry))
+            picker.budget.keep(entry.footprint()).map(|()| entries.push(entry))
         })?;
         picker.selection.check_all_matched()?;
         // Sorting moves small handles, not the entries.
@@ -199,8 +199,8 @@ impl<S: ReadAt> View<'_, S> {
         Ok((entries, picker.selection.warning()))
     }
 
-    /// The wanted groups, and a feed of their data.
-    fn plan(&self) -> Result<(Groups, Indexed<&Atlas<S>>)> {
+    /// The wanted groups, and a source of their data.
+    fn plan(&self) -> Result<(Groups, Indexed<&ExtentIndex<S>>)> {
         let (mut groups, reader) = (Groups::new(&self.settings), &self.archive.reader);
         self.archive
             .for_each_batch(groups.picker.selection.filter(), |batch| groups.push(batch))?;
@@ -209,7 +209,7 @@ impl<S: ReadAt> View<'_, S> {
             // A directory must be known before what is in it, even if a later version has changed it.
             groups.ready.make_contiguous().sort_by(|a, b| a[0].directories_first(&b[0]));
         }
-        let feed = Indexed::new(&reader.atlas, groups.ready.iter().map(|group| group[0].data()));
+        let feed = Indexed::new(&reader.index, groups.ready.iter().map(|group| group[0].data()));
         self.settings
             .options
             .progress
@@ -221,7 +221,7 @@ impl<S: ReadAt> View<'_, S> {
 
     fn hand_on<C: super::consumer::Consumer>(&self) -> Result<parallel::Leftovers<C>> {
         let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        parallel::run(feed, &reader.atlas.workshop, groups, Some(reader.len()), &self.settings)
+        parallel::run(feed, &reader.index.context, groups, Some(reader.len()), &self.settings)
     }
 
     /// As [`Archive::extract`].
@@ -240,9 +240,9 @@ impl<S: ReadAt> View<'_, S> {
     pub(crate) fn write_tar(&self, out: impl Write) -> Result<Option<Error>> {
         let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
         let out = BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out);
-        let mut tar = TarWriter::of_archive(out, &self.settings, &groups.picker.tally);
+        let mut tar = TarWriter::of_archive(out, &self.settings, &groups.picker.budget);
         let warning = ordered::run(
-            &mut Unpacker::new(feed, &reader.atlas.workshop, &self.settings.options),
+            &mut OrderedDecoder::new(feed, &reader.index.context, &self.settings.options),
             groups,
             Some(reader.len()),
             &mut tar,
@@ -256,10 +256,10 @@ impl<S: ReadAt> View<'_, S> {
         if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {
             return Err(ordered::no_file());
         }
-        let mut unpacker = Unpacker::new(feed, &reader.atlas.workshop, &self.settings.options);
+        let mut decoder = OrderedDecoder::new(feed, &reader.index.context, &self.settings.options);
         let mut contents =
             Contents::new(BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out));
-        ordered::run(&mut unpacker, groups, Some(reader.len()), &mut contents)?;
+        ordered::run(&mut decoder, groups, Some(reader.len()), &mut contents)?;
         Ok(contents.finish()?.flush()?)
     }
 }

@@ -9,11 +9,11 @@ use crate::error::Result;
 use crate::io::source::{At, ReadAt};
 use crate::io::spool::Spool;
 use crate::platform::dir::split;
-use crate::read::engine::ordered::{Event, Unpacker};
-use crate::read::engine::scratch::Room;
+use crate::read::engine::ordered::{Event, OrderedDecoder};
+use crate::read::engine::scratch::FilterScratch;
 use crate::read::item::Item;
 
-/// So many of the coming groups are looked at, to tell whether one is ahead of its turn.
+/// This many of the coming groups are looked at, to tell whether one is ahead of its turn.
 const LOOKAHEAD: usize = 64;
 
 /// Something that takes entries and their contents in order.
@@ -163,9 +163,9 @@ fn is_early(path: &[u8], previous: &[u8], groups: &Groups) -> bool {
 }
 
 /// Gives `out` the wanted entries and their contents. `len` is the size of the data, if the
-/// unpacker yields only a part of it. Returns any warning about the selection.
+/// ordered decoder yields only a part of it. Returns any warning about the selection.
 pub fn run<F, E: Exporter>(
-    unpacker: &mut Unpacker<F>,
+    decoder: &mut OrderedDecoder<F>,
     mut groups: Groups,
     len: Option<u64>,
     out: &mut E,
@@ -173,7 +173,7 @@ pub fn run<F, E: Exporter>(
 where
     F: Iterator<Item = Result<Item>>,
 {
-    let (mut current, mut scratch, mut reached) = (None::<Current>, Room::default(), 0);
+    let (mut current, mut scratch, mut reached) = (None::<Current>, FilterScratch::default(), 0);
     let mut previous = Vec::new();
     let mut pass = |groups: &mut Groups, offset: u64, bytes: &[u8]| -> io::Result<()> {
         let end = offset + bytes.len() as u64;
@@ -196,7 +196,7 @@ where
             }
         }
     };
-    while let Some(event) = unpacker.next_event()? {
+    while let Some(event) = decoder.next_event()? {
         match event {
             Event::Entries(batch) => {
                 groups.push(&batch)?;

@@ -14,22 +14,22 @@ use crate::container::record::{HEADER_LEN, Header, Kind};
 use crate::error::Result;
 use crate::io::source::{ReadAt, read_fully};
 use crate::io::spool::Spool;
-use crate::read::context::Workshop;
-use crate::read::engine::ordered::Unpacker;
+use crate::read::context::DecodeContext;
+use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::Expect;
-use crate::read::source::sequential::Through;
+use crate::read::source::sequential::Sequential;
 use crate::runtime::workers::Budget;
 
 /// Writes the contents of the files that the settings pick, one after another. The archive in `input`
 /// must have no versions.
 pub fn write_contents(input: impl Read, out: impl Write, settings: &Settings) -> Result<()> {
-    let workshop = Workshop::new(&settings.options);
-    let feed = Through::new(input, Expect::Archive, &workshop);
-    let mut unpacker = Unpacker::new(feed, &workshop, &settings.options);
+    let context = DecodeContext::new(&settings.options);
+    let feed = Sequential::new(input, Expect::Archive, &context);
+    let mut decoder = OrderedDecoder::new(feed, &context, &settings.options);
     let mut groups = Groups::new(settings);
     groups.lacks_file = true;
     let mut contents = Contents::new(BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out));
-    ordered::run(&mut unpacker, groups, None, &mut contents)?;
+    ordered::run(&mut decoder, groups, None, &mut contents)?;
     Ok(contents.finish()?.flush()?)
 }
 

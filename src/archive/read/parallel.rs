@@ -18,19 +18,19 @@ use crate::codec::BLOCK_SIZE;
 use crate::config::options::Options;
 use crate::error::{Error, Result};
 use crate::platform::cursor::Cursor;
-use crate::read::context::Workshop;
-use crate::read::engine::member::{Member, MemberDecoder, Piece};
-use crate::read::engine::ordered::{Event, Unpacker};
-use crate::read::engine::scratch::Room;
+use crate::read::context::DecodeContext;
+use crate::read::engine::member::{DecodedBlock, Member, MemberDecoder};
+use crate::read::engine::ordered::{Event, OrderedDecoder};
+use crate::read::engine::scratch::FilterScratch;
 use crate::read::engine::tasks::Tasks;
-use crate::read::item::{Batch, Item};
+use crate::read::item::{EntryBatch, Item};
 use crate::runtime::pool::Pool;
 use crate::runtime::workers::Budget;
 use crate::util::mutex::lock;
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;
-/// Spliced data is handed on in tasks of this many blocks.
+/// Deduplicated data is handed on in tasks of this many blocks.
 const PIECES: usize = 8;
 
 /// A group that waits for its contents.
@@ -114,10 +114,10 @@ struct Dispatcher<C: Consumer> {
 }
 
 /// Hands on what `feed` yields, and the groups already in `groups`. `len` is the size of the data,
-/// if the feed yields only a part of it.
+/// if the source yields only a part of it.
 pub fn run<C: Consumer>(
     feed: impl Iterator<Item = Result<Item>>,
-    workshop: &Arc<Workshop>,
+    context: &Arc<DecodeContext>,
     mut groups: Groups,
     len: Option<u64>,
     settings: &Settings,
@@ -125,7 +125,7 @@ pub fn run<C: Consumer>(
     // A file that is no archive must not leave a destination behind.
     let mut feed = feed.peekable();
     feed.next_if(Result::is_err).transpose()?;
-    let consumer = Arc::new(C::new(settings, &groups.picker.tally)?);
+    let consumer = Arc::new(C::new(settings, &groups.picker.budget)?);
     // Those that put data together and those that write it share their threads.
     let mut options = settings.within_handles().options;
     options.pool.get_or_insert_with(|| {
@@ -133,7 +133,7 @@ pub fn run<C: Consumer>(
     });
     let (sinks, unfinished) = Default::default();
     let mut dispatcher =
-        Dispatcher { consumer, tasks: Tasks::new(&options, workshop), sinks, unfinished };
+        Dispatcher { consumer, tasks: Tasks::new(&options, context), sinks, unfinished };
     let status = dispatcher.feed(feed, &options, &mut groups, len).and(dispatcher.tasks.wait_all());
     let Dispatcher { consumer, sinks, unfinished, .. } = dispatcher;
     drop(sinks);
@@ -165,8 +165,8 @@ impl<C: Consumer> Dispatcher<C> {
                 }
                 other => {
                     let rest = [Ok(other)].into_iter().chain(&mut feed);
-                    reached = reached.max(self.splice(
-                        Unpacker::new(rest, &self.tasks.decoders.workshop, options),
+                    reached = reached.max(self.extent(
+                        OrderedDecoder::new(rest, &self.tasks.decoders.context, options),
                         groups,
                     )?);
                     break;
@@ -177,7 +177,7 @@ impl<C: Consumer> Dispatcher<C> {
         self.accept(groups).and(finished)
     }
 
-    fn take_entries(&mut self, batch: &Batch, groups: &mut Groups) -> Result<()> {
+    fn take_entries(&mut self, batch: &EntryBatch, groups: &mut Groups) -> Result<()> {
         // A later archive in the same file may replace what an earlier one made.
         if batch.number == 0 {
             groups.close();
@@ -189,14 +189,14 @@ impl<C: Consumer> Dispatcher<C> {
     }
 
     /// Hands on data that has to be put together in order, and returns where it ends.
-    fn splice(
+    fn extent(
         &mut self,
-        mut unpacker: Unpacker<impl Iterator<Item = Result<Item>>>,
+        mut decoder: OrderedDecoder<impl Iterator<Item = Result<Item>>>,
         groups: &mut Groups,
     ) -> Result<u64> {
-        let (mut pieces, mut reached) = (Vec::<Piece>::new(), 0);
+        let (mut pieces, mut reached) = (Vec::<DecodedBlock>::new(), 0);
         loop {
-            let event = unpacker.next_event();
+            let event = decoder.next_event();
             if pieces.len() >= PIECES
                 || !matches!(event, Ok(Some(Event::Data(..)))) && !pieces.is_empty()
             {
@@ -256,10 +256,12 @@ impl<C: Consumer> Dispatcher<C> {
         let sinks = self.sinks_in(&member.yields());
         let (Some(first), Some(last)) = (sinks.front(), sinks.back()) else { return Ok(()) };
         member.wanted = first.data.start..last.data.end;
-        let workshop = Arc::clone(&self.tasks.decoders.workshop);
-        self.pour(sinks, member.memory(), move || {
-            Ok(MemberDecoder::new(member, &workshop)?.helped())
-        })
+        let context = Arc::clone(&self.tasks.decoders.context);
+        self.pour(
+            sinks,
+            member.memory(),
+            move || Ok(MemberDecoder::new(member, &context)?.helped()),
+        )
     }
 
     /// The sinks that take some of `data`. Those that end in it are no longer kept here.
@@ -271,7 +273,7 @@ impl<C: Consumer> Dispatcher<C> {
     }
 
     /// Has a worker give `sinks` their parts of some `pieces`.
-    fn pour<P: Iterator<Item = Result<Piece>>>(
+    fn pour<P: Iterator<Item = Result<DecodedBlock>>>(
         &mut self,
         mut sinks: VecDeque<Arc<Sink<C>>>,
         memory: u64,
@@ -279,7 +281,7 @@ impl<C: Consumer> Dispatcher<C> {
     ) -> Result<()> {
         let consumer = Arc::clone(&self.consumer);
         self.tasks.spawn(memory, move |go_on| {
-            let (mut cursor, mut scratch) = (consumer.cursor(), Room::default());
+            let (mut cursor, mut scratch) = (consumer.cursor(), FilterScratch::default());
             for piece in pieces()? {
                 let mut piece = piece?;
                 piece.check_in_place()?;

@@ -15,11 +15,11 @@ use crate::container::record::{HEADER_LEN, Header, marks};
 use crate::error::Result;
 use crate::io::source::ReadAt;
 use crate::io::spool::Spool;
-use crate::read::context::Workshop;
-use crate::read::engine::ordered::Unpacker;
+use crate::read::context::DecodeContext;
+use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::Expect;
-use crate::read::source::salvage::Remains;
-use crate::read::source::sequential::Through;
+use crate::read::source::salvage::SalvageSource;
+use crate::read::source::sequential::Sequential;
 
 /// Writes an archive of `inputs` and all below them to `out`, which must not be a file among them.
 ///
@@ -49,7 +49,7 @@ pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
 /// An archive that has come in a stream.
 enum Opened<R> {
     Stream(R),
-    /// Its latest version lies at its end, so all of it has been put by.
+    /// Its latest version lies at its end, so all of it has been spooled.
     Versions(Box<Archive<Spool>>),
 }
 
@@ -71,10 +71,10 @@ fn hand_on<C: super::consumer::Consumer>(
     input: impl Read,
     settings: &Settings,
 ) -> Result<parallel::Leftovers<C>> {
-    let workshop = Workshop::new(&settings.options);
+    let context = DecodeContext::new(&settings.options);
     parallel::run(
-        Through::new(input, Expect::Archive, &workshop),
-        &workshop,
+        Sequential::new(input, Expect::Archive, &context),
+        &context,
         Groups::new(settings),
         None,
         settings,
@@ -117,9 +117,9 @@ pub fn to_tar(
     };
     let groups = Groups::new(settings);
     let out = BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out);
-    let mut tar = TarWriter::of_archive(out, settings, &groups.picker.tally);
+    let mut tar = TarWriter::of_archive(out, settings, &groups.picker.budget);
     let warning = ordered::run(
-        &mut unpacker(input, Expect::Archive, &settings.options),
+        &mut decoder(input, Expect::Archive, &settings.options),
         groups,
         None,
         &mut tar,
@@ -143,15 +143,15 @@ pub fn verify(input: impl Read, options: &Options) -> Result<()> {
 
 /// The same, and returns whether the file joins plain data and directory archives.
 pub fn check(input: impl Read, options: &Options) -> Result<bool> {
-    let mut unpacker = unpacker(input, Expect::Either, options);
-    (unpacker.checking, unpacker.feed.all_versions) = (true, true);
-    ordered::run(&mut unpacker, Groups::new(&Settings::new(options)), None, &mut ordered::Discard)?;
-    Ok(unpacker.feed.seen == [true; 2])
+    let mut decoder = decoder(input, Expect::Either, options);
+    (decoder.checking, decoder.feed.all_versions) = (true, true);
+    ordered::run(&mut decoder, Groups::new(&Settings::new(options)), None, &mut ordered::Discard)?;
+    Ok(decoder.feed.seen == [true; 2])
 }
 
-fn unpacker<R: Read>(input: R, expect: Expect, options: &Options) -> Unpacker<Through<R>> {
-    let workshop = Workshop::new(options);
-    Unpacker::new(Through::new(input, expect, &workshop), &workshop, options)
+fn decoder<R: Read>(input: R, expect: Expect, options: &Options) -> OrderedDecoder<Sequential<R>> {
+    let context = DecodeContext::new(options);
+    OrderedDecoder::new(Sequential::new(input, expect, &context), &context, options)
 }
 
 /// What came of salvaging a directory archive.
@@ -171,18 +171,18 @@ pub struct Salvaged {
 
 impl Salvaged {
     pub(crate) fn of(
-        remains: &Remains<impl ReadAt>,
+        intact: &SalvageSource<impl ReadAt>,
         lost: Vec<PathBuf>,
         mut outcome: Outcome,
     ) -> Self {
-        if remains.lacks_removals {
+        if intact.lacks_removals {
             let message = "entries that a damaged version removed may be back";
             outcome
                 .warnings
                 .push(crate::error::Error::new(crate::error::ErrorKind::Damaged, message));
         }
-        let names_lost = remains.nameless || !remains.losses.cuts.is_empty();
-        let damaged = remains.losses.damaged || names_lost || !lost.is_empty();
+        let names_lost = intact.nameless || !intact.losses.cuts.is_empty();
+        let damaged = intact.losses.damaged || names_lost || !lost.is_empty();
         Self { damaged, lost, names_lost, outcome }
     }
 }
@@ -201,19 +201,19 @@ impl Salvaged {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
-    let workshop = Workshop::new(&settings.options);
-    let mut remains = Remains::scan(&source, &workshop)?;
-    Expect::Archive.check(remains.archive)?;
-    remains.shown = crate::archive::versions::overlay::of_remains(
-        &remains,
-        &crate::archive::catalog::budget::Tally::new(&settings.options),
+    let context = DecodeContext::new(&settings.options);
+    let mut intact = SalvageSource::scan(&source, &context)?;
+    Expect::Archive.check(intact.archive)?;
+    intact.shown = crate::archive::versions::overlay::of_remains(
+        &intact,
+        &crate::archive::catalog::budget::EntryBudget::new(&settings.options),
     )?;
     let left = parallel::run::<Destination>(
-        &mut remains,
-        &workshop,
+        &mut intact,
+        &context,
         Groups::new(settings),
         Some(u64::MAX),
         settings,
     )?;
-    Ok(Salvaged::of(&remains, left.unfinished, left.outcome))
+    Ok(Salvaged::of(&intact, left.unfinished, left.outcome))
 }

@@ -71,7 +71,7 @@ impl<S: ReadAt> Archive<S> {
         &self,
         newer: &Archive<impl ReadAt>,
     ) -> Result<BTreeMap<PathBuf, Difference>> {
-        let (ours, theirs) = (&self.reader.atlas.table.streams, &newer.reader.atlas.table.streams);
+        let (ours, theirs) = (&self.reader.index.table.streams, &newer.reader.index.table.streams);
         let is_same_file = ours.iter().zip(theirs).all(|(a, b)| a.end == b.end);
         let mut old: BTreeMap<_, _> =
             self.entries()?.into_iter().map(|entry| (entry.path().to_owned(), entry)).collect();
@@ -115,15 +115,15 @@ impl<S: ReadAt> Archive<S> {
         Ok(all)
     }
 
-    /// The own bytes that the contents of `entry` are made of.
+    /// The unique bytes that the contents of `entry` are made of.
     fn sources(&self, entry: &Entry) -> Result<Vec<(Option<u64>, u64)>> {
         let mut all = Vec::<(Option<u64>, u64)>::new();
-        self.reader.atlas.splices(entry.data(), |splice| {
+        self.reader.index.extents(entry.data(), |extent| {
             match all.last_mut() {
-                Some((from, len)) if from.map(|from| from + *len) == splice.from => {
-                    *len += splice.len
+                Some((from, len)) if from.map(|from| from + *len) == extent.from => {
+                    *len += extent.len
                 }
-                _ => all.push((splice.from, splice.len)),
+                _ => all.push((extent.from, extent.len)),
             }
             Ok(())
         })?;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::archive::catalog::budget::{Held, Tally};
+use crate::archive::catalog::budget::{EntryBudget, Held};
 use crate::archive::catalog::encoding::{self, Parser};
 use crate::archive::create::origins::{ORIGINS, Origins};
 use crate::archive::create::previous::{Previous, Stored};
@@ -14,7 +14,7 @@ use crate::container::table::Stream;
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::format::sarz::batch::BatchCoder;
 use crate::io::source::ReadAt;
-use crate::read::item::Batch;
+use crate::read::item::EntryBatch;
 use crate::stream::reader::Reader;
 
 /// The stamps in one record.
@@ -35,16 +35,16 @@ pub struct Changeset {
 }
 
 impl Changeset {
-    pub fn new(parents: Range<usize>, tally: &Tally) -> Self {
-        let memory = tally.hold();
+    pub fn new(parents: Range<usize>, budget: &EntryBudget) -> Self {
+        let memory = budget.hold();
         Self { parents, entries: vec![], removed: vec![], origins: None, damage: None, memory }
     }
 
     /// Reads the stream with this number.
-    pub fn read(reader: &Reader<impl ReadAt>, number: usize, tally: &Tally) -> Result<Self> {
-        let stream = &reader.atlas.table.streams[number];
+    pub fn read(reader: &Reader<impl ReadAt>, number: usize, budget: &EntryBudget) -> Result<Self> {
+        let stream = &reader.index.table.streams[number];
         let mut changes =
-            Self::new(number - stream.summary.lineage.parents as usize..number, tally);
+            Self::new(number - stream.summary.lineage.parents as usize..number, budget);
         let mut parser = Parser::default();
         for batch in reader.batches(stream, Kind::Catalog)? {
             changes.add_entries(&batch?, &mut parser)?;
@@ -60,14 +60,14 @@ impl Changeset {
         Ok(changes)
     }
 
-    pub fn add_entries(&mut self, batch: &Batch, parser: &mut Parser) -> Result<()> {
+    pub fn add_entries(&mut self, batch: &EntryBatch, parser: &mut Parser) -> Result<()> {
         parser.read(batch, |entry| {
             self.entries.push(entry.clone());
             self.memory.add(entry.footprint())
         })
     }
 
-    pub fn add_removals(&mut self, batch: &Batch) -> Result<()> {
+    pub fn add_removals(&mut self, batch: &EntryBatch) -> Result<()> {
         let mut bytes = 0;
         encoding::read_paths(batch, |path| {
             self.removed.push(path.to_vec());
@@ -84,7 +84,7 @@ impl Changeset {
         for (entry, stamp) in self.entries.iter_mut().zip(stamps.as_chunks().0) {
             entry.stamp = u32::from_le_bytes(*stamp);
         }
-        let table = &reader.atlas.table;
+        let table = &reader.index.table;
         for record in table.after_data(stream, ORIGINS)? {
             let (at, header) = record?;
             self.origins = Some(Origins::parse(&read_payload(&table.source, at, &header)?)?);
@@ -94,13 +94,16 @@ impl Changeset {
 }
 
 /// The latest version of an archive, and the first damage that it was read in spite of.
-pub fn latest(reader: &Reader<impl ReadAt>, tally: &Tally) -> Result<(Previous, Option<Error>)> {
+pub fn latest(
+    reader: &Reader<impl ReadAt>,
+    budget: &EntryBudget,
+) -> Result<(Previous, Option<Error>)> {
     let mut by_path = HashMap::<Vec<u8>, (usize, Stored)>::new();
     let mut origins = Origins::default();
     let mut damage = None;
     let mut file = 0;
-    for number in 0..reader.atlas.table.streams.len() {
-        let changes = Changeset::read(reader, number, tally)?;
+    for number in 0..reader.index.table.streams.len() {
+        let changes = Changeset::read(reader, number, budget)?;
         drop(changes.memory);
         for path in &changes.removed {
             if by_path.get(path).is_some_and(|(stream, _)| changes.parents.contains(stream)) {
@@ -111,7 +114,7 @@ pub fn latest(reader: &Reader<impl ReadAt>, tally: &Tally) -> Result<(Previous, 
             file += u64::from(entry.relation != Relation::Link);
             let footprint = entry.footprint();
             if by_path.insert(entry.path.clone(), (number, Stored { entry, file })).is_none() {
-                tally.keep(footprint)?;
+                budget.keep(footprint)?;
             }
         }
         origins = changes.origins.unwrap_or(origins);

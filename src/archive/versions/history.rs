@@ -32,7 +32,7 @@ pub type Changes = BTreeMap<Vec<u8>, Change>;
 /// read. Fails if a pattern matches in none of them.
 pub fn of_paths(reader: &Reader<impl ReadAt>, settings: &Settings) -> Result<Vec<Changes>> {
     Expect::Archive.check(reader.is_archive())?;
-    let table = &reader.atlas.table;
+    let table = &reader.index.table;
     let mut picker = Picker::new(&settings.clone().strip_components(0));
     let mut current = BTreeMap::<Vec<u8>, Entry>::new();
     let mut all = Vec::new();
@@ -78,13 +78,13 @@ fn named_by(
                     named.insert(path.to_vec(), None);
                 }
             })?;
-            picker.tally.keep(memory)?;
+            picker.budget.keep(memory)?;
         }
         let mut parser = Parser::default();
         for batch in reader.batches(stream, Kind::Catalog)? {
             parser.read(&batch?, |entry| {
                 if let Some(entry) = picker.pick_name(entry)? {
-                    picker.tally.keep(entry.footprint())?;
+                    picker.budget.keep(entry.footprint())?;
                     named.insert(entry.path.clone(), Some(entry));
                 }
                 Ok(())

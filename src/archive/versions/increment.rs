@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::changeset::{self, trailing_records};
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::create::Sources;
 use crate::archive::create::previous::{Previous, Stored};
 use crate::archive::entry::Entry;
@@ -21,7 +21,7 @@ use crate::stream::base::{self, Damage};
 use crate::stream::reader::Reader;
 use crate::write::pipeline::Packer;
 
-/// Files that are gone, and like no new one, are still offered to those up to so many times their size.
+/// Files that are gone, and like no new one, are still offered to those up to this many times their size.
 const UNLIKELY: u64 = 8;
 
 /// Writes to `out` only how `inputs` differ from the archive `base`: the next version, as a file by
@@ -72,7 +72,7 @@ impl<S: ReadAt> Increment<S> {
         if let Some(source) = base {
             let reader = Reader::new(source, &options)?;
             Expect::Archive.check(reader.is_archive())?;
-            let latest = changeset::latest(&reader, &Tally::new(&options));
+            let latest = changeset::latest(&reader, &EntryBudget::new(&options));
             (increment.previous, increment.damage.error) = latest.map_err(advise_repacking)?;
             increment.base = Some(reader);
         }
@@ -92,14 +92,14 @@ impl<S: ReadAt> Increment<S> {
         let time = settings.fixed_time.unwrap_or_else(base::now);
         let (sources, mut packer) = loop {
             let sources = Sources::find_changes(inputs, settings, Some(&self.previous))?;
-            let past = self.base.as_ref().map(base::past_of).unwrap_or_default();
+            let past = self.base.as_ref().map(base::base_of).unwrap_or_default();
             let mut packer = Packer::new(&mut out, sources.recipe()?, options, true)
                 .version(past, time)
-                .thrifty();
+                .bounding_history();
             packer.start(Some(sources.total()))?;
             let Some(base) = &self.base else { break (sources, packer) };
             let ranges = self.likely_sources(&sources);
-            let is_sound = base::teach(&mut packer, base, ranges, &mut self.damage)?;
+            let is_sound = base::prime(&mut packer, base, ranges, &mut self.damage)?;
             if !self.find_damaged_entries() && is_sound {
                 break (sources, packer);
             }
@@ -117,8 +117,11 @@ impl<S: ReadAt> Increment<S> {
             &sources.stamps(&entries),
             since.origins.as_ref(),
         )?;
-        packer.annex((self.previous.entries.len() + added - since.removed.len()) as u64, records);
-        let spill_error = packer.end()?.finder.and_then(|finder| finder.history.spill_error);
+        packer.set_trailing_records(
+            (self.previous.entries.len() + added - since.removed.len()) as u64,
+            records,
+        );
+        let spill_error = packer.end()?.matcher.and_then(|matcher| matcher.history.spill_error);
 
         let mut outcome = sources.outcome();
         outcome
@@ -167,18 +170,18 @@ impl<S: ReadAt> Increment<S> {
         // What the files are like that may have been moved or copied.
         let mut sizes = HashSet::new();
         let mut names = HashSet::new();
-        let mut allowance = 0u64;
+        let mut limit = 0u64;
         for entry in sources.entries().into_iter().filter(|entry| !entry.data().is_empty()) {
             let old = old_entry(&entry.path);
             ranges.extend(old.map(Entry::data));
             if old.is_none_or(|old| old.time != entry.time || old.size != entry.size) {
                 sizes.insert(entry.size);
                 names.insert(split(&entry.path).1);
-                allowance = allowance.saturating_add(entry.size.saturating_mul(UNLIKELY));
+                limit = limit.saturating_add(entry.size.saturating_mul(UNLIKELY));
             }
         }
         let mut affords =
-            |old: &Entry| allowance.checked_sub(old.size).map(|left| allowance = left).is_some();
+            |old: &Entry| limit.checked_sub(old.size).map(|left| limit = left).is_some();
         for old in sources.since.removed.iter().filter_map(|path| old_entry(path)) {
             if sizes.contains(&old.size) || names.contains(split(&old.path).1) || affords(old) {
                 ranges.push(old.data());

@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::encoding;
 use crate::container::record::Kind;
 use crate::error::Result;
 use crate::io::source::ReadAt;
-use crate::read::item::{Batch, Shown};
-use crate::read::source::salvage::Remains;
+use crate::read::item::{EntryBatch, Shown};
+use crate::read::source::salvage::SalvageSource;
 use crate::stream::reader::Reader;
 
 /// For each path that a version names: the streams whose entries for it that takes away.
@@ -21,9 +21,9 @@ impl Overlay {
     fn note(
         &mut self,
         kind: Kind,
-        batch: &Batch,
+        batch: &EntryBatch,
         parents: &std::ops::Range<usize>,
-        tally: &Tally,
+        budget: &EntryBudget,
     ) -> Result<()> {
         let mut memory = 0;
         let mut add = |path: &[u8]| match self.0.get_mut(path) {
@@ -39,10 +39,10 @@ impl Overlay {
             Kind::Removals => encoding::read_paths(batch, add)?,
             _ => _ = encoding::has_path(batch, |path| (add(path), false).1)?,
         }
-        tally.keep(memory)
+        budget.keep(memory)
     }
 
-    /// For each of so many streams, the test of its paths. None if no path is replaced.
+    /// For each of this many streams, the test of its paths. None if no path is replaced.
     fn tests(self, streams: usize) -> Vec<Shown> {
         let (count, overlay) = (if self.0.is_empty() { 0 } else { streams }, Arc::new(self));
         let test = |number| {
@@ -56,8 +56,8 @@ impl Overlay {
 }
 
 /// For each stream of an archive, the test of which of its paths still count.
-pub fn of_archive(reader: &Reader<impl ReadAt>, tally: &Tally) -> Result<Vec<Shown>> {
-    let (streams, mut overlay) = (&reader.atlas.table.streams, Overlay::default());
+pub fn of_archive(reader: &Reader<impl ReadAt>, budget: &EntryBudget) -> Result<Vec<Shown>> {
+    let (streams, mut overlay) = (&reader.index.table.streams, Overlay::default());
     for (number, stream) in
         streams.iter().enumerate().filter(|(_, stream)| stream.summary.lineage.parents > 0)
     {
@@ -65,23 +65,23 @@ pub fn of_archive(reader: &Reader<impl ReadAt>, tally: &Tally) -> Result<Vec<Sho
         for kind in [Kind::Catalog, Kind::Removals] {
             reader
                 .batches(stream, kind)?
-                .try_for_each(|batch| overlay.note(kind, &batch?, &parents, tally))?;
+                .try_for_each(|batch| overlay.note(kind, &batch?, &parents, budget))?;
         }
     }
     Ok(overlay.tests(streams.len()))
 }
 
 /// The same for what is left of a damaged one.
-pub fn of_remains(remains: &Remains<impl ReadAt>, tally: &Tally) -> Result<Vec<Shown>> {
+pub fn of_remains(intact: &SalvageSource<impl ReadAt>, budget: &EntryBudget) -> Result<Vec<Shown>> {
     let mut overlay = Overlay::default();
     for (number, stream) in
-        remains.streams.iter().enumerate().filter(|(_, stream)| stream.is_dependent)
+        intact.streams.iter().enumerate().filter(|(_, stream)| stream.is_dependent)
     {
         for found in stream.entries.iter().chain(&stream.removals) {
-            remains.decode(found, 0)?.iter().try_for_each(|batch| {
-                overlay.note(found.header.kind, batch, &(0..number), tally)
+            intact.decode(found, 0)?.iter().try_for_each(|batch| {
+                overlay.note(found.header.kind, batch, &(0..number), budget)
             })?;
         }
     }
-    Ok(overlay.tests(remains.streams.len()))
+    Ok(overlay.tests(intact.streams.len()))
 }

@@ -6,29 +6,29 @@ use std::time::UNIX_EPOCH;
 
 use super::changeset::{Changeset, trailing_records};
 use super::replay::{Delta, Replay};
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::encoding;
 use crate::archive::create::is_wide;
 use crate::archive::entry::{Entry, Relation};
 use crate::archive::settings::{Outcome, Settings};
 use crate::config::options::Options;
 use crate::container::record::marks;
-use crate::dedup::deduplicator::Sifted;
+use crate::dedup::deduplicator::DedupedMember;
 use crate::error::{Error, Result};
 use crate::format::sarz::batch::BatchCoder;
 use crate::io::source::ReadAt;
 use crate::platform::buffer::Buffer;
-use crate::read::engine::ordered::Unpacker;
+use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::Expect;
 use crate::read::source::indexed::Indexed;
 use crate::runtime::pool::Pool;
 use crate::runtime::workers::Budget;
 use crate::stream::base;
 use crate::stream::reader::Reader;
-use crate::write::pipeline::{Packer, Past};
-use crate::write::task::Content;
+use crate::write::pipeline::{Base, Packer};
+use crate::write::task::MemberInput;
 
-/// Writes to `out` the `last` so many versions of `source`, or all, compressed as the settings say and
+/// Writes to `out` the `last` this many versions of `source`, or all, compressed as the settings say and
 /// with only the entries that they pick. Nothing of the others is left in it. `source` may also
 /// be plain data.
 ///
@@ -49,13 +49,13 @@ pub fn repack(
 ) -> Result<Outcome> {
     let (settings, reading) = prepare(settings)?;
     let whole = Reader::new(&source, &reading)?;
-    let table = &whole.atlas.table;
+    let table = &whole.index.table;
     let versions = whole.versions()?;
     let first = first_kept(versions.len(), last)?;
     let marks = table.streams.iter().fold(0, |all, stream| all | stream.end.marks);
     let mut repacker = Repacker::new(out, &settings, marks, whole.is_archive());
-    let tally = Tally::new(&reading);
-    let mut replay = Replay::new(&settings, &tally);
+    let budget = EntryBudget::new(&reading);
+    let mut replay = Replay::new(&settings, &budget);
     if !whole.is_archive() {
         Expect::Plain.check_all(&table.streams)?;
     }
@@ -66,7 +66,7 @@ pub fn repack(
         let time = time.map(|since| since.as_secs() as i64);
         if whole.is_archive() {
             for number in streams.clone() {
-                replay.apply(number, Changeset::read(&whole, number, &tally)?, |_| false)?;
+                replay.apply(number, Changeset::read(&whole, number, &budget)?, |_| false)?;
             }
             if index >= first {
                 repacker.add_tree(replay.take_delta(), time, |ranges, take| {
@@ -94,7 +94,7 @@ pub(crate) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
     Ok((settings, reading))
 }
 
-/// The index of the first of so many `versions` that is among the `last` ones.
+/// The index of the first of this many `versions` that is among the `last` ones.
 pub(crate) fn first_kept(versions: usize, last: Option<u64>) -> Result<usize> {
     match last {
         Some(0) => Err(Error::options("at least one version must be kept")),
@@ -107,8 +107,8 @@ pub(crate) type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Gives `take` these rising `ranges` of the data.
 fn copy(reader: &Reader<impl ReadAt>, ranges: &[Range<u64>], take: Take) -> Result<()> {
-    let feed = Indexed::new(&reader.atlas, ranges.to_vec());
-    Unpacker::new(feed, &reader.atlas.workshop, &reader.options)
+    let feed = Indexed::new(&reader.index, ranges.to_vec());
+    OrderedDecoder::new(feed, &reader.index.context, &reader.options)
         .for_each_within(ranges, |_, bytes| take(bytes))
 }
 
@@ -119,12 +119,12 @@ pub(crate) struct Repacker<'a, W> {
     /// The marks that any stream of the source has.
     marks: u8,
     is_archive: bool,
-    past: Past,
+    past: Base,
 }
 
 impl<'a, W: Write> Repacker<'a, W> {
     pub fn new(out: W, settings: &'a Settings, marks: u8, is_archive: bool) -> Self {
-        Self { out, settings, marks, is_archive, past: Past::default() }
+        Self { out, settings, marks, is_archive, past: Base::default() }
     }
 
     /// Writes a version of a tree. `read` is asked for the contents, by their ranges in the source.
@@ -159,7 +159,7 @@ impl<'a, W: Write> Repacker<'a, W> {
             let stamps: Vec<_> = delta.entries.iter().map(|entry| entry.stamp).collect();
             let records =
                 trailing_records(&coder, &delta.removed, &stamps, delta.origins.as_ref())?;
-            packer.annex(delta.count, records);
+            packer.set_trailing_records(delta.count, records);
         }
         options.progress.0.total.add(total);
         packer.start(None)?;
@@ -225,11 +225,11 @@ impl<W: Write> Members<'_, W> {
 
     fn submit(&mut self, is_last: bool) -> Result<()> {
         self.passed += self.filled as u64;
-        let mut own = std::mem::take(&mut self.member);
-        own.truncate(std::mem::take(&mut self.filled));
+        let mut unique = std::mem::take(&mut self.member);
+        unique.truncate(std::mem::take(&mut self.filled));
         let count = self.entries.partition_point(|entry| is_last || entry.start < self.passed);
         let entries = self.entries.split_off(..count).unwrap_or_default();
         let batches = encoding::write(entries.iter());
-        self.packer.submit(Content::Sifted(Sifted { batches, map: None, own }))
+        self.packer.submit(MemberInput::Deduped(DedupedMember { batches, map: None, unique }))
     }
 }

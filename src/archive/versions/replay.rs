@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::changeset::Changeset;
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::create::origins::Origins;
 use crate::archive::entry::{Entry, EntryKind, Relation, path_order, relate};
 use crate::archive::select::pattern::Selection;
@@ -54,7 +54,7 @@ pub struct Delta {
 /// The tree so far.
 pub struct Replay<'a> {
     settings: &'a Settings,
-    tally: &'a Tally,
+    budget: &'a EntryBudget,
     naming: Selection,
     /// Sees only what the deltas state, and so knows which patterns have matched something that is kept.
     stated: Selection,
@@ -66,10 +66,10 @@ pub struct Replay<'a> {
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(settings: &'a Settings, tally: &'a Tally) -> Self {
+    pub fn new(settings: &'a Settings, budget: &'a EntryBudget) -> Self {
         Self {
             settings,
-            tally,
+            budget,
             naming: Selection::new(settings),
             stated: Selection::new(settings),
             slots: HashMap::new(),
@@ -113,7 +113,7 @@ impl<'a> Replay<'a> {
             if is_lost(&entry) {
                 continue;
             } else if !self.slots.contains_key(&name) {
-                self.tally.keep(2 * entry.footprint())?;
+                self.budget.keep(2 * entry.footprint())?;
             }
             self.changed.insert(name.clone());
             self.slots.entry(name).or_default().holders.push(Holder {

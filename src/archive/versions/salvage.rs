@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::changeset::Changeset;
 use super::repack::{Repacker, Take, first_kept, prepare};
 use super::replay::Replay;
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::catalog::encoding::Parser;
 use crate::archive::entry::Entry;
 use crate::archive::read::sequential::Salvaged;
@@ -18,11 +18,11 @@ use crate::archive::settings::{Outcome, Settings};
 use crate::config::options::Options;
 use crate::error::{Error, Result};
 use crate::io::source::ReadAt;
-use crate::read::context::Workshop;
-use crate::read::engine::member::Piece;
-use crate::read::engine::ordered::{Event, Unpacker};
-use crate::read::engine::scratch::Room;
-use crate::read::source::salvage::Remains;
+use crate::read::context::DecodeContext;
+use crate::read::engine::member::DecodedBlock;
+use crate::read::engine::ordered::{Event, OrderedDecoder};
+use crate::read::engine::scratch::FilterScratch;
+use crate::read::source::salvage::SalvageSource;
 use crate::stream::encoder::Encoder;
 use crate::util::range::RangeSet;
 
@@ -35,8 +35,8 @@ pub fn repack_salvaging(
     settings: &Settings,
 ) -> Result<Salvaged> {
     let (settings, reading) = prepare(settings)?;
-    let workshop = Workshop::new(&reading);
-    let remains = Remains::scan(&source, &workshop)?;
+    let context = DecodeContext::new(&reading);
+    let remains = SalvageSource::scan(&source, &context)?;
     if !remains.archive {
         return plain(
             &source,
@@ -50,10 +50,15 @@ pub fn repack_salvaging(
             "names cannot be stripped while salvaging; repack again for that",
         ));
     }
-    let unpacker =
-        || Ok::<_, Error>(Unpacker::new(Remains::scan(&source, &workshop)?, &workshop, &reading));
+    let decoder = || {
+        Ok::<_, Error>(OrderedDecoder::new(
+            SalvageSource::scan(&source, &context)?,
+            &context,
+            &reading,
+        ))
+    };
     let mut intact = RangeSet::default();
-    unpacker()?.for_each(|offset, bytes| {
+    decoder()?.for_each(|offset, bytes| {
         intact.insert(offset..offset + bytes.len() as u64);
         Ok(())
     })?;
@@ -62,17 +67,17 @@ pub fn repack_salvaging(
         !data.is_empty() && intact.around(data.start).is_none_or(|around| around.end < data.end)
     };
 
-    let tally = Tally::new(&reading);
-    let mut replay = Replay::new(&settings, &tally);
+    let budget = EntryBudget::new(&reading);
+    let mut replay = Replay::new(&settings, &budget);
     let mut repacker = Repacker::new(out, &settings, remains.marks, true);
-    let mut data = Data { unpacker: unpacker()?, piece: None, scratch: Room::default() };
+    let mut data = Data { decoder: decoder()?, piece: None, scratch: FilterScratch::default() };
     let mut lost = Vec::new();
     let versions = || remains.streams.chunk_by(|_, next| !next.is_dependent);
     let first = first_kept(versions().count(), last)?;
     let mut number = 0;
     for (index, streams) in versions().enumerate() {
         for _ in streams {
-            let changes = changeset(&remains, number, &tally)?;
+            let changes = changeset(&remains, number, &budget)?;
             let entries = changes.entries.iter().filter(|entry| is_lost(entry));
             lost.extend(entries.map(|entry| entry.path().to_owned()));
             replay.apply(number, changes, is_lost)?;
@@ -113,9 +118,13 @@ fn plain(
 }
 
 /// What is left of the stream with this number. It has no stamps, so the next update reads all again.
-fn changeset(remains: &Remains<impl ReadAt>, number: usize, tally: &Tally) -> Result<Changeset> {
+fn changeset(
+    remains: &SalvageSource<impl ReadAt>,
+    number: usize,
+    budget: &EntryBudget,
+) -> Result<Changeset> {
     let stream = &remains.streams[number];
-    let mut changes = Changeset::new(0..if stream.is_dependent { number } else { 0 }, tally);
+    let mut changes = Changeset::new(0..if stream.is_dependent { number } else { 0 }, budget);
     let mut parser = Parser::default();
     for found in &stream.entries {
         if let Some(batch) = remains.decode(found, stream.data_start)? {
@@ -132,10 +141,10 @@ fn changeset(remains: &Remains<impl ReadAt>, number: usize, tally: &Tally) -> Re
 
 /// The intact data, read once and in order.
 struct Data<'a, S> {
-    unpacker: Unpacker<Remains<'a, S>>,
+    decoder: OrderedDecoder<SalvageSource<'a, S>>,
     /// The block that was reached last.
-    piece: Option<Piece>,
-    scratch: Room,
+    piece: Option<DecodedBlock>,
+    scratch: FilterScratch,
 }
 
 impl<S: ReadAt> Data<'_, S> {
@@ -149,7 +158,7 @@ impl<S: ReadAt> Data<'_, S> {
                         range.start += part.len() as u64;
                         take(&piece.bytes(&mut self.scratch)?[part])?;
                     }
-                    _ => match self.unpacker.next_event()? {
+                    _ => match self.decoder.next_event()? {
                         Some(Event::Data(piece, _)) => self.piece = Some(piece),
                         Some(_) => {}
                         None => return Err(Error::damaged("it has changed while it was read")),

@@ -9,7 +9,7 @@ use super::list::insert_text;
 use crate::cli::files::input::{Input, display_name};
 use crate::cli::files::output::Output;
 use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Outcome, Status};
+use crate::cli::ui::failure::{Exit, Status};
 use crate::cli::ui::progress::Meter;
 use crate::codec::Codec;
 use crate::config::options::Format;
@@ -22,7 +22,7 @@ use crate::write::analyze::{Analysis, ChunkAnalysis};
 const BAR: usize = 40;
 
 /// Analyzes one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
+pub fn run(args: &Args, path: &Path) -> Exit {
     let input = Input::open(&args.located(path))?;
     args.begin(Work::ANALYZE);
     let mut meter = Meter::start(args, path, None, false);

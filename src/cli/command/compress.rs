@@ -7,10 +7,10 @@ use super::create::archive;
 use crate::cli::bases;
 use crate::cli::files::input::{Input, display_name};
 use crate::cli::files::names;
-use crate::cli::files::output::{Durable, Model, Output};
-use crate::cli::files::removal::{self, Source};
+use crate::cli::files::output::{Durable, MetadataFrom, Output};
+use crate::cli::files::removal::{self, Removable};
 use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Failure, Outcome};
+use crate::cli::ui::failure::{Exit, Failure};
 use crate::cli::ui::progress::Meter;
 use crate::platform::meta::Meta;
 use crate::stream::encoder::Encoder;
@@ -32,7 +32,7 @@ pub fn open_output(
 }
 
 /// Compresses one file, or archives one directory.
-pub fn run(args: &Args, given: &Path) -> Outcome {
+pub fn run(args: &Args, given: &Path) -> Exit {
     let path = args.located(given);
     if given != Path::new("-") && path.is_dir() {
         return directory(args, given, &path);
@@ -58,8 +58,8 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     let source = if removes && input.size().is_some() {
         let mut stored = Hashing(input.stream(), blake3::Hasher::new());
         options.progress.0.total.add(input.meta.size);
-        encoder.expect(input.meta.size);
-        encoder.read_from(&mut stored).map(|_| Source::of(&input, Some(stored.1.finalize())))?
+        encoder.expect_len(input.meta.size);
+        encoder.read_from(&mut stored).map(|_| Removable::of(&input, Some(stored.1.finalize())))?
     } else if args.parts.range.len() > 1 {
         encoder.read_from(&mut input.slices(args, &options.progress)?)?;
         None
@@ -70,13 +70,14 @@ pub fn run(args: &Args, given: &Path) -> Outcome {
     encoder.finish()?;
     if input.has_changed()? {
         meter.stop();
-        output.finish(Model::Input(&input), Durable::Whenever)?;
+        output.finish(MetadataFrom::Input(&input), Durable::Whenever)?;
         return Err(Failure::refusal(
             "it changed while it was read; the output is valid, but may mix old and new contents",
         ));
     }
     meter.stop();
-    removal::finish(args, output, Model::Input(&input), source).inspect(|_| meter.finish(true))
+    removal::finish(args, output, MetadataFrom::Input(&input), source)
+        .inspect(|_| meter.finish(true))
 }
 
 /// Hashes what is read.
@@ -89,7 +90,7 @@ impl<R: Read> Read for Hashing<R> {
 }
 
 /// A directory is stored under its own name, whatever path led to it, unless `-P` keeps that.
-fn directory(args: &Args, given: &Path, path: &Path) -> Outcome {
+fn directory(args: &Args, given: &Path, path: &Path) -> Exit {
     if args.is_part() {
         return Err(Failure::usage("--range takes a file, not a directory"));
     }
@@ -124,7 +125,7 @@ pub fn all_paths(args: &Args) -> Result<Vec<PathBuf>, Failure> {
 }
 
 /// Puts all the paths into one archive.
-pub fn paths(args: &Args) -> Outcome {
+pub fn paths(args: &Args) -> Exit {
     let inputs = all_paths(args)?;
     // A list made by a search may well name the old output, which is then left out.
     let named: Vec<_> =

@@ -7,9 +7,9 @@ use crate::archive::create::{Audience, Sources, until_whole};
 use crate::archive::versions::increment::Increment;
 use crate::archive::{self, Settings};
 use crate::cli::bases::{self, Chain};
-use crate::cli::files::output::{Durable, Model, Output};
+use crate::cli::files::output::{Durable, MetadataFrom, Output};
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome, Status, report_entries, say};
+use crate::cli::ui::failure::{Exit, Failure, Status, report_entries, say};
 use crate::cli::ui::progress::Meter;
 use crate::error::Remedy;
 use crate::platform::dir::names_open_file;
@@ -31,7 +31,7 @@ pub fn named_stream(args: &Args) -> Option<(&Path, bool)> {
 }
 
 /// Writes an archive of `inputs`, which are relative to `base` if that is given.
-pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Output) -> Outcome {
+pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Output) -> Exit {
     if let (Some((input, true)), None) = (named_stream(args), base) {
         args.warn(format_args!(
             "{}: an archive does not hold what a pipe or a device yields; compress it by itself",
@@ -49,10 +49,10 @@ pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Out
     let (output, sources, outcome) = write(args, inputs, chain.as_ref(), &settings, output)?;
     let removes = args.removes() && output.is_new_file();
     if removes {
-        output.spare(args)?;
+        output.protect(args)?;
     }
     let public = sources.audience == Audience::Everyone;
-    output.finish(Model::Fresh { public }, Durable::now_if(removes))?;
+    output.finish(MetadataFrom::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
     let is_exact = outcome.warnings.is_empty();
     let status = report_entries(outcome, args);
@@ -119,7 +119,7 @@ fn write(
         Err(error) => {
             // What has gone into a pipe is still of use to salvage, so its encryption is completed.
             if error.remedy() == Some(Remedy::Exclude) && !output.is_new_file() {
-                output.finish(Model::Fresh { public: false }, Durable::Whenever)?;
+                output.finish(MetadataFrom::Fresh { public: false }, Durable::Whenever)?;
             }
             Err(blame(error).into())
         }

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use crate::archive::read::outline;
 use crate::archive::{self, Archive};
-use crate::cli::files::input::{Buffered, Holds, Input, display_name};
-use crate::cli::files::output::{Durable, Model, Output};
+use crate::cli::files::input::{Buffered, Content, Input, display_name};
+use crate::cli::files::output::{Durable, MetadataFrom, Output};
 use crate::cli::flags::{Args, Work};
 use crate::cli::tar;
-use crate::cli::ui::failure::{Failure, Outcome, Status, report_entries, say};
+use crate::cli::ui::failure::{Exit, Failure, Status, report_entries, say};
 use crate::cli::ui::progress::Meter;
 use crate::platform::process;
 use crate::util::text::printable;
@@ -17,26 +17,32 @@ pub const SALVAGE_NEEDS_DIRECTORY: &str =
     "--salvage extracts a directory archive: name its destination with -C DIR";
 
 /// Extracts one input, which may be a tar.
-pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
     let directory = args.trees.directory.clone().or(args.out.output.clone()).unwrap_or_default();
     if args.out.stdout || directory == Path::new("-") {
-        return print(args, path, input, holds, Output::open(args, None, &[input.meta])?);
+        return print(args, path, input, content, Output::open(args, None, &[input.meta])?);
     } else if !args.safety.salvage {
-        return tree(args, path, input, holds, directory);
+        return tree(args, path, input, content, directory);
     }
     salvage(args, path, input, directory)
 }
 
 /// Writes the contents of the files that are picked to `output`.
-pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: Output) -> Outcome {
+pub fn print(
+    args: &Args,
+    path: &Path,
+    input: &Input,
+    content: Content,
+    mut output: Output,
+) -> Exit {
     if args.safety.salvage {
         return Err(Failure::usage(SALVAGE_NEEDS_DIRECTORY));
     }
     args.begin(Work::PRINT_FILES);
     let meter = Meter::start(args, path, input.size(), output.is_terminal());
     let settings = args.settings(&meter.progress)?;
-    let outcome = match holds {
-        Holds::Archive => {
+    let outcome = match content {
+        Content::Archive => {
             match input.buffered()? {
                 Buffered::Whole(source) => {
                     Archive::new(source, &settings)?.write_contents(&mut output)?;
@@ -48,19 +54,19 @@ pub fn print(args: &Args, path: &Path, input: &Input, holds: Holds, mut output: 
             archive::Outcome::default()
         }
         _ => {
-            tar::with(input, holds, &settings, "-xc", |tar| {
+            tar::with(input, content, &settings, "-xc", |tar| {
                 Ok(((), tar.write_contents(&mut output)?))
             })?
             .1
         }
     };
-    output.finish(Model::Input(input), Durable::Whenever)?;
+    output.finish(MetadataFrom::Input(input), Durable::Whenever)?;
     meter.finish(false);
     conclude(args, outcome, None)
 }
 
 /// Extracts the entries that are picked into `directory`.
-pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: PathBuf) -> Outcome {
+pub fn tree(args: &Args, path: &Path, input: &Input, content: Content, directory: PathBuf) -> Exit {
     args.begin(Work::EXTRACT);
     process::clean_up_on_signals();
     // An earlier archive may make the same names.
@@ -69,18 +75,18 @@ pub fn tree(args: &Args, path: &Path, input: &Input, holds: Holds, directory: Pa
     let mut settings = args.settings(&meter.progress)?.directory(directory);
     settings.own_files.push(input.meta.identity);
     let whole = input.indexed();
-    let outcome = match (holds, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole))
-    {
-        (Holds::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,
-        (Holds::Archive, None) => archive::extract(input.stream(), &settings)?,
-        _ => tar::with(input, holds, &settings, "-x", |tar| Ok(((), tar.extract()?)))?.1,
-    };
+    let outcome =
+        match (content, input.seekable().filter(|_| !args.parts.path.is_empty()).or(whole)) {
+            (Content::Archive, Some(file)) => Archive::new(file, &settings)?.extract()?,
+            (Content::Archive, None) => archive::extract(input.stream(), &settings)?,
+            _ => tar::with(input, content, &settings, "-x", |tar| Ok(((), tar.extract()?)))?.1,
+        };
     meter.finish(false);
     conclude(args, outcome, args.removes().then_some(input))
 }
 
 /// Reports on the entries, and removes the `source` if all of it lives on.
-pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) -> Outcome {
+pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) -> Exit {
     let (whole, exact) = (outcome.skipped.is_empty(), outcome.warnings.is_empty());
     match (report_entries(outcome, args), source) {
         (Status::Done, Some(_)) if !whole => {
@@ -90,7 +96,7 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
             args.warn("the archive is kept, since the result is not just what it holds");
             Ok(Status::Done)
         }
-        (Status::Done, Some(source)) => crate::cli::files::removal::Source::of(source, None)
+        (Status::Done, Some(source)) => crate::cli::files::removal::Removable::of(source, None)
             .iter()
             .try_for_each(|source| source.remove(args))
             .map(|()| Status::Done),
@@ -99,7 +105,7 @@ pub fn conclude(args: &Args, outcome: archive::Outcome, source: Option<&Input>) 
 }
 
 /// Extracts all that is intact into `directory`.
-pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> Outcome {
+pub fn salvage(args: &Args, path: &Path, input: &Input, directory: PathBuf) -> Exit {
     args.begin(Work::EXTRACT);
     process::clean_up_on_signals();
     crate::cli::ui::ordered_output::wait();

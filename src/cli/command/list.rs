@@ -8,10 +8,10 @@ use serde_json::{Map, Value, json};
 
 use super::restore::{no_entries, no_index};
 use crate::archive::{Archive, Entry, EntryKind};
-use crate::cli::files::input::{Holds, Input, display_name};
+use crate::cli::files::input::{Content, Input, display_name};
 use crate::cli::files::output::Output;
 use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Failure, Outcome, Status, report_entries};
+use crate::cli::ui::failure::{Exit, Failure, Status, report_entries};
 use crate::io::source::{ReadAt, Shared};
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
@@ -19,27 +19,27 @@ use crate::runtime::progress::Progress;
 use crate::stream::reader::Reader;
 use crate::util::text::{printable, size};
 
-/// Whether the listing of an input that `holds` this comes from its index and catalog alone.
-pub fn needs_no_data(args: &Args, holds: Holds) -> bool {
-    match holds {
+/// Whether the listing of an input that `content` this comes from its index and catalog alone.
+pub fn needs_no_data(args: &Args, content: Content) -> bool {
+    match content {
         // A file that was stored again is compared with its earlier contents.
-        Holds::Archive => !super::versions::follows_paths(args),
+        Content::Archive => !super::versions::follows_paths(args),
         // With -x, the data is read as a tar.
-        Holds::Data => !args.extract,
-        Holds::Gzip | Holds::Tar | Holds::Foreign => false,
+        Content::Data => !args.extract,
+        Content::Gzip | Content::Tar | Content::Foreign => false,
     }
 }
 
 /// Lists one input.
-pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
     if args.versions.listed {
-        return super::versions::list(args, path, input, holds);
+        return super::versions::list(args, path, input, content);
     }
     let settings = args.settings(&Progress::new())?;
     let out = &mut BufWriter::with_capacity(64 << 10, Output::standard()?);
-    if holds != Holds::Archive && (args.extract || holds == Holds::Gzip) {
+    if content != Content::Archive && (args.extract || content == Content::Gzip) {
         args.begin(Work::LIST_ENTRIES);
-        let listed = crate::cli::tar::with(input, holds, &settings, "-lx", |tar| tar.entries());
+        let listed = crate::cli::tar::with(input, content, &settings, "-lx", |tar| tar.entries());
         let is_plain = |failure: &Failure| {
             failure.error.kind() == crate::error::ErrorKind::Foreign && !args.extract
         };
@@ -68,7 +68,7 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
             error.into()
         }
     })?;
-    if holds != Holds::Archive && !reader.is_archive() && args.picks_entries() {
+    if content != Content::Archive && !reader.is_archive() && args.picks_entries() {
         return Err(no_entries());
     }
     let has_entries = reader.is_archive() || !args.parts.path.is_empty();

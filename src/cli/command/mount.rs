@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use crate::cli::files::input::{Holds, Input};
+use crate::cli::files::input::{Content, Input};
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome};
+use crate::cli::ui::failure::{Exit, Failure};
 
 /// Mounts one input, and stays until it is unmounted.
 #[cfg(all(feature = "mount", target_os = "linux"))]
-pub fn run(args: &Args, _: &Path, input: &Input, holds: Holds) -> Outcome {
-    if !matches!(holds, Holds::Data | Holds::Archive) {
+pub fn run(args: &Args, _: &Path, input: &Input, content: Content) -> Exit {
+    if !matches!(content, Content::Data | Content::Archive) {
         return Err(input.foreign());
-    } else if holds == Holds::Data && args.picks_entries() {
+    } else if content == Content::Data && args.picks_entries() {
         return Err(super::restore::no_entries());
     }
     let mount = crate::mount::Mount {
@@ -40,7 +40,7 @@ fn plain_file(args: &Args, input: &Input) -> std::io::Result<crate::archive::Ent
         let modified = input.local()?.metadata()?.modified()?;
         file = file.with_mode(input.meta.mode & 0o777).with_modified(modified);
     }
-    if args.allow_other && input.was_sealed {
+    if args.allow_other && input.is_encrypted {
         file = file.with_mode(0o400);
     } else if args.allow_other && is_file {
         file = file.with_owner(input.meta.owner.0, input.meta.owner.1);
@@ -53,7 +53,7 @@ fn plain_file(args: &Args, input: &Input) -> std::io::Result<crate::archive::Ent
 
 /// Says why not.
 #[cfg(not(all(feature = "mount", target_os = "linux")))]
-pub fn run(_: &Args, _: &Path, _: &Input, _: Holds) -> Outcome {
+pub fn run(_: &Args, _: &Path, _: &Input, _: Content) -> Exit {
     Err(Failure::refusal(match cfg!(target_os = "linux") {
         true => "this sarz was built without the feature \"mount\"",
         false => "--mount works only on Linux; -x and --path read parts of an archive",

@@ -6,24 +6,26 @@ use super::compress;
 use crate::archive;
 use crate::archive::versions::increment::advise_repacking;
 use crate::archive::versions::salvage::repack_salvaging;
-use crate::cli::files::input::{Holds, Input};
-use crate::cli::files::output::{Durable, Model};
+use crate::cli::files::input::{Content, Input};
+use crate::cli::files::output::{Durable, MetadataFrom};
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Outcome, report_entries};
+use crate::cli::ui::failure::{Exit, report_entries};
 use crate::cli::ui::progress::Meter;
 use crate::container::record::PARITY_ID;
 use crate::container::table::Table;
 use crate::io::source::At;
 
 /// Writes one input anew.
-pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
-    let salvages = args.safety.salvage && (holds != Holds::Foreign || input.seems_sarz());
-    if !matches!(holds, Holds::Data | Holds::Archive) && !(salvages && holds == Holds::Foreign) {
+pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
+    let salvages = args.safety.salvage && (content != Content::Foreign || input.seems_sarz());
+    if !matches!(content, Content::Data | Content::Archive)
+        && !(salvages && content == Content::Foreign)
+    {
         return Err(input.foreign());
-    } else if holds == Holds::Data && args.picks_entries() {
+    } else if content == Content::Data && args.picks_entries() {
         return Err(super::restore::no_entries());
     }
-    if input.was_sealed && !args.encrypts() {
+    if input.is_encrypted && !args.encrypts() {
         args.warn("the new file is not encrypted; --recipient or --passphrase would see to that");
     }
     let source = input.spooled()?;
@@ -49,7 +51,7 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
             archive::repack(&source, &mut output, last, &settings).map_err(advise_repacking)?;
     }
     output.finish(
-        Model::Fresh { public: input.is_public() && args.versions.base.is_empty() },
+        MetadataFrom::Fresh { public: input.is_public() && args.versions.base.is_empty() },
         Durable::Now,
     )?;
     meter.finish(true);

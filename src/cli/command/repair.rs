@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use crate::cli::files::input::{Input, display_name};
-use crate::cli::files::output::{Durable, Model, Output};
+use crate::cli::files::output::{Durable, MetadataFrom, Output};
 use crate::cli::flags::Args;
 use crate::cli::parity::{Stored, beside, pour};
-use crate::cli::ui::failure::{Outcome, Status, say};
+use crate::cli::ui::failure::{Exit, Status, say};
 use crate::error::{Error, ErrorKind};
 use crate::platform::meta::Meta;
 use crate::util::text::printable;
 
 /// Repairs one input.
-pub fn run(args: &Args, path: &Path) -> Outcome {
+pub fn run(args: &Args, path: &Path) -> Exit {
     let input = Input::open_damaged(path, args)?;
     let name = printable(display_name(path));
     let mut read = vec![input.meta];
@@ -45,9 +45,9 @@ pub fn run(args: &Args, path: &Path) -> Outcome {
         pour(parity, sidecar.insert(Output::open(args, Some(&beside(&output.path)), &read)?))?;
     }
     pour(&repaired.file, &mut output)?;
-    output.finish(Model::Input(&input), Durable::Now)?;
+    output.finish(MetadataFrom::Input(&input), Durable::Now)?;
     if let Some(sidecar) = sidecar {
-        sidecar.finish(Model::Input(&input), Durable::Now)?;
+        sidecar.finish(MetadataFrom::Input(&input), Durable::Now)?;
     }
     for stray in &repaired.dropped {
         stored.tell_dropped(args, stray)?;

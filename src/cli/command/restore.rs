@@ -5,19 +5,19 @@ use std::path::{Path, PathBuf};
 
 use super::extract;
 use crate::archive::read::sequential;
-use crate::cli::files::input::{Holds, Input, display_name, ends_as_sarz};
-use crate::cli::files::output::{Durable, Model, Output, ends_in_slash};
+use crate::cli::files::input::{Content, Input, display_name, ends_as_sarz};
+use crate::cli::files::output::{Durable, MetadataFrom, Output, ends_in_slash};
 use crate::cli::files::{names, removal};
 use crate::cli::flags::values::Span;
 use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Failure, Outcome, Status, say};
+use crate::cli::ui::failure::{Exit, Failure, Status, say};
 use crate::cli::ui::progress::Meter;
 use crate::config::options::Options;
 use crate::container::record::HEADER_LEN;
 use crate::container::scan;
 use crate::error::Error;
 use crate::format::gzip::decoder::Gunzip;
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::io::source::Shared;
 use crate::platform::dir::{Dir, names_open_file};
 use crate::read::engine::positional;
@@ -31,9 +31,9 @@ use crate::util::text::printable;
 pub const TRAILER: &str = "trailing bytes follow the end of the gzip data, and are passed over";
 
 /// Restores one input.
-pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
     let is_part = args.is_part();
-    if holds == Holds::Gzip && (is_part || args.safety.salvage) {
+    if content == Content::Gzip && (is_part || args.safety.salvage) {
         let flag = if !is_part {
             "--salvage"
         } else if args.parts.chunk.is_empty() {
@@ -45,19 +45,19 @@ pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
     } else if args.safety.salvage {
         return salvage(args, path, input);
     }
-    let has_entries =
-        holds == Holds::Archive && !is_part || holds == Holds::Gzip && !args.parts.path.is_empty();
-    let outcome = match (holds, destination(args, input).filter(|_| has_entries)) {
-        (Holds::Tar | Holds::Foreign, _) => pass_through(args, input),
-        (_, Some(directory)) => extract::tree(args, path, input, holds, directory),
+    let has_entries = content == Content::Archive && !is_part
+        || content == Content::Gzip && !args.parts.path.is_empty();
+    let outcome = match (content, destination(args, input).filter(|_| has_entries)) {
+        (Content::Tar | Content::Foreign, _) => pass_through(args, input),
+        (_, Some(directory)) => extract::tree(args, path, input, content, directory),
         _ if has_entries && !args.parts.path.is_empty() => {
-            extract::print(args, path, input, holds, open_output(args, input)?)
+            extract::print(args, path, input, content, open_output(args, input)?)
         }
-        _ if holds != Holds::Archive && args.picks_entries() => Err(no_entries()),
-        _ => to_one_output(args, path, input, holds, has_entries),
+        _ if content != Content::Archive && args.picks_entries() => Err(no_entries()),
+        _ => to_one_output(args, path, input, content, has_entries),
     };
     let has_no_tar = |failure: &Failure| {
-        holds == Holds::Gzip && failure.error.kind() == crate::error::ErrorKind::Foreign
+        content == Content::Gzip && failure.error.kind() == crate::error::ErrorKind::Foreign
     };
     outcome.map_err(|failure| if has_no_tar(&failure) { no_index("--path") } else { failure })
 }
@@ -77,7 +77,7 @@ pub fn no_entries() -> Failure {
 }
 
 /// As gzip does, `-dcf` copies what is not compressed.
-fn pass_through(args: &Args, input: &Input) -> Outcome {
+fn pass_through(args: &Args, input: &Input) -> Exit {
     let is_whole = !args.is_part() && !args.picks_entries();
     let prints = args.out.stdout || input.path.is_none() && args.out.output.is_none();
     if !(args.out.force && prints && is_whole) || input.seems_sarz() {
@@ -91,7 +91,7 @@ fn pass_through(args: &Args, input: &Input) -> Outcome {
         tail.extend(&bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
         output.write_all(bytes)
     })?;
-    output.finish(Model::Input(input), Durable::Whenever)?;
+    output.finish(MetadataFrom::Input(input), Durable::Whenever)?;
     if ends_as_sarz(&tail) {
         Err(Error::damaged("it ends as a sarz file, and does not start as one").into())
     } else {
@@ -150,7 +150,7 @@ fn open_output(args: &Args, input: &Input) -> Result<Output, Failure> {
     Output::open(args, output_path(args, input)?.as_deref(), &[input.meta])
 }
 
-fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: bool) -> Outcome {
+fn to_one_output(args: &Args, path: &Path, input: &Input, content: Content, as_tar: bool) -> Exit {
     args.begin(if as_tar { Work::TO_TAR } else { Work::RESTORE_FILE });
     let mut output = open_output(args, input)?;
     if as_tar {
@@ -159,8 +159,8 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
     }
     let mut meter = Meter::start(args, path, input.size(), output.is_terminal());
     let (options, name) = (args.options(&meter.progress), printable(display_name(path)));
-    let warning = match holds {
-        Holds::Gzip => {
+    let warning = match content {
+        Content::Gzip => {
             let mut data = Gunzip::new(input.stream(), &options);
             drain(BufReader::with_capacity(256 << 10, data.by_ref()), |bytes| {
                 output.write_all(bytes)
@@ -183,9 +183,9 @@ fn to_one_output(args: &Args, path: &Path, input: &Input, holds: Holds, as_tar: 
     let removes = args.removes() && output.is_new_file();
     let made_tar =
         !as_tar && args.out.output.is_none() && names::without(&output.path, b".tar").is_some();
-    let source = removal::Source::of(input, None).filter(|_| removes && warning.is_none());
+    let source = removal::Removable::of(input, None).filter(|_| removes && warning.is_none());
     meter.stop();
-    let status = removal::finish(args, output, Model::Input(input), source)?;
+    let status = removal::finish(args, output, MetadataFrom::Input(input), source)?;
     meter.finish(false);
     if made_tar && io::stderr().is_terminal() {
         args.warn(format_args!("{name}: restored as a tar file; sarz -x extracts its tree"));
@@ -203,10 +203,10 @@ fn decode_indexed(input: &Input, output: &mut Output, options: &Options) -> Resu
         return Ok(false);
     };
     let reader = Reader::new(source.clone(), options)?;
-    Expect::Plain.check_all(&reader.atlas.table.streams)?;
-    if output.is_new_file() && reader.atlas.is_direct() {
+    Expect::Plain.check_all(&reader.index.table.streams)?;
+    if output.is_new_file() && reader.index.is_direct() {
         let write = output.at_offsets(reader.len())?;
-        positional::restore(reader.atlas.table, write, options)?;
+        positional::restore(reader.index.table, write, options)?;
     } else {
         reader.copy_range(.., output)?;
     }
@@ -240,10 +240,10 @@ fn copy_parts(args: &Args, reader: &Reader<Shared>, output: &mut Output) -> Resu
     for &number in &args.parts.chunk {
         ranges.push(reader.chunk(number)?.range);
     }
-    let mut allowance = Allowance::of(&reader.options);
+    let mut limit = OutputLimit::of(&reader.options);
     for range in &ranges {
         check_start(range.start, len)?;
-        allowance.spend(range.end.min(len) - range.start)?;
+        limit.spend(range.end.min(len) - range.start)?;
     }
     for range in ranges {
         reader.copy_range(range, &mut *output)?;
@@ -251,7 +251,7 @@ fn copy_parts(args: &Args, reader: &Reader<Shared>, output: &mut Output) -> Resu
     Ok(())
 }
 
-fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
+fn salvage(args: &Args, path: &Path, input: &Input) -> Exit {
     let source: Shared = input.spooled()?;
     if scan::is_archive(&source)? {
         let directory = destination(args, input)
@@ -270,7 +270,7 @@ fn salvage(args: &Args, path: &Path, input: &Input) -> Outcome {
         &args.options(&meter.progress),
     )?;
     buffered.into_inner().map_err(io::IntoInnerError::into_error)?;
-    output.finish(Model::Input(input), Durable::Whenever)?;
+    output.finish(MetadataFrom::Input(input), Durable::Whenever)?;
     if losses.damaged {
         meter.stop();
         return Ok(report_losses(&losses, &printable(display_name(path))));

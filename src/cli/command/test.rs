@@ -4,9 +4,9 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::archive::read::sequential;
-use crate::cli::files::input::{Holds, Input, display_name};
+use crate::cli::files::input::{Content, Input, display_name};
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome, Status};
+use crate::cli::ui::failure::{Exit, Failure, Status};
 use crate::cli::ui::progress::Meter;
 use crate::container::table::Table;
 use crate::format::gzip::decoder::{self, Gunzip};
@@ -20,19 +20,19 @@ fn len_to_test(input: &Input, version: Option<i64>) -> Result<u64, Failure> {
 }
 
 /// Verifies one input.
-pub fn run(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
     let mut meter = Meter::start(args, path, input.size(), false);
     let options = args.options(&meter.progress);
-    match holds {
-        Holds::Tar | Holds::Foreign => return Err(input.foreign()),
-        Holds::Gzip => {
+    match content {
+        Content::Tar | Content::Foreign => return Err(input.foreign()),
+        Content::Gzip => {
             let mut data = Gunzip::new(input.stream(), &options);
             io::copy(&mut io::BufReader::with_capacity(256 << 10, &mut data), &mut io::sink())?;
             if data.has_trailer {
                 return Err(decoder::damaged("other bytes follow its end").into());
             }
         }
-        Holds::Data | Holds::Archive => {
+        Content::Data | Content::Archive => {
             let stream = input.stream().take(len_to_test(input, options.version)?);
             if sequential::check(stream, &options)? {
                 meter.stop();

@@ -7,7 +7,7 @@ use crate::archive;
 use crate::archive::settings::Trailer;
 use crate::cli::files::input::Input;
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome, report_entries};
+use crate::cli::ui::failure::{Exit, Failure, report_entries};
 use crate::cli::ui::progress::Meter;
 use crate::cli::{bases, parity};
 use crate::envelope::age::stream::is_encrypted;
@@ -15,7 +15,7 @@ use crate::envelope::parity::shards::Location;
 use crate::platform::process;
 
 /// Adds a version.
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Exit {
     let (path, inputs) = (args.out.output.clone().unwrap_or_default(), compress::all_paths(args)?);
     if let Some((input, _)) = super::create::named_stream(args) {
         return Err(Failure::usage(format_args!(

@@ -7,10 +7,10 @@ use serde_json::{Map, Value, json};
 
 use super::list;
 use crate::archive::versions::history::{self, Change, Changes};
-use crate::cli::files::input::{Holds, Input, display_name};
+use crate::cli::files::input::{Content, Input, display_name};
 use crate::cli::files::output::Output;
 use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Outcome, Status};
+use crate::cli::ui::failure::{Exit, Status};
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
 use crate::runtime::progress::Progress;
@@ -31,11 +31,11 @@ pub fn follows_paths(args: &Args) -> bool {
 }
 
 /// Lists the versions of one input.
-pub fn list(args: &Args, path: &Path, input: &Input, holds: Holds) -> Outcome {
+pub fn list(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
     let settings = args.settings(&Progress::new())?;
     let reader = Reader::new(input.spooled()?, &settings.options)?;
     let versions = reader.versions()?.into_iter();
-    let rows: Vec<_> = if holds == Holds::Archive && follows_paths(args) {
+    let rows: Vec<_> = if content == Content::Archive && follows_paths(args) {
         args.begin(Work::LIST_CHANGES);
         let all = versions.zip(history::of_paths(&reader, &settings)?);
         let rows = all.map(|(version, changes)| Row { version, changes });

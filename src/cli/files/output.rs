@@ -5,13 +5,13 @@ use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use super::input::Input;
-use crate::archive::protected::Spared;
+use crate::archive::protected::Protected;
 use crate::cli::flags::Args;
 use crate::cli::ui::failure::Failure;
 use crate::cli::ui::ordered_output;
 use crate::cli::{parity, secrets};
 use crate::config::options::Options;
-use crate::envelope::age::stream::Sealer;
+use crate::envelope::age::stream::EncryptWriter;
 use crate::envelope::parity::shards::Location;
 use crate::error::Error;
 use crate::io::spool::Spool;
@@ -47,9 +47,9 @@ pub struct Output {
     gathered: Vec<u8>,
     is_standard: bool,
     /// What it must not replace, if that may come about while it is written.
-    spared: Option<Spared>,
+    protected: Option<Protected>,
     /// What encrypts all that is written.
-    sealer: Option<Box<Sealer>>,
+    sealer: Option<Box<EncryptWriter>>,
     parity: Option<Box<Parity>>,
 }
 
@@ -65,7 +65,7 @@ struct Parity {
 
 /// Where a new file's mode and time come from.
 #[derive(Clone, Copy)]
-pub enum Model<'a> {
+pub enum MetadataFrom<'a> {
     /// This input, if it is a regular file.
     Input(&'a Input),
     /// Nowhere; whether others may read it.
@@ -92,10 +92,10 @@ impl Output {
     pub fn open(args: &Args, path: Option<&Path>, inputs: &[Meta]) -> Result<Self, Failure> {
         let path = path.filter(|path| *path != Path::new("-"));
         let name = path.unwrap_or(Path::new(STANDARD));
-        let output = Self::open_target(path, name, (args.out.force, &args.spared), inputs)
+        let output = Self::open_target(path, name, (args.out.force, &args.protected), inputs)
             .map_err(|failure| failure.about(name))?;
         Ok(Self {
-            spared: (args.out.force && args.removes()).then(|| args.spared.clone()),
+            protected: (args.out.force && args.removes()).then(|| args.protected.clone()),
             ..output
         })
     }
@@ -103,14 +103,14 @@ impl Output {
     /// Standard output, for text.
     pub fn standard() -> Result<Self, Failure> {
         let name = Path::new(STANDARD);
-        Self::open_target(None, name, (false, &Spared::default()), &[])
+        Self::open_target(None, name, (false, &Protected::default()), &[])
             .map_err(|failure| failure.about(name))
     }
 
     fn open_target(
         path: Option<&Path>,
         name: &Path,
-        (force, spared): (bool, &Spared),
+        (force, protected): (bool, &Protected),
         inputs: &[Meta],
     ) -> Result<Self, Failure> {
         let mut existing = path.map_or_else(|| Meta::of(io::stdout()), Meta::at).ok();
@@ -121,7 +121,7 @@ impl Output {
         }) {
             return Err(Failure::refusal("the output is the input itself; name another with -o"));
         }
-        existing.iter().try_for_each(|existing| spared.check_replacement(existing))?;
+        existing.iter().try_for_each(|existing| protected.check_replacement(existing))?;
         let exists =
             || Failure::from(io::Error::new(io::ErrorKind::AlreadyExists, "already exists"));
         let target = match (path, existing.map(|meta| meta.file_type)) {
@@ -171,7 +171,7 @@ impl Output {
             sealer: None,
             parity: None,
             is_standard: path.is_none(),
-            spared: None,
+            protected: None,
         };
         output.identities = existing
             .filter(|meta| !meta.linked)
@@ -236,8 +236,8 @@ impl Output {
     }
 
     /// Keeps later inputs from replacing it, as its source is to be removed.
-    pub fn spare(&self, args: &Args) -> io::Result<()> {
-        Meta::of(self.file()).map(|meta| args.spared.add_heirs([meta.identity]))
+    pub fn protect(&self, args: &Args) -> io::Result<()> {
+        Meta::of(self.file()).map(|meta| args.protected.add_outputs([meta.identity]))
     }
 
     /// Whether it is a file of its own, which could stand in for its input.
@@ -278,7 +278,7 @@ impl Output {
     }
 
     /// Gives a new file its status and its name.
-    pub fn finish(mut self, model: Model, durable: Durable) -> Result<(), Failure> {
+    pub fn finish(mut self, model: MetadataFrom, durable: Durable) -> Result<(), Failure> {
         let beside = self.unwrap().map_err(|failure| failure.about(&self.path))?;
         let finish = || {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
@@ -301,10 +301,10 @@ impl Output {
                 hand_over(&temp.file)?;
             }
             let name = meta::last_name(&self.path);
-            if let Some(spared) = &self.spared {
+            if let Some(protected) = &self.protected {
                 // An earlier input may still be making this name.
                 ordered_output::wait();
-                dir.meta(name).map_or(Ok(()), |found| spared.check_replacement(&found))?;
+                dir.meta(name).map_or(Ok(()), |found| protected.check_replacement(&found))?;
             }
             if *replaces && dir.meta(name).is_ok_and(|meta| meta.file_type.is_dir()) {
                 dir.remove(name, true)?;
@@ -353,9 +353,9 @@ fn is_empty_directory(path: &Path) -> bool {
 }
 
 /// Some file systems keep no status, which is no reason to fail: the file then stays private.
-fn copy_status(file: &File, model: Model) {
+fn copy_status(file: &File, model: MetadataFrom) {
     match model {
-        Model::Input(source @ Input { meta: input, .. }) if input.file_type.is_file() => {
+        MetadataFrom::Input(source @ Input { meta: input, .. }) if input.file_type.is_file() => {
             let grouped = file
                 .set_owner(input.owner)
                 .or_else(|_| file.set_owner((u32::MAX, input.owner.1)))
@@ -375,8 +375,8 @@ fn copy_status(file: &File, model: Model) {
             });
             _ = file.set_time(input.modified);
         }
-        Model::Input(input) if input.meta.file_type == FileType::BlockDevice => {}
-        Model::Fresh { public: false } => {}
+        MetadataFrom::Input(input) if input.meta.file_type == FileType::BlockDevice => {}
+        MetadataFrom::Fresh { public: false } => {}
         _ => _ = file.set_mode(0o666 & !meta::umask()),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::input::{Holds, Input};
+use super::input::{Content, Input};
 use super::names;
 use crate::archive::Archive;
 use crate::archive::create::Sources;
@@ -120,7 +120,7 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
     };
     let is_archive = |path: &PathBuf| {
         look(path).map_or(args.trees.directory.is_some(), |opened| {
-            matches!(opened, Ok((_, Holds::Archive)))
+            matches!(opened, Ok((_, Content::Archive)))
         })
     };
     let Some(first) = args.inputs.iter().position(is_archive) else { return Ok(()) };
@@ -134,7 +134,7 @@ pub fn check_names_after_archive(args: &Args) -> Result<(), Failure> {
         let failure = match look(name) {
             _ if args.recursive && name.is_dir() => continue,
             Some(Err(failure)) => failure,
-            Some(Ok((input, Holds::Foreign | Holds::Tar)))
+            Some(Ok((input, Content::Foreign | Content::Tar)))
                 if !(args.safety.salvage && input.seems_sarz()) =>
             {
                 input.foreign()

@@ -6,42 +6,42 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::input::Input;
-use super::output::{Durable, Model, Output};
+use super::output::{Durable, MetadataFrom, Output};
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome, Status};
+use crate::cli::ui::failure::{Exit, Failure, Status};
 use crate::container::fetch::read_header;
 use crate::container::record::PARITY_ID;
 use crate::platform::dir::Dir;
 use crate::platform::meta::Meta;
 use crate::util::mutex::lock;
 
-/// A batch is settled once it has so many files or bytes, which bounds the room that it takes.
+/// A batch is settled once it has this many files or bytes, which bounds the room that it takes.
 const BATCH: (usize, u64) = (4096, 256 << 20);
 
 /// A file whose contents live on in an output.
-pub struct Source {
+pub struct Removable {
     path: PathBuf,
     meta: Meta,
     /// The hash of what was read. A write through a shared map moves no time stamp.
     hash: Option<blake3::Hash>,
     /// Whether it is encrypted, so that its parity may lie beside it.
-    is_sealed: bool,
+    is_encrypted: bool,
 }
 
-impl Source {
+impl Removable {
     /// `None` if `input` is not a regular file with a name, or has versions that were not read.
     pub fn of(input: &Input, hash: Option<blake3::Hash>) -> Option<Self> {
         input.path.clone().filter(|_| input.is_plain_file()).map(|path| Self {
             path,
             meta: input.meta,
             hash,
-            is_sealed: input.was_sealed,
+            is_encrypted: input.is_encrypted,
         })
     }
 
     /// Removes the file, if its name still leads to what was read.
     pub fn remove(&self, args: &Args) -> Result<(), Failure> {
-        args.spared.check_removal(&self.meta)?;
+        args.protected.check_removal(&self.meta)?;
         let rehash = |hash| {
             Ok::<_, std::io::Error>(
                 blake3::Hasher::new().update_reader(File::open(&self.path)?)?.finalize() == hash,
@@ -62,7 +62,7 @@ impl Source {
         let side = crate::cli::parity::beside(&self.path);
         let is_parity =
             |file: File| read_header(&file, 0).is_ok_and(|header| header.stream_id == PARITY_ID);
-        if self.is_sealed && side.is_file() && File::open(&side).is_ok_and(is_parity) {
+        if self.is_encrypted && side.is_file() && File::open(&side).is_ok_and(is_parity) {
             std::fs::remove_file(&side).map_err(|error| Failure::from(error).about(&side))?;
         }
         Ok(())
@@ -71,23 +71,23 @@ impl Source {
 
 /// Sources that wait until their outputs are on disk.
 #[derive(Default)]
-pub struct Batch(Mutex<Waiting>);
+pub struct PendingRemovals(Mutex<Waiting>);
 
 #[derive(Default)]
 struct Waiting {
-    sources: Vec<Source>,
+    sources: Vec<Removable>,
     bytes: u64,
     /// A directory on each file system that has outputs.
     systems: HashMap<u64, Dir>,
 }
 
-impl std::fmt::Debug for Batch {
+impl std::fmt::Debug for PendingRemovals {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Batch")
     }
 }
 
-impl Batch {
+impl PendingRemovals {
     /// Puts the outputs on disk, and then removes their sources.
     pub fn settle(&self, args: &Args) -> Status {
         let Waiting { sources, systems, .. } = std::mem::take(&mut *lock(&self.0));
@@ -98,7 +98,7 @@ impl Batch {
             )
             .report();
         }
-        let remove = |source: &Source| {
+        let remove = |source: &Removable| {
             source
                 .remove(args)
                 .map_or_else(|failure| failure.about(&source.path).report(), |()| Status::Done)
@@ -108,8 +108,8 @@ impl Batch {
 }
 
 /// Completes `output`, and removes its `source`, if there is one, once that is safe.
-pub fn finish(args: &Args, output: Output, model: Model, source: Option<Source>) -> Outcome {
-    source.is_some().then(|| output.spare(args)).transpose()?;
+pub fn finish(args: &Args, output: Output, model: MetadataFrom, source: Option<Removable>) -> Exit {
+    source.is_some().then(|| output.protect(args)).transpose()?;
     let (Some(batch), true) = (&args.removals, source.is_some()) else {
         output.finish(model, Durable::now_if(source.is_some()))?;
         return source.iter().try_for_each(|source| source.remove(args)).map(|()| Status::Done);

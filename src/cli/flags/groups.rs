@@ -194,7 +194,7 @@ pub struct Versions {
     /// Write a file anew: at another level, with --last versions, or without what --exclude names
     #[arg(long, conflicts_with_all = ["decompress", "extract", "test", "list", "archive", "analyze", "diff", "from_tar", "recursive", "files_from", "range", "update"])]
     pub repack: bool,
-    /// With --repack, keep only so many versions
+    /// With --repack, keep only this many versions
     #[arg(long, value_name = "N", requires = "repack", value_parser = clap::value_parser!(u64).range(1..))]
     pub last: Option<u64>,
 }

@@ -89,9 +89,9 @@ pub struct Args {
     #[arg(skip)]
     pub pool: Option<crate::runtime::pool::Pool>,
     #[arg(skip)]
-    pub removals: Option<Arc<super::files::removal::Batch>>,
+    pub removals: Option<Arc<super::files::removal::PendingRemovals>>,
     #[arg(skip)]
-    pub spared: crate::archive::protected::Spared,
+    pub protected: crate::archive::protected::Protected,
     /// Restore a file, or extract a directory archive
     #[arg(short, long, alias = "uncompress", conflicts_with_all = ["list", "analyze", "archive"])]
     decompress: bool,
@@ -229,7 +229,7 @@ impl Args {
         if !matches!(args.mode, Mode::Archive | Mode::Update) {
             args.join_directories();
         }
-        args.spared.needed = args.needed_files();
+        args.protected.needed = args.needed_files();
         args.read_excludes().map(|()| args)
     }
 

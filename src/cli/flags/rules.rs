@@ -1,7 +1,7 @@
 //! The rules on flags that clap's own cannot state.
 
 use super::{Args, Mode};
-use crate::cli::files::input::Holds;
+use crate::cli::files::input::Content;
 use crate::cli::files::names;
 use crate::cli::ui::failure::Failure;
 use crate::config::options::Format;
@@ -63,23 +63,23 @@ impl Args {
         }
         let Some(name) = names::chosen(self) else { return false };
         // An update of a file that is encrypted has a refusal of its own.
-        let is_sealed = self.mode == Mode::Update
+        let is_encrypted = self.mode == Mode::Update
             && names::starts_with(name, crate::envelope::age::stream::MAGIC);
-        name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_sealed
+        name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_encrypted
     }
 
     /// Fails if `--format` asks to restore an input into another format. It may name the input's own,
     /// as it does where tar runs `sarz --format gzip -d`.
-    pub fn check_format(&self, holds: Holds) -> Result<(), Failure> {
+    pub fn check_format(&self, content: Content) -> Result<(), Failure> {
         let is_aimed = self.out.stdout || self.out.output.is_some();
         if !(self.mode == Mode::Restore || self.mode == Mode::Extract && is_aimed) {
             return Ok(());
         }
-        let problem = match (self.format, holds) {
-            (Some(Format::Gzip), Holds::Data | Holds::Archive) => {
+        let problem = match (self.format, content) {
+            (Some(Format::Gzip), Content::Data | Content::Archive) => {
                 "--format goes with compressing; to convert, write: sarz -dc FILE | sarz --format gzip -o OUT"
             }
-            (Some(Format::Sarz), Holds::Gzip) => {
+            (Some(Format::Sarz), Content::Gzip) => {
                 "--format goes with compressing; to convert, use --from-tar, or write: sarz -dc FILE | sarz -o OUT"
             }
             _ => return Ok(()),

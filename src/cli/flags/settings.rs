@@ -70,7 +70,7 @@ impl Args {
         if self.out.verbose {
             settings.on_entry = Some(show_entry);
         }
-        settings.spared = self.spared.clone();
+        settings.protected = self.protected.clone();
         settings.input_directories = self.input_directories.clone();
         settings = self.parts.path.iter().fold(settings, Settings::path);
         settings = self.trees.exclude.iter().fold(settings, Settings::exclude);

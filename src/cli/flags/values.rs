@@ -38,7 +38,7 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Span {
     At(Range<u64>),
-    /// So many at the end.
+    /// This many at the end.
     Last(u64),
 }
 

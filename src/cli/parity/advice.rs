@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Stored, beside, is_read_error};
 use crate::cli::files::input::Input;
 use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Failure, Outcome, Status};
+use crate::cli::ui::failure::{Exit, Failure, Status};
 use crate::error::Error;
 use crate::platform::meta::{FileType, Meta};
 
@@ -15,7 +15,7 @@ const BEYOND_REPAIR: &str =
     "; that is more than its parity can repair, and -d --salvage recovers what is intact";
 
 /// The input at `path`, if it can be read once more and its parity may add to the `outcome` of a test.
-fn reopen(args: &Args, path: &Path, outcome: &Outcome) -> Option<Stored> {
+fn reopen(args: &Args, path: &Path, outcome: &Exit) -> Option<Stored> {
     let is_suspect = match outcome {
         Ok(status) => *status == Status::Damaged,
         Err(failure) => failure.status == Status::Damaged || is_read_error(failure),
@@ -37,7 +37,7 @@ fn reopen(args: &Args, path: &Path, outcome: &Outcome) -> Option<Stored> {
 
 /// Adds to the `outcome` of testing the input at `path` whether parity can repair it, and tests any
 /// parity beside it. That needs no key, so it tells damage even where the test itself could not start.
-pub fn advise(args: &Args, path: &Path, outcome: Outcome) -> Outcome {
+pub fn advise(args: &Args, path: &Path, outcome: Exit) -> Exit {
     let Some(stored) = reopen(args, path, &outcome) else { return outcome };
     let Ok(Some(examined)) = stored.examine(args) else {
         return match outcome {

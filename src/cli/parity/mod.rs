@@ -14,7 +14,7 @@ use crate::io::source::{At, ReadAt};
 use crate::io::spool::Spool;
 use crate::platform::file::is_unreadable;
 use crate::platform::meta::{bytes_of, path_of};
-use crate::runtime::workers::{Budget, Crew};
+use crate::runtime::workers::{Budget, Workers};
 
 pub use self::advice::advise;
 pub use self::stored::Stored;
@@ -29,7 +29,7 @@ fn with_workers<T: Send>(
     options: &Options,
     work: impl FnOnce() -> crate::error::Result<T> + Send,
 ) -> crate::error::Result<T> {
-    Crew::new(options, Budget::of(options).light_threads(), AT_ONCE).threads()?.install(work)
+    Workers::new(options, Budget::of(options).light_threads(), AT_ONCE).threads()?.install(work)
 }
 
 /// The parity of all of `source` from `start` on.

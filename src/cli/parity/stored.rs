@@ -19,7 +19,7 @@ use crate::error::{Error, ErrorKind};
 use crate::io::source::{At, Joined, ReadAt, Shared};
 use crate::util::text::printable;
 
-/// So many bytes of an age header include some that are random.
+/// This many bytes of an age header include some that are random.
 const AGE_HEAD_LEN: u64 = 64;
 /// No version is shorter than a summary and an end record.
 const SMALLEST_VERSION: u64 = (2 * HEADER_LEN + SUMMARY_LEN) as u64;
@@ -112,15 +112,15 @@ impl Stored {
     fn is_other_encryption(&self, examined: &WithParity) -> crate::error::Result<bool> {
         let mut head = Vec::new();
         At(&self.file, 0).take(SECTOR).read_to_end(&mut head)?;
-        let holds = |wanted: &[u8]| head.windows(wanted.len()).any(|bytes| bytes == wanted);
-        if !holds(stream::MAGIC) {
+        let content = |wanted: &[u8]| head.windows(wanted.len()).any(|bytes| bytes == wanted);
+        if !content(stream::MAGIC) {
             return Ok(false);
         } else if !examined.is_repairable() {
             return Ok(true);
         }
         let mut original = Vec::new();
         At(examined.repair()?.file, 0).take(AGE_HEAD_LEN).read_to_end(&mut original)?;
-        Ok(!holds(&original))
+        Ok(!content(&original))
     }
 
     /// Names what could not be read, and returns whether any of that is in the file itself.

@@ -10,7 +10,7 @@ use crate::cli::flags::Args;
 use crate::error::{Error, ErrorKind, Remedy};
 use crate::platform::file::Blocking;
 
-/// So many failures with one cause are shown, and the rest are counted.
+/// This many failures with one cause are shown, and the rest are counted.
 const EXAMPLES: usize = 5;
 
 /// An exit status. With several inputs, the highest counts.
@@ -32,7 +32,7 @@ pub struct Failure {
 }
 
 /// The status that work on an input ends with, after it has said what there is to say.
-pub type Outcome = Result<Status, Failure>;
+pub type Exit = Result<Status, Failure>;
 
 impl Failure {
     pub fn usage(message: impl Display) -> Self {

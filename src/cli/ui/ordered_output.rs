@@ -11,7 +11,7 @@ use crate::platform::file::Blocking;
 use crate::platform::process::raw_stream;
 use crate::util::mutex::lock;
 
-/// Once so many bytes are held, those who would add to them wait for their turn.
+/// Once this many bytes are held, those who would add to them wait for their turn.
 const MAX_HELD: usize = 32 << 20;
 
 /// Where something is printed.
@@ -80,12 +80,12 @@ pub fn hold(stream: Stream, bytes: &[u8]) -> bool {
         let Some((turns, number)) = mine else { return false };
         let mut state =
             turns.wait_while(|state| state.current != *number && state.bytes > MAX_HELD);
-        let holds = state.current != *number;
-        if holds {
+        let content = state.current != *number;
+        if content {
             state.held.entry(*number).or_default().0.push((stream, bytes.to_vec()));
             state.bytes += bytes.len();
         }
-        holds
+        content
     })
 }
 

@@ -4,7 +4,7 @@ use super::model::{self, Distance, LiteralContext, Model, PHASES, Shape};
 use crate::entropy::bits::BitReader;
 use crate::entropy::range::RangeDecoder;
 use crate::error::{Error, Result, require};
-use crate::parse::Recent;
+use crate::parse::RepOffsets;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
 use crate::util::bytes::{Fields, array};
@@ -35,7 +35,7 @@ fn decode(model: &mut Model, mut input: Fields, history: &[u8], out: &mut [u8]) 
     let shape = shape.ok_or_else(|| Error::damaged("a block has impossible literal contexts"))?;
     let coder = &mut RangeDecoder::new(input.counted()?);
     let mut middles = BitReader::new(input.0);
-    let (mut at, mut state, mut recent) = (0, 0, Recent::default());
+    let (mut at, mut state, mut recent) = (0, 0, RepOffsets::default());
     let before = |out: &[u8], at: usize, distance: usize| match at.checked_sub(distance) {
         Some(source) => out[source],
         None => history[history.len() + at - distance],
@@ -49,7 +49,8 @@ fn decode(model: &mut Model, mut input: Fields, history: &[u8], out: &mut [u8]) 
             continue;
         }
         let kind = model.code_kind(coder, state, 0);
-        let len = model.lengths[usize::from(kind == Recent::FRESH)].code(coder, at % PHASES, 0);
+        let len =
+            model.lengths[usize::from(kind == RepOffsets::NEW_OFFSET)].code(coder, at % PHASES, 0);
         let distance = if let Some(&distance) = recent.0.get(kind) {
             distance
         } else {

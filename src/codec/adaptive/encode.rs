@@ -11,7 +11,7 @@ use crate::entropy::cost::{BIT, entropy_bits, price};
 use crate::entropy::range::{Coder, RangeEncoder};
 use crate::parse::matches::Source;
 use crate::parse::optimal::{Context, Cursor, Optimal};
-use crate::parse::{Recent, Sequence};
+use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;
 use crate::util::bytes::put_counted;
 
@@ -145,9 +145,13 @@ impl Writer<'_> {
             let kind = self.context.recent.take(sequence.distance);
             model.code_is_match(&mut self.coder, state, phase, true);
             model.code_kind(&mut self.coder, state, kind);
-            model.lengths[usize::from(kind == Recent::FRESH)].code(&mut self.coder, phase, len);
+            model.lengths[usize::from(kind == RepOffsets::NEW_OFFSET)].code(
+                &mut self.coder,
+                phase,
+                len,
+            );
             self.charge(1);
-            if kind == Recent::FRESH {
+            if kind == RepOffsets::NEW_OFFSET {
                 let distance = Distance::new(sequence.distance);
                 model.code_distance(&mut self.coder, len, distance);
                 self.middles.push((distance.middle, distance.bit_count().saturating_sub(4)));

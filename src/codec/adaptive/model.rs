@@ -3,19 +3,19 @@
 use std::hint::select_unpredictable;
 
 use crate::entropy::range::Coder;
-use crate::parse::Recent;
+use crate::parse::RepOffsets;
 
 /// The chance that a bit is set, out of 65,536.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-pub struct Odds(u16);
+pub struct Probability(u16);
 
 /// A bit moves its odds by one part in two to this power: quickly for the kinds of step, slowly
 /// for their values, of which there are many to learn.
 const QUICK: u32 = 5;
 const SLOW: u32 = 6;
 
-impl Odds {
+impl Probability {
     /// The chance of a set bit, out of 65,536.
     #[inline(always)]
     pub fn chance(self) -> u32 {
@@ -35,13 +35,14 @@ impl Odds {
 /// Codes the `log2(N)` bits of `value`, highest first, each in the context of those before.
 #[inline(always)]
 fn tree<const N: usize, const SHIFT: u32>(
-    odds: &mut [Odds; N],
+    probability: &mut [Probability; N],
     coder: &mut impl Coder,
     value: u32,
 ) -> u32 {
     let mut node = 1;
     for shift in (0..N.ilog2()).rev() {
-        node = 2 * node + usize::from(odds[node % N].code::<SHIFT>(coder, value >> shift & 1 != 0));
+        node = 2 * node
+            + usize::from(probability[node % N].code::<SHIFT>(coder, value >> shift & 1 != 0));
     }
     (node - N) as u32
 }
@@ -73,9 +74,9 @@ pub fn after_match(state: u32, kind: usize) -> u32 {
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Lengths {
-    pub is_longer: [Odds; 2],
-    pub short: [[[Odds; 8]; PHASES]; 2],
-    pub long: [Odds; 256],
+    pub is_longer: [Probability; 2],
+    pub short: [[[Probability; 8]; PHASES]; 2],
+    pub long: [Probability; 256],
 }
 
 impl Lengths {
@@ -140,15 +141,15 @@ impl Distance {
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Model {
-    pub is_match: [[Odds; PHASES]; STATES],
+    pub is_match: [[Probability; PHASES]; STATES],
     /// Whether the distance is fresh; then whether it is not the first, and not the second.
-    pub kinds: [[Odds; 3]; STATES],
+    pub kinds: [[Probability; 3]; STATES],
     /// For recent and for fresh distances.
     pub lengths: [Lengths; 2],
-    pub slots: [[Odds; 64]; (LONG_FROM - MIN_LEN + 1) as usize],
-    pub low_bits: [[Odds; 16]; Distance::NEAR_SLOTS as usize + 1],
+    pub slots: [[Probability; 64]; (LONG_FROM - MIN_LEN + 1) as usize],
+    pub low_bits: [[Probability; 16]; Distance::NEAR_SLOTS as usize + 1],
     /// By context; then plain, or still agreeing with an expected byte whose next bit is 0 or 1.
-    pub literals: [[[Odds; 256]; 3]; 256],
+    pub literals: [[[Probability; 256]; 3]; 256],
 }
 
 /// What a literal is coded against.
@@ -189,7 +190,7 @@ impl Model {
     /// Even odds everywhere.
     pub fn new() -> Box<Self> {
         let mut model: Box<Self> = bytemuck::zeroed_box();
-        bytemuck::cast_slice_mut(std::slice::from_mut(&mut *model)).fill(Odds(1 << 15));
+        bytemuck::cast_slice_mut(std::slice::from_mut(&mut *model)).fill(Probability(1 << 15));
         model
     }
 
@@ -211,15 +212,15 @@ impl Model {
         context: LiteralContext,
         byte: u8,
     ) -> u8 {
-        let odds = &mut self.literals[context.index];
+        let probability = &mut self.literals[context.index];
         let Some(expected) = context.expected else {
-            return tree::<256, SLOW>(&mut odds[0], coder, byte.into()) as u8;
+            return tree::<256, SLOW>(&mut probability[0], coder, byte.into()) as u8;
         };
         let (mut node, mut agrees) = (1, true);
         for shift in (0..8).rev() {
             let guess = expected >> shift & 1;
-            let odds = &mut odds[usize::from(agrees) << guess][node % 256];
-            let bit = odds.code::<SLOW>(coder, byte >> shift & 1 != 0);
+            let probability = &mut probability[usize::from(agrees) << guess][node % 256];
+            let bit = probability.code::<SLOW>(coder, byte >> shift & 1 != 0);
             agrees &= u8::from(bit) == guess;
             node = 2 * node + usize::from(bit);
         }
@@ -228,11 +229,11 @@ impl Model {
 
     #[inline(always)]
     pub fn code_kind(&mut self, coder: &mut impl Coder, state: u32, kind: usize) -> usize {
-        let odds = &mut self.kinds[state as usize % STATES];
-        if odds[0].code::<QUICK>(coder, kind == Recent::FRESH) {
-            Recent::FRESH
-        } else if odds[1].code::<QUICK>(coder, kind > 0) {
-            1 + usize::from(odds[2].code::<QUICK>(coder, kind > 1))
+        let probability = &mut self.kinds[state as usize % STATES];
+        if probability[0].code::<QUICK>(coder, kind == RepOffsets::NEW_OFFSET) {
+            RepOffsets::NEW_OFFSET
+        } else if probability[1].code::<QUICK>(coder, kind > 0) {
+            1 + usize::from(probability[2].code::<QUICK>(coder, kind > 1))
         } else {
             0
         }
@@ -249,10 +250,10 @@ impl Model {
         let slots = &mut self.slots[(len.min(LONG_FROM) - MIN_LEN) as usize];
         let mut coded =
             Distance { slot: tree::<64, SLOW>(slots, coder, distance.slot), ..distance };
-        let (odds, mut node) = (&mut self.low_bits[coded.low_context()], 1);
+        let (probability, mut node) = (&mut self.low_bits[coded.low_context()], 1);
         coded.low = 0;
         for shift in 0..coded.bit_count().min(4) {
-            let bit = odds[node % 16].code::<SLOW>(coder, distance.low >> shift & 1 != 0);
+            let bit = probability[node % 16].code::<SLOW>(coder, distance.low >> shift & 1 != 0);
             node = 2 * node + usize::from(bit);
             coded.low |= u32::from(bit) << shift;
         }

@@ -1,10 +1,11 @@
 //! The adaptive codec's prices for the optimal parser, read from the model as it stands.
 
 use super::model::{
-    self, Distance, LONG_FROM, Lengths, LiteralContext, MIN_LEN, Model, Odds, PHASES, STATES, Shape,
+    self, Distance, LONG_FROM, Lengths, LiteralContext, MIN_LEN, Model, PHASES, Probability,
+    STATES, Shape,
 };
 use crate::entropy::cost::{BIT, price};
-use crate::parse::Recent;
+use crate::parse::RepOffsets;
 use crate::parse::optimal::{Context, Prices, Row};
 
 static BIT_PRICES: [u16; 1024] = {
@@ -17,16 +18,16 @@ static BIT_PRICES: [u16; 1024] = {
 };
 
 #[inline(always)]
-fn bit_price(odds: Odds, bit: bool) -> i32 {
-    let chance = odds.chance() ^ if bit { 0 } else { 0xffff };
+fn bit_price(probability: Probability, bit: bool) -> i32 {
+    let chance = probability.chance() ^ if bit { 0 } else { 0xffff };
     BIT_PRICES[chance as usize >> 6].into()
 }
 
 /// The price of each leaf of a tree of odds.
-fn leaf_prices<const N: usize>(odds: &[Odds; N]) -> [i32; N] {
+fn leaf_prices<const N: usize>(probability: &[Probability; N]) -> [i32; N] {
     let (mut inner, mut leaves) = ([0; N], [0; N]);
     for node in 2..2 * N {
-        let price = inner[node / 2] + bit_price(odds[node / 2], node % 2 == 1);
+        let price = inner[node / 2] + bit_price(probability[node / 2], node % 2 == 1);
         *(if node < N { &mut inner[node] } else { &mut leaves[node - N] }) = price;
     }
     leaves
@@ -73,9 +74,9 @@ pub struct ModelPrices<'a> {
 
 impl<'a> ModelPrices<'a> {
     pub fn new(model: &'a Model, start: usize, shape: Shape) -> Self {
-        let kinds = model.kinds.map(|odds| {
+        let kinds = model.kinds.map(|probability| {
             let [fresh, first, second] =
-                odds.map(|odds| [false, true].map(|bit| bit_price(odds, bit)));
+                probability.map(|probability| [false, true].map(|bit| bit_price(probability, bit)));
             let later = fresh[0] + first[1];
             [fresh[0] + first[0], later + second[0], later + second[1], fresh[1]]
         });
@@ -116,12 +117,12 @@ impl Prices for ModelPrices<'_> {
     fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32 {
         let LiteralContext { index, expected } =
             literal_context(window, self.start, at, self.shape, context);
-        let (odds, path) = (&self.model.literals[index], usize::from(window[at]) | 256);
+        let (probability, path) = (&self.model.literals[index], usize::from(window[at]) | 256);
         let guesses = expected.map_or(0, |byte| usize::from(byte) | 256);
         let each = (0..8).map(|shift| {
             let node = path >> (shift + 1);
             let set = usize::from(node == guesses >> (shift + 1)) << (guesses >> shift & 1);
-            bit_price(odds[set][node], path >> shift & 1 == 1)
+            bit_price(probability[set][node], path >> shift & 1 == 1)
         });
         (self.is_match(at, context, false) + each.sum::<i32>()).min(31 * BIT as i32)
     }
@@ -130,7 +131,7 @@ impl Prices for ModelPrices<'_> {
     fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row) {
         let price =
             self.is_match(at, context, true) + self.kinds[context.state as usize % STATES][kind];
-        (price, &self.rows[usize::from(kind == Recent::FRESH)][(at - self.start) % PHASES])
+        (price, &self.rows[usize::from(kind == RepOffsets::NEW_OFFSET)][(at - self.start) % PHASES])
     }
 
     #[inline(always)]

@@ -68,7 +68,7 @@ pub fn decode(cpu: Cpu, payload: &[u8], segments: usize, out: &mut [u8]) -> Resu
         )?;
         coder.finish()
     };
-    crate::runtime::par_map::spread(parts, decode).into_iter().collect::<Result<()>>()?;
+    crate::runtime::par_map::par_map(parts, decode).into_iter().collect::<Result<()>>()?;
     transform::inverse(text, &starts, &mut Buffer::default())?;
 
     let (mut from, mut to) = (removed, 0);

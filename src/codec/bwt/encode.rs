@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::census::Census;
 use super::model::{Column, Model, Spelling};
+use super::stats::ColumnStats;
 use super::transform;
 use crate::entropy::range::RangeEncoder;
 use crate::entropy::weights;
@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
-use crate::runtime::par_map::spread;
+use crate::runtime::par_map::par_map;
 use crate::util::bytes::{put_counted, put_varint};
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
@@ -59,8 +59,8 @@ pub fn encode(
     let (column, starts) = transform::forward(&text, &mut work)?;
     drop(text);
     out.extend(starts.iter().flat_map(|rank| rank.to_le_bytes()));
-    let census = Census::of(column);
-    let lengths = census.lengths();
+    let stats = ColumnStats::of(column);
+    let lengths = stats.lengths();
     weights::write(&lengths, out);
     let (spelling, total) = (Spelling::new(&lengths)?, AtomicUsize::new(0));
     let code = |mut segment: &[u8]| {
@@ -77,8 +77,8 @@ pub fn encode(
         out.extend(code(column)?);
         return Ok(1);
     }
-    let (first, second) = column.split_at(census.middle(&lengths));
-    let coded = spread([first, second], code).into_iter().collect::<Result<Vec<_>>>()?;
+    let (first, second) = column.split_at(stats.middle(&lengths));
+    let coded = par_map([first, second], code).into_iter().collect::<Result<Vec<_>>>()?;
     put_varint(out, first.len() as u64);
     put_counted(out, &coded[0]);
     out.extend(&coded[1]);

@@ -6,7 +6,7 @@
 use crate::error::{Result, require};
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
-use crate::runtime::par_map::spread;
+use crate::runtime::par_map::par_map;
 use crate::suffix;
 
 const MAX_CHAINS: usize = 64;
@@ -35,7 +35,7 @@ pub fn forward<'a>(text: &[u8], work: &'a mut Buffer<u32>) -> Result<(&'a [u8], 
         Vec::from_iter(ranked.iter().copied().zip(first..).filter(|&(at, _)| is_start(at)))
     };
     let pieces = order.chunks(1 << 20).zip((0..).step_by(1 << 20));
-    for (at, rank) in spread(pieces, search).into_iter().flatten() {
+    for (at, rank) in par_map(pieces, search).into_iter().flatten() {
         starts[(at / stretch) as usize] = rank;
     }
     if let (Some(&whole), Some(&last)) = (starts.first(), text.last()) {
@@ -73,18 +73,21 @@ pub fn inverse(bytes: &mut [u8], starts: &[u32], work: &mut Buffer<u32>) -> Resu
     let (stretch, next) = (stretch_len(len), &*next);
     let together =
         if starts.len() > MAX_CHAINS / 2 { starts.len().div_ceil(2) } else { starts.len() };
-    spread(bytes.chunks_mut(together * stretch).zip(starts.chunks(together)), |(bytes, starts)| {
-        let mut ranks = starts.to_vec();
-        for offset in 0..stretch.min(bytes.len()) {
-            for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
-                let mut first = coarse[(*rank >> shift) as usize];
-                while firsts[usize::from(first) + 1] <= *rank {
-                    first += 1;
+    par_map(
+        bytes.chunks_mut(together * stretch).zip(starts.chunks(together)),
+        |(bytes, starts)| {
+            let mut ranks = starts.to_vec();
+            for offset in 0..stretch.min(bytes.len()) {
+                for (byte, rank) in bytes[offset..].iter_mut().step_by(stretch).zip(&mut ranks) {
+                    let mut first = coarse[(*rank >> shift) as usize];
+                    while firsts[usize::from(first) + 1] <= *rank {
+                        first += 1;
+                    }
+                    (*byte, *rank) = (first, next[*rank as usize]);
+                    prefetch(next, *rank as usize);
                 }
-                (*byte, *rank) = (first, next[*rank as usize]);
-                prefetch(next, *rank as usize);
             }
-        }
-    });
+        },
+    );
     Ok(())
 }

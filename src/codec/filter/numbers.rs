@@ -10,7 +10,7 @@ use crate::entropy::cost::entropy_bits;
 use crate::entropy::{Histogram, histogram};
 use crate::util::bytes::{common_prefix, load32};
 
-/// A block is judged by so many stretches of so many bytes.
+/// A block is judged by this many stretches of this many bytes.
 const STRETCHES: usize = 4;
 const STRETCH: usize = 4096;
 
@@ -125,8 +125,8 @@ fn best_width(mut lanes: Vec<Histogram>) -> (u64, u8) {
 }
 
 /// The planes that clearly shrink `block`, if any do, and whether a search for matches can pay in them.
-/// Unless it is `thorough`, data that has many matches as it is stays so.
-pub fn best_planes(block: &[u8], thorough: bool) -> Option<(Filter, bool)> {
+/// Unless it is `slow_filters`, data that has many matches as it is stays so.
+pub fn best_planes(block: &[u8], slow_filters: bool) -> Option<(Filter, bool)> {
     let size = STRETCH.min(block.len() / STRETCHES / 8 * 8);
     let stretches = || {
         (0..STRETCHES).map(|index| {
@@ -174,7 +174,7 @@ pub fn best_planes(block: &[u8], thorough: bool) -> Option<(Filter, bool)> {
     let percent = match matched * 100 / sample.len() {
         0..10 => 98,
         10..50 => 85,
-        _ if thorough => 60,
+        _ if slow_filters => 60,
         _ => return None,
     };
     split(&sample, &mut planes, width.into(), delta);

@@ -137,14 +137,14 @@ fn convert<const FORWARD: bool, const BITS: u32>(
 
 /// Counts x86 calls in the blocks of a member.
 #[derive(Default)]
-pub struct Census {
+pub struct ColumnStats {
     sites: Seen,
     calls: usize,
     /// Calls whose operand and surroundings occurred before: signs of a second copy of the code.
     copied: usize,
 }
 
-impl Census {
+impl ColumnStats {
     /// Whether near calls are frequent, and go to the same targets more often than by the same
     /// distances.
     pub fn looks_like_code(&mut self, block: &[u8]) -> bool {
@@ -179,10 +179,10 @@ impl Census {
 
     /// The filter for the blocks that look like code. It would make two copies of a program differ at
     /// every call.
-    pub fn filter(&self, thorough: bool) -> Filter {
+    pub fn filter(&self, slow_filters: bool) -> Filter {
         match self.copied > self.calls / 6 {
             true => Filter::None,
-            false if thorough => Filter::X86Wide,
+            false if slow_filters => Filter::X86Wide,
             false => Filter::X86,
         }
     }

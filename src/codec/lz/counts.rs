@@ -4,7 +4,7 @@ use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MIN_LEN, RUN_ESCAPE, Style};
 use crate::codec::split::Tally;
 use crate::entropy::Histogram;
 use crate::entropy::stream::estimate_bits;
-use crate::parse::{Recent, Sequence};
+use crate::parse::{RepOffsets, Sequence};
 
 /// Distance symbols are counted apart for length codes below this, the largest split tried.
 const CLASSES: usize = 8;
@@ -36,7 +36,7 @@ impl Counts {
         window: &[u8],
         mut at: usize,
         sequences: &[Sequence],
-        recent: &mut Recent,
+        recent: &mut RepOffsets,
     ) -> usize {
         for sequence in sequences {
             let (run, len) = (sequence.literals, sequence.len);
@@ -52,7 +52,7 @@ impl Counts {
             for (aligned, counts) in [false, true].into_iter().zip(&mut self.distances) {
                 let symbol = usize::from(format::split_distance(sequence.distance, aligned).0);
                 let class = ((len - MIN_LEN) as usize).min(CLASSES - 1);
-                counts[class][symbol] += u32::from(kind == Recent::FRESH);
+                counts[class][symbol] += u32::from(kind == RepOffsets::NEW_OFFSET);
             }
             at += sequence.span();
         }
@@ -61,7 +61,12 @@ impl Counts {
 
     /// Counts a run of literals.
     #[inline(always)]
-    pub fn add_literals(&mut self, window: &[u8], run: std::ops::Range<usize>, recent: &Recent) {
+    pub fn add_literals(
+        &mut self,
+        window: &[u8],
+        run: std::ops::Range<usize>,
+        recent: &RepOffsets,
+    ) {
         let earlier = &window[run.start.saturating_sub(recent.0[0] as usize)..];
         for (&byte, &earlier) in window[run].iter().zip(earlier) {
             self.literals[0][usize::from(byte)] += 1;

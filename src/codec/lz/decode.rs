@@ -6,7 +6,7 @@ use super::expand::{Expander, STREAM_ROOM, Streams};
 use super::format::Style;
 use super::plan::Plan;
 use crate::error::{Error, Result, require};
-use crate::parse::Recent;
+use crate::parse::RepOffsets;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
 use crate::util::bytes::Fields;
@@ -49,7 +49,7 @@ impl BlockDecoder {
         let Self { cpu, plan, .. } = self;
         let streams = self.streams.as_chunks_mut::<STREAM_ROOM>().0;
         let streams: &mut Streams = streams.try_into().expect("the buffer has this size");
-        let (mut input, mut recent) = (Fields(payload), Recent::default());
+        let (mut input, mut recent) = (Fields(payload), RepOffsets::default());
         plan.start(block);
         for _ in 0..super::format::MAX_SECTIONS {
             let style = Style::from_byte(input.byte()?);

@@ -8,11 +8,11 @@ use super::prices::{SectionPrices, first_guess};
 use super::section::{Section, SectionWriter};
 use crate::codec::report::Report;
 use crate::codec::split::{self, Part};
-use crate::entropy::stream::Thrift;
+use crate::entropy::stream::AnsThreshold;
 use crate::error::Result;
 use crate::parse::matches::Source;
 use crate::parse::optimal::{Cursor, Optimal};
-use crate::parse::{Recent, Sequence};
+use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;
 
 /// The optimal parser's prices are refreshed after this many bytes.
@@ -20,19 +20,19 @@ const REFRESH: usize = 16 << 10;
 
 /// How much time goes into coding the sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Care {
+pub struct BlockParams {
     /// A block is counted in this many pieces, at whose ends sections may be cut. With none, it
     /// is not counted at all, and is one section of the plain style.
     pub pieces: usize,
     /// The bits that a further section must save, to pay for building its tables.
-    pub section_toll: u64,
+    pub split_penalty: u64,
     /// When ANS is worth its time.
-    pub thrift: Thrift,
+    pub ans_threshold: AnsThreshold,
 }
 
 /// The encoder, with its scratch space.
 pub struct BlockEncoder {
-    care: Care,
+    block_params: BlockParams,
     /// What the optimal parser has seen lately in this chunk.
     lately: Option<Box<Counts>>,
     writer: SectionWriter,
@@ -40,8 +40,8 @@ pub struct BlockEncoder {
 
 impl BlockEncoder {
     /// An encoder at the start of a chunk.
-    pub fn new(care: Care) -> Self {
-        Self { care, lately: None, writer: SectionWriter::default() }
+    pub fn new(block_params: BlockParams) -> Self {
+        Self { block_params, lately: None, writer: SectionWriter::default() }
     }
 
     /// Forgets the last chunk, so that output does not depend on which worker had it.
@@ -100,13 +100,13 @@ impl BlockEncoder {
         out: &mut Vec<u8>,
         report: &mut Report,
     ) -> Result<()> {
-        let (mut owned, mut thrift) = (Vec::new(), self.care.thrift);
+        let (mut owned, mut ans_threshold) = (Vec::new(), self.block_params.ans_threshold);
         let sections = if planes > 1 {
             // A plane of exponents is so skewed that whole bits waste much of it.
-            thrift.ans_per_1024 = thrift.ans_per_1024.min(12);
+            ans_threshold.ans_per_1024 = ans_threshold.ans_per_1024.min(12);
             owned.extend_from_slice(sequences);
             by_planes(block, planes, &mut owned)
-        } else if self.care.pieces == 0 {
+        } else if self.block_params.pieces == 0 {
             vec![Section { range: block, sequences, style: Style::default() }]
         } else {
             let section = |part: &Part<Counts>| {
@@ -117,16 +117,16 @@ impl BlockEncoder {
             };
             self.cut(window, block, sequences).iter().map(section).collect()
         };
-        let mut recent = Recent::default();
+        let mut recent = RepOffsets::default();
         sections.iter().try_for_each(|section| {
-            self.writer.write(window, section, &mut recent, thrift, out, report)
+            self.writer.write(window, section, &mut recent, ans_threshold, out, report)
         })
     }
 
     /// Cuts a block into the parts that are best coded as sections.
     fn cut(&self, window: &[u8], block: Range<usize>, sequences: &[Sequence]) -> Vec<Part<Counts>> {
-        let mut recent = Recent::default();
-        let size = sequences.len().div_ceil(self.care.pieces.max(1)).max(256);
+        let mut recent = RepOffsets::default();
+        let size = sequences.len().div_ceil(self.block_params.pieces.max(1)).max(256);
         let pieces = split::pieces(block, sequences, size, |bytes, sequences| {
             let mut counts = Counts::default();
             let end = Cpu::detect().run(
@@ -140,7 +140,7 @@ impl BlockEncoder {
             return pieces;
         }
         let style = Part::join(&pieces).counts.best_style();
-        split::best_parts(&pieces, |counts| counts.bits(style) + self.care.section_toll)
+        split::best_parts(&pieces, |counts| counts.bits(style) + self.block_params.split_penalty)
     }
 }
 

@@ -8,7 +8,7 @@ use crate::codec::BLOCK_SIZE;
 use crate::entropy::bits::BitReader;
 use crate::entropy::stream;
 use crate::error::{Error, Result, require};
-use crate::parse::Recent;
+use crate::parse::RepOffsets;
 use crate::platform::cpu::Cpu;
 use crate::util::bytes::Fields;
 
@@ -35,7 +35,7 @@ pub struct Expander<'a> {
     pub extras: Fields<'a>,
     pub bits: BitReader<'a>,
     bits_len: usize,
-    pub recent: Recent,
+    pub recent: RepOffsets,
 }
 
 /// Where expanded steps go: three slices of one length.
@@ -62,7 +62,7 @@ impl<'a> Expander<'a> {
     pub fn read<'input: 'a>(
         cpu: Cpu,
         style: Style,
-        recent: Recent,
+        recent: RepOffsets,
         input: &mut Fields<'input>,
         streams: &'a mut Streams,
     ) -> Result<Self> {
@@ -129,7 +129,8 @@ impl<'a> Expander<'a> {
             }
             (*run, *len) = (run_code + more_run, MIN_LEN + len_code + more_len);
 
-            let (fresh, short) = (kind == Recent::FRESH, len_code < self.style.split.into());
+            let (fresh, short) =
+                (kind == RepOffsets::NEW_OFFSET, len_code < self.style.split.into());
             let symbol = self.next_if(SHORT, fresh & short) | self.next_if(LONG, fresh & !short);
             // Only a stream used past its end has a larger symbol.
             let symbol = symbol.min(DISTANCE_SYMBOLS as u8 - 1);

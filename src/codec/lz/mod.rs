@@ -20,4 +20,4 @@ mod resolve;
 mod section;
 
 pub use decode::BlockDecoder;
-pub use encode::{BlockEncoder, Care};
+pub use encode::{BlockEncoder, BlockParams};

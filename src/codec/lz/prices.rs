@@ -5,7 +5,7 @@ use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MIN_LEN, RUN_ESCAPE, Style};
 use crate::entropy::cost::{BIT, price, prices};
 use crate::entropy::{Histogram, histogram};
 use crate::parse::optimal::{Context, Prices, Row};
-use crate::parse::{Recent, Sequence};
+use crate::parse::{RepOffsets, Sequence};
 
 /// Added to every match: fewer, longer sequences decode faster, and a little bias costs nothing.
 const SEQUENCE_TOLL: i32 = BIT as i32 / 2;
@@ -61,9 +61,9 @@ pub fn first_guess(sample: &[u8]) -> Counts {
     let mut counts = Counts::default();
     for (len, literals) in (3..48).flat_map(|len| (0..6).map(move |literals| (len, literals))) {
         let sequence = Sequence { literals: 0, len, distance: 8 << ((len + 7 * literals) % 14) };
-        counts.add(&[0; 48], 0, &[sequence], &mut Recent::default());
-        for kind in 0..=Recent::FRESH {
-            let weight = if kind == Recent::FRESH { 4 } else { 1 };
+        counts.add(&[0; 48], 0, &[sequence], &mut RepOffsets::default());
+        for kind in 0..=RepOffsets::NEW_OFFSET {
+            let weight = if kind == RepOffsets::NEW_OFFSET { 4 } else { 1 };
             counts.tokens[usize::from(format::token(kind, literals, len))] += weight * 16 / len;
         }
         counts.runs[literals as usize] += 1;

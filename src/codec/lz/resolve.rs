@@ -1,4 +1,4 @@
-//! How the vector paths follow the recent distances through four tokens at a time.
+//! How the vector paths follow the repeat offsets through four tokens at a time.
 
 /// For the kinds of four tokens, the permutation that turns four fresh distances and the three
 /// recent ones into the four distances used and the new recent ones.

@@ -6,9 +6,9 @@ use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESC
 use crate::codec::BLOCK_SIZE;
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
-use crate::entropy::stream::{self, Thrift};
+use crate::entropy::stream::{self, AnsThreshold};
 use crate::error::Result;
-use crate::parse::{Recent, Sequence};
+use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::{Cpu, equal_bytes};
 use crate::util::bytes::{array, put_counted, put_varint};
 
@@ -47,8 +47,8 @@ impl SectionWriter {
         &mut self,
         window: &[u8],
         section: &Section,
-        recent: &mut Recent,
-        thrift: Thrift,
+        recent: &mut RepOffsets,
+        ans_threshold: AnsThreshold,
         out: &mut Vec<u8>,
         report: &mut Report,
     ) -> Result<()> {
@@ -64,10 +64,10 @@ impl SectionWriter {
         );
         out.push(section.style.to_byte());
         let mut ends = [out.len(); 7];
-        stream::write(cpu, &self.literals[..literals], thrift, out)?;
+        stream::write(cpu, &self.literals[..literals], ans_threshold, out)?;
         ends[1] = out.len();
         for (stream, end) in self.streams.iter().zip(&mut ends[2..]) {
-            stream::write(cpu, &stream.bytes[..stream.len], thrift, out)?;
+            stream::write(cpu, &stream.bytes[..stream.len], ans_threshold, out)?;
             *end = out.len();
         }
         put_counted(out, &self.extras);
@@ -79,7 +79,7 @@ impl SectionWriter {
     }
 
     #[inline(always)]
-    fn split_fields(&mut self, cpu: Cpu, section: &Section, recent: &mut Recent) {
+    fn split_fields(&mut self, cpu: Cpu, section: &Section, recent: &mut RepOffsets) {
         let Self { streams: [tokens, runs, lengths, short, long], extras, bits, .. } = self;
         [&mut *tokens, runs, lengths, short, long].into_iter().for_each(|stream| stream.len = 0);
         extras.clear();
@@ -102,11 +102,11 @@ impl SectionWriter {
                     runs.append(cpu, run_bytes, all, |token| token >> 4 & 3 == RUN_ESCAPE as u8);
                     lengths.append(cpu, len_bytes, all, |token| token & 15 == LEN_ESCAPE as u8);
                     long.append(cpu, symbols, all, |token| {
-                        (token >= FRESH) & (token & 15 >= split)
+                        (token >= NEW_OFFSET) & (token & 15 >= split)
                     });
                     if split > 0 {
                         short.append(cpu, symbols, all, |token| {
-                            (token >= FRESH) & (token & 15 < split)
+                            (token >= NEW_OFFSET) & (token & 15 < split)
                         });
                     }
                     for pair in (0..count).step_by(2) {
@@ -124,7 +124,7 @@ impl SectionWriter {
 /// Sequences are split this many at a time, field by field, so that most loops use vectors.
 const BATCH: usize = 256;
 /// The least token of a fresh distance.
-const FRESH: u8 = (Recent::FRESH as u8) << 6;
+const NEW_OFFSET: u8 = (RepOffsets::NEW_OFFSET as u8) << 6;
 
 /// Every field of some sequences, whether or not their tokens call for it.
 struct Batch {
@@ -132,7 +132,7 @@ struct Batch {
     tokens: [u8; BATCH],
     run_bytes: [u8; BATCH],
     len_bytes: [u8; BATCH],
-    /// Zero, as are the raw bits, for a recent distance.
+    /// Zero, as are the raw bits, for a repeat offset.
     symbols: [u8; BATCH],
     raw: [u32; BATCH],
 }
@@ -154,7 +154,7 @@ impl Default for Batch {
 impl Batch {
     /// Returns whether any run or length is too long for its byte.
     #[inline(always)]
-    fn fill(&mut self, sequences: &[Sequence], aligned: bool, recent: &mut Recent) -> bool {
+    fn fill(&mut self, sequences: &[Sequence], aligned: bool, recent: &mut RepOffsets) -> bool {
         let (sequences, mut latest) = (&sequences[..sequences.len().min(BATCH)], *recent);
         for (kind, sequence) in self.kinds.iter_mut().zip(sequences) {
             *kind = latest.take(sequence.distance) as u32;
@@ -168,7 +168,8 @@ impl Batch {
             self.tokens[index] = format::token(self.kinds[index] as usize, literals, len);
             self.run_bytes[index] = more_run.min(EXTRA_ESCAPE) as u8;
             self.len_bytes[index] = more_len.min(EXTRA_ESCAPE) as u8;
-            let distance = if self.kinds[index] == Recent::FRESH as u32 { distance } else { 1 };
+            let distance =
+                if self.kinds[index] == RepOffsets::NEW_OFFSET as u32 { distance } else { 1 };
             (self.symbols[index], self.raw[index]) = format::split_distance(distance, aligned);
         }
         if let Some(symbol) = self.symbols.get_mut(sequences.len()) {

@@ -8,8 +8,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::keys::Identity;
-use super::stream::{Header, Opener, cut_short};
+use super::keys::SecretKey;
+use super::stream::{DecryptReader, Header, cut_short};
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::source::{At, ReadAt, read_fully};
 use crate::util::mutex::lock;
@@ -17,7 +17,7 @@ use crate::util::mutex::lock;
 /// The bytes of a chunk, and those of its tag.
 const CHUNK: u64 = 64 << 10;
 const TAG: u64 = 16;
-/// So many decrypted chunks are kept, since reads rarely end where a chunk does.
+/// This many decrypted chunks are kept, since reads rarely end where a chunk does.
 const KEPT: usize = 32;
 
 /// A chunk, encrypted or not, and where it starts.
@@ -48,9 +48,9 @@ impl<S: ReadAt> ReadAt for Staged<S> {
 }
 
 /// Decrypts at any offset.
-pub struct Opened<S> {
+pub struct DecryptAt<S> {
     source: S,
-    opener: Mutex<Opener<At<Staged<S>>>>,
+    reader: Mutex<DecryptReader<At<Staged<S>>>>,
     staged: Arc<Mutex<Chunk>>,
     /// The chunks that were decrypted last.
     recent: Mutex<VecDeque<Arc<Chunk>>>,
@@ -61,32 +61,32 @@ pub struct Opened<S> {
     lenient: bool,
 }
 
-impl<S: ReadAt + Clone> Opened<S> {
-    /// As [`Opener::new`]. Unless it is `lenient`, this also authenticates the file's length.
+impl<S: ReadAt + Clone> DecryptAt<S> {
+    /// As [`DecryptReader::new`]. Unless it is `lenient`, this also authenticates the file's length.
     pub fn new(
         source: S,
         lenient: bool,
-        keys: impl FnOnce(Header) -> Result<Vec<Identity>>,
+        keys: impl FnOnce(Header) -> Result<Vec<SecretKey>>,
     ) -> Result<Self> {
         let staged = Arc::default();
         let input = Staged { source: source.clone(), chunk: Arc::clone(&staged) };
-        let mut opener = Opener::new(At(input, 0), keys)?;
-        let start = opener.position();
+        let mut reader = DecryptReader::new(At(input, 0), keys)?;
+        let start = reader.position();
         let stored = source.size()?.saturating_sub(start);
         let len = stored / (CHUNK + TAG) * CHUNK + (stored % (CHUNK + TAG)).saturating_sub(TAG);
         if !lenient {
             source.will_read(start + len.saturating_sub(1) / CHUNK * (CHUNK + TAG)..u64::MAX);
-            opener
+            reader
                 .stream
                 .seek(SeekFrom::End(0))
                 .map_err(|error| error.downcast::<Error>().unwrap_or_else(|_| cut_short()))?;
         }
-        let opener = Mutex::new(opener);
-        Ok(Self { source, opener, staged, recent: Mutex::default(), start, len, lenient })
+        let reader = Mutex::new(reader);
+        Ok(Self { source, reader, staged, recent: Mutex::default(), start, len, lenient })
     }
 }
 
-impl<S: ReadAt> Opened<S> {
+impl<S: ReadAt> DecryptAt<S> {
     /// Where the chunk with this number is stored.
     fn stored_at(&self, number: u64) -> u64 {
         self.start + number * (CHUNK + TAG)
@@ -100,16 +100,16 @@ impl<S: ReadAt> Opened<S> {
         let count = read_fully(&mut At(&self.source, stored.offset), &mut stored.bytes)?;
         stored.bytes.truncate(count);
         let mut bytes = vec![0; len];
-        let mut opener = lock(&self.opener);
+        let mut reader = lock(&self.reader);
         *lock(&self.staged) = stored;
         let mut read = || {
             // A seek to the very start of a chunk would ask for the end of the file as well.
-            opener.stream.seek(SeekFrom::Start(offset + 1))?;
-            opener.stream.seek(SeekFrom::Start(offset))?;
-            opener.stream.read_exact(&mut bytes)
+            reader.stream.seek(SeekFrom::Start(offset + 1))?;
+            reader.stream.seek(SeekFrom::Start(offset))?;
+            reader.stream.read_exact(&mut bytes)
         };
         if let Err(error) = read() {
-            let error = opener.explain(error);
+            let error = reader.explain(error);
             if !self.lenient || error.kind() != ErrorKind::Damaged {
                 return Err(error);
             }
@@ -130,7 +130,7 @@ impl<S: ReadAt> Opened<S> {
     }
 }
 
-impl<S: ReadAt> ReadAt for Opened<S> {
+impl<S: ReadAt> ReadAt for DecryptAt<S> {
     fn size(&self) -> io::Result<u64> {
         Ok(self.len)
     }

@@ -8,10 +8,10 @@ use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use sha2::{Digest, Sha256};
 
 use super::armor::{self, Dearmored};
-use super::keys::{self, Identity, refusal};
+use super::keys::{self, SecretKey, refusal};
 use super::passphrase::Passphrase;
 use super::pem;
-use super::stream::{self, Header, Opener};
+use super::stream::{self, DecryptReader, Header};
 use crate::error::{Error, Result};
 use crate::io::lines;
 
@@ -27,7 +27,7 @@ enum Key {
 
 impl Key {
     /// `None` if it is locked.
-    fn identity(&self) -> Option<Identity> {
+    fn identity(&self) -> Option<SecretKey> {
         match self {
             Self::Classic(key) => Some(Box::new(key.clone())),
             Self::PostQuantum(key) => Some(Box::new(key.clone())),
@@ -63,7 +63,7 @@ impl Key {
                     Ok(vec![passphrase.identity(&header)?])
                 };
                 let mut text = Vec::new();
-                Opener::new(&file[..], keys)?.read_to_end(&mut text)?;
+                DecryptReader::new(&file[..], keys)?.read_to_end(&mut text)?;
                 parse(&text, &mut Vec::new())
             }
             key => Ok(vec![key.clone()]),
@@ -169,7 +169,7 @@ impl Keyring {
         header: &Header,
         given: impl Fn() -> Result<Option<&'a Passphrase>>,
         ask: impl Fn(&Path) -> Result<Passphrase>,
-    ) -> Result<Option<Identity>> {
+    ) -> Result<Option<SecretKey>> {
         let mut failure = None;
         let mut next = 0;
         loop {

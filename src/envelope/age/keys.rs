@@ -12,7 +12,7 @@ use crate::util::text::printable;
 /// Someone who is to read a file.
 pub type Recipient = Box<dyn age::Recipient + Send + Sync>;
 /// A secret key.
-pub type Identity = Box<dyn age::Identity + Send + Sync>;
+pub type SecretKey = Box<dyn age::Identity + Send + Sync>;
 
 /// The length of a classic key of age. The keys of plugins have others.
 const CLASSIC_LEN: usize = 62;

@@ -2,7 +2,7 @@
 
 use age::secrecy::{ExposeSecret, SecretString};
 
-use super::keys::{Identity, Recipient, refusal};
+use super::keys::{Recipient, SecretKey, refusal};
 use super::stream::Header;
 use crate::error::Result;
 use crate::io::lines::{self, Line};
@@ -68,8 +68,8 @@ impl Passphrase {
     }
 
     /// What is to decrypt the file with this `header`.
-    pub fn identity(&self, header: &Header) -> Result<Identity> {
-        let identity_of = |text: &SecretString| -> Identity {
+    pub fn identity(&self, header: &Header) -> Result<SecretKey> {
+        let identity_of = |text: &SecretString| -> SecretKey {
             let mut identity = age::scrypt::Identity::new(text.clone());
             identity.set_max_work_factor(MAX_WORK_FACTOR);
             Box::new(identity)

@@ -7,11 +7,11 @@ use std::sync::{Arc, Mutex};
 use age::stream::{StreamReader, StreamWriter};
 use age::{DecryptError, Decryptor, Encryptor};
 
-use super::keys::{Identity, Recipient};
+use super::keys::{Recipient, SecretKey};
 use crate::error::{Error, ErrorKind, Result};
 use crate::util::mutex::lock;
 
-pub use super::decrypt_at::Opened;
+pub use super::decrypt_at::DecryptAt;
 
 /// The first bytes of an age file.
 pub const MAGIC: &[u8] = b"age-encryption.org/";
@@ -42,15 +42,15 @@ impl Tray {
 }
 
 /// Encrypts: bytes in, bytes out.
-pub struct Sealer {
+pub struct EncryptWriter {
     stream: StreamWriter<Tray>,
     tray: Tray,
 }
 
-impl Sealer {
+impl EncryptWriter {
     /// Starts a file for `recipients`.
     pub fn new(recipients: &[Recipient]) -> Result<Self> {
-        crate::io::spill::conceal();
+        crate::io::spill::encrypt_spills();
         let encryptor =
             Encryptor::with_recipients(recipients.iter().map(|recipient| &**recipient as _))
                 .map_err(Error::options)?;
@@ -79,7 +79,7 @@ pub struct Header {
 
 impl Header {
     /// Whether the file is meant for `identity`, even if it then proves damaged.
-    pub fn is_for(&self, identity: &Identity) -> bool {
+    pub fn is_for(&self, identity: &SecretKey) -> bool {
         let Ok(decryptor) = Decryptor::new_buffered(&self.bytes[..]) else { return false };
         match decryptor.decrypt([&**identity as _].into_iter()) {
             Err(DecryptError::NoMatchingKeys) => false,
@@ -132,7 +132,7 @@ impl<R: Seek> Seek for Watched<R> {
 }
 
 /// Decrypts in order.
-pub struct Opener<R> {
+pub struct DecryptReader<R> {
     pub(crate) stream: StreamReader<Watched<R>>,
     seen: Arc<Mutex<Seen>>,
 }
@@ -158,10 +158,10 @@ fn explain_header(error: DecryptError, takes_passphrase: bool) -> Error {
     }
 }
 
-impl<R: Read> Opener<R> {
+impl<R: Read> DecryptReader<R> {
     /// Reads the header, and has `keys` choose what to try on it.
-    pub fn new(input: R, keys: impl FnOnce(Header) -> Result<Vec<Identity>>) -> Result<Self> {
-        crate::io::spill::conceal();
+    pub fn new(input: R, keys: impl FnOnce(Header) -> Result<Vec<SecretKey>>) -> Result<Self> {
+        crate::io::spill::encrypt_spills();
         let seen = Arc::new(Mutex::new(Seen { copy: Some(Vec::new()), ..Seen::default() }));
         let decryptor = Decryptor::new(Watched { input, seen: Arc::clone(&seen) })
             .map_err(|error| explain_header(error, false))?;
@@ -191,7 +191,7 @@ impl<R: Read> Opener<R> {
     }
 }
 
-impl<R: Read> Read for Opener<R> {
+impl<R: Read> Read for DecryptReader<R> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         self.stream.read(buf).map_err(|error| self.explain(error).into())
     }

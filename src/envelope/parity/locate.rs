@@ -21,9 +21,9 @@ use crate::io::source::ReadAt;
 const FILTER_BITS: usize = 1 << 18;
 /// A shard that has matched so often in vain is no longer looked for, which bounds the time.
 const TRIES: u8 = 4;
-/// A match is *near* if it lies within so many shards of where it is expected.
+/// A match is *near* if it lies within this many shards of where it is expected.
 const NEAR: u64 = 16;
-/// After a match that is not near, so many more shards are searched for a better one.
+/// After a match that is not near, this many more shards are searched for a better one.
 const LOOKAHEAD: u64 = 4;
 
 /// Where to look for the bytes that a parity stream covers.
@@ -232,7 +232,7 @@ impl<S: ReadAt> Search<'_, S> {
         Ok(())
     }
 
-    /// Takes just as many unconfirmed matches as a repair needs. A false one then spoils the rebuilt
+    /// Takes just as many unconfirmed matches as a repair needs. A false one then corrupts the rebuilt
     /// shards, which fail their own checks.
     fn use_unconfirmed(&mut self) {
         let available = self.parity.recovery_shards().count();

@@ -55,10 +55,10 @@ impl DamageReport {
         boundaries.extend(ends.iter().map(|end| end.end()));
         let mut segments = Vec::new();
         // Honest segments do not overlap, and crafted ones must not take long.
-        let mut allowance = size.saturating_mul(4);
+        let mut limit = size.saturating_mul(4);
         while let Some(parity) = streams.pop() {
-            let Some(left) = allowance.checked_sub(parity.shape.len) else { continue };
-            allowance = left;
+            let Some(left) = limit.checked_sub(parity.shape.len) else { continue };
+            limit = left;
             let expected = parity.extent.start.saturating_sub(parity.shape.len);
             let earlier = streams.partition_point(|stream| stream.seen.end <= expected);
             let bounds = Bounds {

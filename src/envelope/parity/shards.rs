@@ -20,7 +20,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::io::source::{At, ReadAt, read_fully};
 use crate::io::spool::Spool;
 use crate::platform::buffer::Buffer;
-use crate::runtime::pool::Shelf;
+use crate::runtime::pool::ObjectPool;
 use crate::util::bytes::load64;
 
 /// The type of a record with a part of a recovery shard.
@@ -45,7 +45,7 @@ const COPIES: u64 = 4;
 const STRIPE: usize = 512;
 /// The columns that are read in one pass over the bytes.
 const BAND: u64 = 8192;
-/// So many stripes are worked on at once.
+/// This many stripes are worked on at once.
 pub const AT_ONCE: usize = 8;
 
 /// How some bytes are protected.
@@ -110,7 +110,7 @@ impl Shape {
             / (shard + FRAMING * shard.div_ceil(PART));
         let wanted = fitting.min((share * count as f64).ceil() as u64 + 2);
         // A sector may touch one shard more than it fills, and another as the last data shard is short.
-        // So many recovery shards also keep the first and the last checks more than a sector apart.
+        // This many recovery shards also keep the first and the last checks more than a sector apart.
         let floor = SECTOR.div_ceil(shard).min(count) + 2;
         Self { len, shard, recovery_count: wanted.max(floor), id: 0 }
     }
@@ -169,7 +169,7 @@ impl Shape {
     ) -> Result<Shards> {
         let mut band = Buffer::default();
         let mut spool = Spool::default();
-        let scratch = Shelf::default();
+        let scratch = ObjectPool::default();
         let columns = if made > 0 { self.shard } else { 0 };
         for column in (0..columns).step_by(BAND as usize) {
             let width = BAND.min(self.shard - column) as usize;

@@ -6,7 +6,7 @@ use flate2::bufread::GzDecoder;
 
 use crate::config::options::Options;
 use crate::error::Error;
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::runtime::progress::Progress;
 
 /// Counts what is read.
@@ -26,7 +26,7 @@ pub struct Gunzip<R> {
     /// `None` at the end.
     member: Option<GzDecoder<BufReader<Counted<R>>>>,
     progress: Progress,
-    allowance: Allowance,
+    limit: OutputLimit,
     /// Whether the end is that other bytes follow.
     pub has_trailer: bool,
 }
@@ -38,7 +38,7 @@ impl<R: Read> Gunzip<R> {
             128 << 10,
             Counted(input, progress.clone()),
         )));
-        Self { member, progress, allowance: Allowance::of(options), has_trailer: false }
+        Self { member, progress, limit: OutputLimit::of(options), has_trailer: false }
     }
 
     fn next_member(&mut self) -> io::Result<()> {
@@ -71,7 +71,7 @@ impl<R: Read> Read for Gunzip<R> {
                 .read(buf)
                 .map_err(|error| error.downcast::<Error>().unwrap_or_else(damaged))?;
             if count > 0 {
-                self.allowance.spend(count as u64)?;
+                self.limit.spend(count as u64)?;
                 self.progress.advance(count as u64);
                 self.progress.0.settled.add(count as u64);
                 return Ok(count);

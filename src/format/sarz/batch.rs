@@ -7,19 +7,19 @@ use crate::config::levels;
 use crate::container::map::MapWriter;
 use crate::container::record::{Header, Kind};
 use crate::error::Result;
-use crate::runtime::pool::Shelf;
+use crate::runtime::pool::ObjectPool;
 
 /// Codes maps and batches of directory entries, for any thread.
 pub struct BatchCoder {
     recipe: Recipe,
     verify: bool,
-    encoders: Shelf<ChunkEncoder>,
+    encoders: ObjectPool<ChunkEncoder>,
 }
 
 impl BatchCoder {
     /// A coder for an archive whose data follows `data`.
     pub fn new(data: &Recipe, verify: bool) -> Self {
-        Self { recipe: levels::for_entries(data), verify, encoders: Shelf::default() }
+        Self { recipe: levels::for_entries(data), verify, encoders: ObjectPool::default() }
     }
 
     /// The record of a map.

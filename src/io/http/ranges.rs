@@ -21,7 +21,7 @@ use crate::util::mutex::lock;
 const LEAST: u64 = 16 << 10;
 /// A step up to this long is short: to fetch the bytes in between costs about as much as a request.
 const SHORT_STEP: u64 = 1 << 20;
-/// Each short step makes the guess so many times longer.
+/// Each short step makes the guess this many times longer.
 const GROWTH: u64 = 4;
 /// A read in the last such part of the file fetches all of that, which mostly holds the index.
 const TAIL_SHARE: u64 = 2048;
@@ -35,7 +35,7 @@ const KEPT: u64 = 4;
 const EXCERPTS: u64 = 12;
 /// The most pieces that are kept, however small they are.
 const MOST_KEPT: usize = 512;
-/// An excerpt starts [`LEAST`] before the end of its read and goes on for so many bytes. Around an end
+/// An excerpt starts [`LEAST`] before the end of its read and goes on for this many bytes. Around an end
 /// record, that covers the catalog before it and the header after it.
 const MARGIN: u64 = 256;
 

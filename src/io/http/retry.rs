@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-/// So many failures in a row, with no byte between them, end a request.
+/// This many failures in a row, with no byte between them, end a request.
 const ATTEMPTS: u32 = 6;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 /// A server that asks for a longer pause is given up on, since a silent wait would look like a hang.

@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::scratch::Room;
+use super::lookahead::Lookahead;
+use super::scratch::FilterScratch;
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, Label, guess_table, knows_filters, table_len};
@@ -16,9 +17,8 @@ use crate::container::table::Table;
 use crate::error::{ErrorKind, Result, require};
 use crate::io::source::ReadAt;
 use crate::platform::append::{AppendBuffer, Sealed};
-use crate::read::context::{Chunk, Workshop};
+use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::runtime::workers::Budget;
-use crate::stream::lookahead::Lookahead;
 
 /// A member of at most this size is decoded sooner than helpers get their scratch space.
 const UNAIDED: usize = 4 << 20;
@@ -28,7 +28,7 @@ pub struct Member {
     /// Where the member starts in the data.
     pub start: u64,
     /// Chunks in rising order, without overlap. Only salvage leaves gaps.
-    pub chunks: Vec<Arc<Chunk>>,
+    pub chunks: Vec<Arc<ChunkRecord>>,
     /// The part of the data that the reader is after.
     pub wanted: Range<u64>,
     /// Whether damaged blocks are left out, rather than ending the member with an error.
@@ -49,7 +49,7 @@ impl Member {
     /// Checks that the member fits `budget`. One that only claims to be too large is damaged.
     pub fn admit(&self, budget: &Budget) -> Result<()> {
         budget.admit(self.memory(), "decoding this file").or_else(|error| {
-            let check = |chunk: &Arc<Chunk>| {
+            let check = |chunk: &Arc<ChunkRecord>| {
                 chunk.checked_blocks().map(drop).map_err(|error| locate(error, chunk.at))
             };
             self.chunks.iter().filter(|_| !self.salvaging).try_for_each(check).and(Err(error))
@@ -70,18 +70,22 @@ fn memory_for(raw: u64, stored: u64, longest_sorted: u64) -> u64 {
     raw + stored + 4 * longest_sorted + 8 * BLOCK_SIZE as u64
 }
 
-/// What [`Member::memory`] will be for the member with these `own` bytes, judged by the index and the
+/// What [`Member::memory`] will be for the member with these `unique` bytes, judged by the index and the
 /// codec of its first chunk.
-pub fn expected_memory(table: &Table<impl ReadAt>, own: &Range<u64>) -> Result<u64> {
-    let first = table.chunk(table.find(own.start)?)?;
-    let last = table.chunk(table.find(own.end - 1)?)?;
+pub fn expected_memory(table: &Table<impl ReadAt>, unique: &Range<u64>) -> Result<u64> {
+    let first = table.chunk(table.find(unique.start)?)?;
+    let last = table.chunk(table.find(unique.end - 1)?)?;
     let is_sorted = table.header(&first)?.codec == Codec::Bwt;
     let sorted = if is_sorted { first.entry.raw_len.into() } else { 0 };
-    Ok(memory_for(own.end - own.start, last.stored.end.saturating_sub(first.stored.start), sorted))
+    Ok(memory_for(
+        unique.end - unique.start,
+        last.stored.end.saturating_sub(first.stored.start),
+        sorted,
+    ))
 }
 
 /// A decoded block. Its bytes are only to be had checked.
-pub struct Piece {
+pub struct DecodedBlock {
     /// Where the block starts in the data.
     pub offset: u64,
     window: Sealed,
@@ -90,7 +94,7 @@ pub struct Piece {
     record_at: u64,
 }
 
-impl Piece {
+impl DecodedBlock {
     /// Bytes that are known to be right.
     pub fn checked(offset: u64, window: Sealed) -> Self {
         Self { offset, window, unchecked: None, record_at: 0 }
@@ -124,7 +128,7 @@ impl Piece {
 
     /// The checked bytes. A filtered block must stay as it is for later matches, so it is
     /// restored in `scratch`.
-    pub fn bytes<'a>(&'a self, scratch: &'a mut Room) -> Result<&'a [u8]> {
+    pub fn bytes<'a>(&'a self, scratch: &'a mut FilterScratch) -> Result<&'a [u8]> {
         let Some((label, position)) = self.unchecked else { return Ok(&self.window) };
         let scratch = scratch.fitted_to(&self.window);
         label
@@ -137,12 +141,12 @@ impl Piece {
 /// Yields the wanted blocks of a member, and decodes no further than the last of them.
 pub struct MemberDecoder {
     member: Member,
-    workshop: Arc<Workshop>,
+    context: Arc<DecodeContext>,
     window: AppendBuffer,
     decoder: Option<ChunkDecoder>,
     lookahead: Lookahead,
     helped: bool,
-    /// Whether its bytes count as progress, which those kept for splices do not.
+    /// Whether its bytes count as progress, which those kept for extents do not.
     pub counted: bool,
     /// The blocks of the current chunk, which is the last of `member.chunks`, and how many are done.
     blocks: Vec<Block>,
@@ -151,13 +155,13 @@ pub struct MemberDecoder {
 
 impl MemberDecoder {
     /// A decoder at the start of `member`.
-    pub fn new(mut member: Member, workshop: &Arc<Workshop>) -> Result<Self> {
-        let window = AppendBuffer::new(member.raw_len(), &workshop.windows)?;
+    pub fn new(mut member: Member, context: &Arc<DecodeContext>) -> Result<Self> {
+        let window = AppendBuffer::new(member.raw_len(), &context.windows)?;
         member.chunks.reverse();
-        let (workshop, decoder) = (Arc::clone(workshop), workshop.decoders.take());
+        let (context, decoder) = (Arc::clone(context), context.decoders.take());
         Ok(Self {
             member,
-            workshop,
+            context,
             window,
             decoder,
             lookahead: Lookahead::default(),
@@ -174,7 +178,7 @@ impl MemberDecoder {
         self
     }
 
-    fn open(&mut self, chunk: &Chunk) -> Result<()> {
+    fn open(&mut self, chunk: &ChunkRecord) -> Result<()> {
         self.done = 0;
         self.blocks = if self.member.salvaging {
             let gap = chunk.raw().start - self.window.position();
@@ -193,20 +197,20 @@ impl MemberDecoder {
     }
 
     /// Decodes the next block of `chunk`.
-    fn step(&mut self, chunk: &Arc<Chunk>) -> Result<Piece> {
+    fn step(&mut self, chunk: &Arc<ChunkRecord>) -> Result<DecodedBlock> {
         if self.blocks.is_empty() {
             self.open(chunk)?;
         }
         let (index, codec) = (self.done, chunk.header.codec);
-        if self.helped && codec == Codec::Fast && self.workshop.idle.load(Ordering::Relaxed) > 0 {
+        if self.helped && codec == Codec::Fast && self.context.idle.load(Ordering::Relaxed) > 0 {
             let end = self.member.wanted.end.saturating_sub(self.member.start);
             let wanted = self.blocks.partition_point(|block| (block.raw.start as u64) < end);
-            self.lookahead.extend(&self.workshop, chunk, &self.blocks[..wanted], index + 1);
+            self.lookahead.extend(&self.context, chunk, &self.blocks[..wanted], index + 1);
             self.window.next_page(end as usize).into_iter().for_each(rayon::spawn_fifo);
         }
         let Block { label, raw, .. } = self.blocks[index].clone();
         let (decoder, tail) = (self.decoder.get_or_insert_default(), &mut self.window.tail());
-        let decoded = match self.lookahead.complete(&self.workshop, tail) {
+        let decoded = match self.lookahead.complete(&self.context, tail) {
             Some(decoded) => decoded,
             None => decoder.decode_block(codec, &chunk.payload, &self.blocks, index, tail),
         };
@@ -216,7 +220,7 @@ impl MemberDecoder {
             self.blocks.clear();
             self.member.chunks.pop();
         }
-        decoded.map(|()| Piece {
+        decoded.map(|()| DecodedBlock {
             offset,
             window,
             unchecked: Some((label, raw.start)),
@@ -226,17 +230,18 @@ impl MemberDecoder {
 }
 
 impl Iterator for MemberDecoder {
-    type Item = Result<Piece>;
+    type Item = Result<DecodedBlock>;
 
-    fn next(&mut self) -> Option<Result<Piece>> {
+    fn next(&mut self) -> Option<Result<DecodedBlock>> {
         while self.member.start + (self.window.position() as u64) < self.member.wanted.end {
             let chunk = Arc::clone(self.member.chunks.last()?);
             match self.step(&chunk) {
                 Ok(piece) if piece.range().end <= self.member.wanted.start => {}
                 Ok(piece)
-                    if self.member.salvaging && piece.bytes(&mut Room::default()).is_err() => {}
+                    if self.member.salvaging
+                        && piece.bytes(&mut FilterScratch::default()).is_err() => {}
                 Ok(piece) => {
-                    self.workshop.progress.advance(if self.counted {
+                    self.context.progress.advance(if self.counted {
                         piece.window.len() as u64
                     } else {
                         0
@@ -257,7 +262,7 @@ impl Iterator for MemberDecoder {
 impl Drop for MemberDecoder {
     fn drop(&mut self) {
         if let Some(decoder) = self.decoder.take() {
-            self.workshop.decoders.put(decoder);
+            self.context.decoders.put(decoder);
         }
     }
 }
@@ -266,7 +271,7 @@ impl Drop for MemberDecoder {
 pub fn read_member(
     table: &Table<impl ReadAt>,
     wanted: Range<u64>,
-    workshop: &Workshop,
+    context: &DecodeContext,
 ) -> Result<Member> {
     let found = table.chunk(table.find(wanted.start)?)?;
     let start = found.raw.start - u64::from(found.entry.place);
@@ -277,11 +282,15 @@ pub fn read_member(
             location.raw.start == reached && u64::from(location.entry.place) == reached - start;
         require(follows, "the index is impossible")?;
         let (header, at) = (table.header(&location)?, location.stored.start);
-        let mut chunk =
-            Chunk { header, at, payload: workshop.stored.take(), home: workshop.stored.clone() };
+        let mut chunk = ChunkRecord {
+            header,
+            at,
+            payload: context.stored.take(),
+            home: context.stored.clone(),
+        };
         read_needed(&table.source, &mut chunk, wanted.end.saturating_sub(location.raw.start))?;
-        workshop.progress.0.stored.add(header.record_len());
-        workshop.progress.0.settled.add(header.raw_len.into());
+        context.progress.0.stored.add(header.record_len());
+        context.progress.0.settled.add(header.raw_len.into());
         chunks.push(Arc::new(chunk));
         reached = location.raw.end;
         if !header.continued || reached >= wanted.end {
@@ -293,7 +302,7 @@ pub fn read_member(
 }
 
 /// Reads as much of a chunk's payload as its first `len` bytes need.
-fn read_needed(source: &impl ReadAt, chunk: &mut Chunk, len: u64) -> Result<()> {
+fn read_needed(source: &impl ReadAt, chunk: &mut ChunkRecord, len: u64) -> Result<()> {
     let (Header { codec, raw_len, stored_len, .. }, at) =
         (chunk.header, chunk.at + HEADER_LEN as u64);
     let (payload, raw_len) = (chunk.payload.reuse(stored_len as usize)?, raw_len as usize);

@@ -1,5 +1,6 @@
 //! Decoding members on workers, in order or straight to their places.
 
+pub mod lookahead;
 pub mod member;
 pub mod ordered;
 #[cfg(feature = "cli")]

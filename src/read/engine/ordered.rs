@@ -1,4 +1,4 @@
-//! Decodes the members of a feed on workers, and yields their blocks in order.
+//! Decodes the members of a source on workers, and yields their blocks in order.
 //!
 //! Blocks are passed on as they are finished, so writing overlaps decoding even within a member.
 //! An error takes its place in that order: everything before it is delivered first.
@@ -9,15 +9,15 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, unbounded};
 
-use super::member::{Member, MemberDecoder, Piece};
-use super::reassembler::{MAX_HISTORY, Splicer};
-use super::scratch::Room;
+use super::member::{DecodedBlock, Member, MemberDecoder};
+use super::reassembler::{MAX_HISTORY, Reassembler};
+use super::scratch::FilterScratch;
 use super::tasks::Decoders;
 use crate::config::options::Options;
 use crate::error::Result;
-use crate::io::limit::Allowance;
-use crate::read::context::Workshop;
-use crate::read::item::{Batch, Item};
+use crate::io::limit::OutputLimit;
+use crate::read::context::DecodeContext;
+use crate::read::item::{EntryBatch, Item};
 use crate::runtime::workers::contain;
 
 /// A first member of at most this many bytes is decoded sooner than threads start.
@@ -25,63 +25,63 @@ const SMALL: usize = 1 << 20;
 /// Items between the members may queue up to this much memory.
 const READY: u64 = 4 << 20;
 
-/// What an unpacker yields.
+/// What an ordered decoder yields.
 pub enum Event {
     /// Entries, before their data.
-    Entries(Batch),
+    Entries(EntryBatch),
     /// A block, and the part of the data that is wanted.
-    Data(Piece, Range<u64>),
-    /// In a mere check: spliced data up to this offset would have come.
+    Data(DecodedBlock, Range<u64>),
+    /// In a mere check: deduplicated data up to this offset would have come.
     Passed(u64),
 }
 
 enum Slot {
     /// An item that is no member.
     Ready(Result<Item>),
-    /// A member's blocks, the part of them that is wanted, and whether they are kept for splices.
+    /// A member's blocks, the part of them that is wanted, and whether they are kept for extents.
     Member(Blocks, Range<u64>, bool),
 }
 
 enum Blocks {
     /// This thread decodes them as they are asked for.
     Here(Box<MemberDecoder>),
-    There(Receiver<Result<Piece>>),
+    There(Receiver<Result<DecodedBlock>>),
 }
 
 /// The caller's side of a decompression.
-pub struct Unpacker<F> {
+pub struct OrderedDecoder<F> {
     /// Where members come from.
     pub feed: F,
     exhausted: bool,
     decoders: Decoders,
-    allowance: Allowance,
+    limit: OutputLimit,
     /// A member that has been read, and for which there is no room yet.
     waiting: Option<(Member, bool)>,
-    splicer: Option<Splicer>,
-    /// The own bytes decoded for splices, which may be far more than is put out.
-    sources: Allowance,
-    /// Whether blocks are only checked, so that none need be kept for splices.
+    reassembler: Option<Reassembler>,
+    /// The unique bytes decoded for extents, which may be far more than is put out.
+    sources: OutputLimit,
+    /// Whether blocks are only checked, so that none need be kept for extents.
     pub checking: bool,
-    scratch: Room,
+    scratch: FilterScratch,
     /// What is under way, each with the memory it holds.
     slots: VecDeque<(Slot, u64)>,
     started: bool,
 }
 
-impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
-    /// An unpacker for `feed`, which uses `workshop` too.
-    pub fn new(feed: F, workshop: &Arc<Workshop>, options: &Options) -> Self {
-        let (decoders, allowance) = (Decoders::new(options, workshop), Allowance::of(options));
+impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
+    /// An ordered decoder for `feed`, which uses `context` too.
+    pub fn new(feed: F, context: &Arc<DecodeContext>, options: &Options) -> Self {
+        let (decoders, limit) = (Decoders::new(options, context), OutputLimit::of(options));
         Self {
             feed,
             exhausted: false,
             decoders,
-            allowance,
+            limit,
             waiting: None,
-            splicer: None,
-            sources: Allowance::for_sources(options),
+            reassembler: None,
+            sources: OutputLimit::for_sources(options),
             checking: false,
-            scratch: Room::default(),
+            scratch: FilterScratch::default(),
             slots: VecDeque::new(),
             started: false,
         }
@@ -99,7 +99,8 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
                 .filter(|(slot, _)| matches!(slot, Slot::Ready(_)))
                 .map(|slot| slot.1)
                 .sum::<u64>();
-            if members == 0 && !self.slots.is_empty() && self.splicer.is_none() || ready > READY {
+            if members == 0 && !self.slots.is_empty() && self.reassembler.is_none() || ready > READY
+            {
                 break;
             }
             let Some((member, is_source)) = self.waiting.take() else {
@@ -134,20 +135,20 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
         MAX_HISTORY.min(self.decoders.budget().memory / 4)
     }
 
-    fn splicer(&mut self) -> &mut Splicer {
+    fn reassembler(&mut self) -> &mut Reassembler {
         let memory = self.history_memory();
-        self.splicer.get_or_insert_with(|| Splicer::new(memory))
+        self.reassembler.get_or_insert_with(|| Reassembler::new(memory))
     }
 
     fn start(&mut self, member: Member, is_source: bool, small: bool) -> Result<Slot> {
-        let (wanted, workshop) = (member.yields(), Arc::clone(&self.decoders.workshop));
+        let (wanted, context) = (member.yields(), Arc::clone(&self.decoders.context));
         if is_source {
             self.sources.spend(wanted.end.saturating_sub(member.start))?;
         } else {
-            self.allowance.spend(wanted.end.saturating_sub(wanted.start))?;
+            self.limit.spend(wanted.end.saturating_sub(wanted.start))?;
         }
         let decoder = move || {
-            let mut decoder = MemberDecoder::new(member, &workshop)?;
+            let mut decoder = MemberDecoder::new(member, &context)?;
             decoder.counted = !is_source;
             Ok::<_, crate::error::Error>(decoder)
         };
@@ -172,7 +173,7 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
     /// The next event, or `None` at the end. Nothing follows an error.
     pub fn next_event(&mut self) -> Result<Option<Event>> {
         self.advance().inspect_err(|_| {
-            (self.exhausted, self.splicer) = (true, None);
+            (self.exhausted, self.reassembler) = (true, None);
             self.slots.clear();
             self.decoders.stop();
         })
@@ -184,9 +185,11 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
                 self.exhausted = true;
                 self.slots.push_back((Slot::Ready(Err(error)), 0));
             }
-            if let Some(piece) = self.splicer.as_mut().map_or(Ok(None), Splicer::next_piece)? {
+            if let Some(piece) =
+                self.reassembler.as_mut().map_or(Ok(None), Reassembler::next_piece)?
+            {
                 let range = piece.range();
-                self.decoders.workshop.progress.0.raw.add(range.end - range.start);
+                self.decoders.context.progress.0.raw.add(range.end - range.start);
                 return Ok(Some(Event::Data(piece, range)));
             }
             let Some((Slot::Member(blocks, wanted, is_source), _)) = self.slots.front_mut() else {
@@ -211,7 +214,7 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
             let (part, mut scratch) = (piece.overlap(wanted), std::mem::take(&mut self.scratch));
             let bytes = piece.bytes(&mut scratch)?;
             if !self.checking {
-                self.splicer().history.put(piece.offset + part.start as u64, &bytes[part])?;
+                self.reassembler().history.put(piece.offset + part.start as u64, &bytes[part])?;
             }
             self.scratch = scratch;
         }
@@ -221,17 +224,17 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
     fn take(&mut self, item: Item) -> Result<Option<Event>> {
         match item {
             Item::Entries(batch) => return Ok(Some(Event::Entries(batch))),
-            Item::Splices(splices) => {
-                let len = splices.iter().map(|splice| splice.len).sum();
-                self.allowance.spend(len)?;
+            Item::Extents(extents) => {
+                let len = extents.iter().map(|extent| extent.len).sum();
+                self.limit.spend(len)?;
                 if self.checking {
-                    self.decoders.workshop.progress.0.raw.add(len);
-                    return Ok(splices.last().map(|last| Event::Passed(last.end())));
+                    self.decoders.context.progress.0.raw.add(len);
+                    return Ok(extents.last().map(|last| Event::Passed(last.end())));
                 }
-                self.splicer().due = splices.into();
+                self.reassembler().due = extents.into();
             }
             Item::Release(pages) => {
-                pages.into_iter().for_each(|page| self.splicer().history.release(page))
+                pages.into_iter().for_each(|page| self.reassembler().history.release(page))
             }
             Item::Member(_) | Item::Source(_) => unreachable!("members have slots of their own"),
         }
@@ -240,7 +243,7 @@ impl<F: Iterator<Item = Result<Item>>> Unpacker<F> {
 
     /// Gives `take` each stretch of wanted data in order, with its offset.
     pub fn for_each(&mut self, mut take: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
-        let mut scratch = Room::default();
+        let mut scratch = FilterScratch::default();
         while let Some(event) = self.next_event()? {
             if let Event::Data(piece, wanted) = event {
                 let part = piece.overlap(&wanted);

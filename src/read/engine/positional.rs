@@ -4,14 +4,14 @@
 use std::sync::Arc;
 
 use super::member::{MemberDecoder, read_member};
-use super::scratch::Room;
+use super::scratch::FilterScratch;
 use super::tasks::Tasks;
 use crate::config::options::Options;
 use crate::container::table::Table;
 use crate::error::{Result, require};
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::io::source::ReadAt;
-use crate::read::context::Workshop;
+use crate::read::context::DecodeContext;
 
 /// Gives `write` each block of a file without references, with its offset, from any thread.
 pub fn restore<S: ReadAt + Send + Sync + 'static>(
@@ -19,17 +19,17 @@ pub fn restore<S: ReadAt + Send + Sync + 'static>(
     write: impl Fn(&[u8], u64) -> Result<()> + Send + Sync + 'static,
     options: &Options,
 ) -> Result<()> {
-    let (len, workshop, shared) =
-        (table.data_len(), Workshop::new(options), Arc::new((table, write)));
-    Allowance::of(options).spend(len)?;
+    let (len, context, shared) =
+        (table.data_len(), DecodeContext::new(options), Arc::new((table, write)));
+    OutputLimit::of(options).spend(len)?;
     options.progress.0.total.add(len);
-    let (mut tasks, mut start) = (Tasks::new(options, &workshop), 0);
+    let (mut tasks, mut start) = (Tasks::new(options, &context), 0);
     let mut start_all = || {
         while start < len {
             let (table, budget) = (&shared.0, tasks.decoders.budget());
             let (range, first) =
                 (table.member_at(start)?, table.header(&table.chunk(table.find(start)?)?)?);
-            let (shared, workshop) = (Arc::clone(&shared), Arc::clone(&workshop));
+            let (shared, context) = (Arc::clone(&shared), Arc::clone(&context));
             // Its window, at most as much again of payload, and the links of block sorting.
             let memory = (range.end - range.start)
                 * if first.codec == crate::codec::Codec::Fast { 2 } else { 6 }
@@ -40,10 +40,10 @@ pub fn restore<S: ReadAt + Send + Sync + 'static>(
             )?;
             tasks.spawn(memory, move |go_on| {
                 let (member, mut scratch) =
-                    (read_member(&shared.0, range.clone(), &workshop)?, Room::default());
+                    (read_member(&shared.0, range.clone(), &context)?, FilterScratch::default());
                 require(member.yields() == range, "the index is impossible")?;
                 member.admit(&budget)?;
-                MemberDecoder::new(member, &workshop)?.helped().try_for_each(|piece| {
+                MemberDecoder::new(member, &context)?.helped().try_for_each(|piece| {
                     let mut piece = piece?;
                     piece.check_in_place()?;
                     shared.1(piece.bytes(&mut scratch)?, piece.offset).and_then(|()| go_on())

@@ -6,9 +6,9 @@ const LINE: usize = 64;
 
 /// Dereferences to the bytes that it last lent.
 #[derive(Default)]
-pub struct Room(Vec<u8>, Range<usize>);
+pub struct FilterScratch(Vec<u8>, Range<usize>);
 
-impl Room {
+impl FilterScratch {
     /// Room for a copy of `source`, at the same place in a cache line. Zen 3 copies many times more
     /// slowly to a few bytes further into a page, which is where the allocator puts a large vector.
     pub fn fitted_to(&mut self, source: &[u8]) -> &mut [u8] {
@@ -19,7 +19,7 @@ impl Room {
     }
 }
 
-impl Deref for Room {
+impl Deref for FilterScratch {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {

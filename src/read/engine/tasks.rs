@@ -8,8 +8,8 @@ use crossbeam_channel::{Receiver, Sender, unbounded};
 
 use crate::config::options::Options;
 use crate::error::Result;
-use crate::read::context::Workshop;
-use crate::runtime::workers::{Budget, Crew, contain};
+use crate::read::context::DecodeContext;
+use crate::runtime::workers::{Budget, Workers, contain};
 
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
 const QUEUED: u64 = 16 << 20;
@@ -19,15 +19,15 @@ pub struct Decoders {
     pub(crate) options: Options,
     budget: OnceCell<Budget>,
     /// What they share.
-    pub workshop: Arc<Workshop>,
-    crew: Option<Crew>,
+    pub context: Arc<DecodeContext>,
+    workers: Option<Workers>,
 }
 
 impl Decoders {
     /// No thread starts until [`Self::spawn`].
-    pub fn new(options: &Options, workshop: &Arc<Workshop>) -> Self {
-        let (options, workshop) = (options.clone(), Arc::clone(workshop));
-        Self { options, budget: OnceCell::new(), workshop, crew: None }
+    pub fn new(options: &Options, context: &Arc<DecodeContext>) -> Self {
+        let (options, context) = (options.clone(), Arc::clone(context));
+        Self { options, budget: OnceCell::new(), context, workers: None }
     }
 
     /// What the workers may use. Asking the system takes a tenth of a small read, so it is put off.
@@ -39,7 +39,7 @@ impl Decoders {
     }
 
     /// Whether a member that takes `memory` may start beside `count` others that hold `held`,
-    /// while `kept` is put by.
+    /// while `kept` is spooled.
     pub fn has_room(&self, memory: u64, count: usize, held: u64, kept: u64) -> bool {
         let Budget { threads, memory: limit } = self.budget();
         // Each further member takes fresh pages, which cost about as much as decoding into them.
@@ -52,26 +52,26 @@ impl Decoders {
         &mut self,
         work: impl FnOnce(&dyn Fn() -> Result<()>) + Send + 'static,
     ) -> Result<()> {
-        let crew = match &self.crew {
-            Some(crew) => crew,
+        let workers = match &self.workers {
+            Some(workers) => workers,
             None => {
-                let crew = Crew::new(&self.options, self.budget().threads, usize::MAX);
-                self.workshop.idle.store(crew.count() as isize, Relaxed);
-                self.crew.insert(crew)
+                let workers = Workers::new(&self.options, self.budget().threads, usize::MAX);
+                self.context.idle.store(workers.count() as isize, Relaxed);
+                self.workers.insert(workers)
             }
         };
-        let (workshop, alarm) = (Arc::clone(&self.workshop), crew.alarm.clone());
-        workshop.idle.fetch_sub(1, Relaxed);
-        crew.threads()?.spawn_fifo(move || {
-            work(&|| alarm.check());
-            workshop.idle.fetch_add(1, Relaxed);
+        let (context, cancel) = (Arc::clone(&self.context), workers.cancel.clone());
+        context.idle.fetch_sub(1, Relaxed);
+        workers.threads()?.spawn_fifo(move || {
+            work(&|| cancel.check());
+            context.idle.fetch_add(1, Relaxed);
         });
         Ok(())
     }
 
     /// Tells the workers to stop at their next block.
     pub fn stop(&mut self) {
-        self.crew = None;
+        self.workers = None;
     }
 }
 
@@ -89,8 +89,8 @@ pub struct Tasks {
 
 impl Tasks {
     /// No thread starts until the first task.
-    pub fn new(options: &Options, workshop: &Arc<Workshop>) -> Self {
-        Self { decoders: Decoders::new(options, workshop), results: unbounded(), busy: (0, 0) }
+    pub fn new(options: &Options, context: &Arc<DecodeContext>) -> Self {
+        Self { decoders: Decoders::new(options, context), results: unbounded(), busy: (0, 0) }
     }
 
     /// Waits for one task. If it failed, the others are told to stop.

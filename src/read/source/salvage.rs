@@ -7,18 +7,18 @@ use std::sync::Arc;
 
 use crate::config::options::Options;
 use crate::container::fetch::read_payload;
-use crate::container::map::{Bases, Span, Splice};
+use crate::container::map::{Bases, Extent, Span};
 use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET, marks};
 use crate::container::scan::{self, Found, Tolerant};
 use crate::container::summary::{Summary, no_base};
 use crate::container::table::pick_version;
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::limit::Allowance;
+use crate::io::limit::OutputLimit;
 use crate::io::source::{At, ReadAt, read_fully};
-use crate::read::context::{Chunk, Workshop};
+use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::read::engine::member::Member;
-use crate::read::engine::ordered::Unpacker;
-use crate::read::item::{Batch, Expect, Item, Shown, decode_map};
+use crate::read::engine::ordered::OrderedDecoder;
+use crate::read::item::{EntryBatch, Expect, Item, Shown, decode_map};
 use crate::util::range::EVERYTHING;
 
 /// What could not be recovered from a damaged file.
@@ -40,8 +40,8 @@ enum Step {
     /// The chunks of a member that starts at this offset, and whether it is only a source.
     Member(u64, Vec<Found>, bool),
     Map(Found, Bases),
-    /// The own bytes before a stream's first map.
-    Unmapped(Splice),
+    /// The unique bytes before a stream's first map.
+    Unmapped(Extent),
 }
 
 /// What a scan has found of a stream, beside its data.
@@ -58,14 +58,14 @@ pub struct FoundStream {
     pub removals: Vec<Found>,
 }
 
-/// A feed of what a scan of the file finds.
-pub struct Remains<'a, S> {
+/// A source of what a scan of the file finds.
+pub struct SalvageSource<'a, S> {
     source: Tolerant<&'a S>,
-    workshop: Arc<Workshop>,
+    context: Arc<DecodeContext>,
     steps: VecDeque<Step>,
     /// The bytes of data that the file is known to have had.
     pub len: u64,
-    own_len: u64,
+    unique_len: u64,
     /// Damage seen so far; the reader adds the ranges.
     pub losses: Losses,
     /// Whether some directory entries are lost in both their copies.
@@ -74,7 +74,7 @@ pub struct Remains<'a, S> {
     pub lacks_removals: bool,
     /// Whether the first stream is a directory archive.
     pub archive: bool,
-    /// Whether a version builds on others, so that any own bytes may be referred to.
+    /// Whether a version builds on others, so that any unique bytes may be referred to.
     has_versions: bool,
     /// The streams so far.
     pub streams: Vec<FoundStream>,
@@ -84,9 +84,9 @@ pub struct Remains<'a, S> {
     pub shown: Vec<Shown>,
 }
 
-impl<'a, S: ReadAt> Remains<'a, S> {
+impl<'a, S: ReadAt> SalvageSource<'a, S> {
     /// Scans `source`. Fails if no record of a sarz file is left in it.
-    pub fn scan(source: &'a S, workshop: &Arc<Workshop>) -> Result<Self> {
+    pub fn scan(source: &'a S, context: &Arc<DecodeContext>) -> Result<Self> {
         let source = Tolerant::new(source);
         let mut streams = scan::streams(&source)?;
         if source.bad_sector_count() > 0 {
@@ -99,7 +99,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             .is_some_and(|first| builds(first) && first[0].at == first[0].header.position)
         {
             return Err(no_base());
-        } else if let Some(number) = workshop.version {
+        } else if let Some(number) = context.version {
             let starts =
                 (1..streams.len()).filter(|&index| builds(&streams[index])).chain([streams.len()]);
             streams.truncate(pick_version(
@@ -116,13 +116,13 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         };
         let damaged =
             streams.iter().flatten().any(|found| !found.intact) || !scan::is_well_formed(&source)?;
-        let (workshop, losses) = (Arc::clone(workshop), Losses { damaged, ..Losses::default() });
-        let mut remains = Self {
+        let (context, losses) = (Arc::clone(context), Losses { damaged, ..Losses::default() });
+        let mut intact = Self {
             source,
-            workshop,
+            context,
             steps: VecDeque::new(),
             len: 0,
-            own_len: 0,
+            unique_len: 0,
             losses,
             nameless: false,
             lacks_removals: false,
@@ -135,9 +135,9 @@ impl<'a, S: ReadAt> Remains<'a, S> {
         for stream in streams {
             if archive { Expect::Archive } else { Expect::Plain }
                 .check(stream[0].header.archive)?;
-            remains.add(&stream)?;
+            intact.add(&stream)?;
         }
-        Ok(remains)
+        Ok(intact)
     }
 
     fn add(&mut self, stream: &[Found]) -> Result<()> {
@@ -171,12 +171,16 @@ impl<'a, S: ReadAt> Remains<'a, S> {
 
         let (last, bases) = (
             stream[stream.len() - 1].header,
-            Bases { data: base, own: self.own_len, floor: if builds { 0 } else { self.own_len } },
+            Bases {
+                data: base,
+                unique: self.unique_len,
+                floor: if builds { 0 } else { self.unique_len },
+            },
         );
         let (is_linked, mut reached, mut member, mut len) =
             (last.has(marks::LINKED) || self.has_versions, 0, None, 0);
-        // Splices follow the members that they take from.
-        let mut splices = None;
+        // Extents follow the members that they take from.
+        let mut extents = None;
         for found in of_kind(&[Kind::Chunk, Kind::Map, Kind::Summary]) {
             let (header, payload) =
                 (found.header, || read_payload(&self.source, found.at, &found.header));
@@ -198,7 +202,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                     else {
                         continue;
                     };
-                    self.steps.extend(splices.replace(Step::Map(*found, bases)));
+                    self.steps.extend(extents.replace(Step::Map(*found, bases)));
                     (len, member) = (span.end(), None);
                 }
                 _ if header.raw_offset < reached => {}
@@ -211,16 +215,16 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                         }
                         _ if start < reached => continue,
                         _ => self.steps.push_back(Step::Member(
-                            if is_linked { bases.own } else { base } + start,
+                            if is_linked { bases.unique } else { base } + start,
                             vec![*found],
                             is_linked,
                         )),
                     }
                     if is_unmapped {
-                        splices = Some(Step::Unmapped(Splice {
+                        extents = Some(Step::Unmapped(Extent {
                             at: base,
                             len: end,
-                            from: Some(bases.own),
+                            from: Some(bases.unique),
                         }));
                     }
                     (reached, member) = (end, Some(start));
@@ -228,10 +232,10 @@ impl<'a, S: ReadAt> Remains<'a, S> {
                 }
             }
         }
-        self.steps.extend(splices);
+        self.steps.extend(extents);
         // No record can yield more than a block for each table entry that it has room for.
         require(last.raw_offset >> 15 <= last.position, "a header claims impossible sizes")?;
-        self.own_len += reached.max(last.raw_offset);
+        self.unique_len += reached.max(last.raw_offset);
         self.len = base.saturating_add(len.max(reached).max(last.raw_offset));
         require(self.len < MAX_OFFSET, "a header claims impossible sizes")?;
         let lacks_length = last.has(marks::MAPPED)
@@ -246,9 +250,18 @@ impl<'a, S: ReadAt> Remains<'a, S> {
     }
 
     /// The batch in an intact record, unless it is malformed.
-    pub fn decode(&self, Found { at, header, .. }: &Found, base: u64) -> Result<Option<Batch>> {
-        Ok(Batch::decode(header, &read_payload(&self.source, *at, header)?, base, &self.workshop)
-            .ok())
+    pub fn decode(
+        &self,
+        Found { at, header, .. }: &Found,
+        base: u64,
+    ) -> Result<Option<EntryBatch>> {
+        Ok(EntryBatch::decode(
+            header,
+            &read_payload(&self.source, *at, header)?,
+            base,
+            &self.context,
+        )
+        .ok())
     }
 
     fn read(&mut self, step: Step) -> Result<Option<Item>> {
@@ -256,24 +269,24 @@ impl<'a, S: ReadAt> Remains<'a, S> {
             Step::Entries(found, stream, base) => {
                 let batch = self
                     .decode(&found, base)?
-                    .map(|batch| Batch { shown: self.shown.get(stream).cloned(), ..batch });
+                    .map(|batch| EntryBatch { shown: self.shown.get(stream).cloned(), ..batch });
                 self.nameless |= batch.is_none();
                 Ok(batch.map(Item::Entries))
             }
-            Step::Unmapped(splice) => Ok(Some(Item::Splices(vec![splice]))),
+            Step::Unmapped(extent) => Ok(Some(Item::Extents(vec![extent]))),
             Step::Map(Found { at, header, .. }, bases) => {
                 let map = decode_map(
                     &header,
                     &read_payload(&self.source, at, &header)?,
                     bases,
-                    &self.workshop,
+                    &self.context,
                 );
-                Ok(map.ok().map(|(_, splices)| Item::Splices(splices)))
+                Ok(map.ok().map(|(_, extents)| Item::Extents(extents)))
             }
             Step::Member(start, found, is_source) => {
                 let load = |Found { at, header, .. }| {
-                    let home = self.workshop.stored.clone();
-                    let mut chunk = Chunk { header, at, payload: home.take(), home };
+                    let home = self.context.stored.clone();
+                    let mut chunk = ChunkRecord { header, at, payload: home.take(), home };
                     let payload = chunk.payload.reuse(header.stored_len as usize)?;
                     let count = read_fully(&mut At(&self.source, at + HEADER_LEN as u64), payload)?;
                     // The table stays whole, so that every block is accounted for.
@@ -290,7 +303,7 @@ impl<'a, S: ReadAt> Remains<'a, S> {
     }
 }
 
-impl<S: ReadAt> Iterator for Remains<'_, S> {
+impl<S: ReadAt> Iterator for SalvageSource<'_, S> {
     type Item = Result<Item>;
 
     fn next(&mut self) -> Option<Result<Item>> {
@@ -306,7 +319,7 @@ impl<S: ReadAt> Iterator for Remains<'_, S> {
 /// Whether anything is missing or damaged between the data of `stream` and its summary.
 fn may_lack_removals(stream: &[Found]) -> bool {
     let is_late = |found: &Found| {
-        matches!(found.header.kind, Kind::Guide | Kind::Summary | Kind::Index | Kind::End)
+        matches!(found.header.kind, Kind::MapIndex | Kind::Summary | Kind::Index | Kind::End)
     };
     let is_early =
         |found: &Found| matches!(found.header.kind, Kind::Chunk | Kind::Map | Kind::Entries);
@@ -339,15 +352,15 @@ fn may_lack_removals(stream: &[Found]) -> bool {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> Result<Losses> {
-    let workshop = Workshop::new(options);
-    let remains = Remains::scan(&source, &workshop)?;
-    Expect::Plain.check(remains.archive)?;
-    Allowance::of(options).spend(remains.len)?;
+    let context = DecodeContext::new(options);
+    let intact = SalvageSource::scan(&source, &context)?;
+    Expect::Plain.check(intact.archive)?;
+    OutputLimit::of(options).spend(intact.len)?;
     // Lost data is written as zeros, so a false claim must not be believed.
     let believed =
         options.max_output.unwrap_or(source.size()?.saturating_mul(1 << 15).max(64 << 20));
     let mut zeros = 0;
-    let (len, mut losses, mut reached) = (remains.len, remains.losses.clone(), 0);
+    let (len, mut losses, mut reached) = (intact.len, intact.losses.clone(), 0);
     let mut write = |offset: u64, bytes: &[u8]| {
         if offset > reached {
             zeros += offset - reached;
@@ -364,7 +377,7 @@ pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> R
         reached = offset + bytes.len() as u64;
         Ok(out.write_all(bytes)?)
     };
-    Unpacker::new(remains, &workshop, options).for_each(&mut write)?;
+    OrderedDecoder::new(intact, &context, options).for_each(&mut write)?;
     write(len, &[])?;
     losses.damaged |= !losses.ranges.is_empty();
     Ok(losses)

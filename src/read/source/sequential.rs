@@ -1,4 +1,4 @@
-//! The feed that reads a file in order.
+//! The source that reads a file in order.
 
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Read, Write};
@@ -6,23 +6,23 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::indexed::Indexed;
-use crate::container::map::{Bases, Splice};
+use crate::container::map::{Bases, Extent};
 use crate::container::record::{Header, Kind, marks};
 use crate::container::sequential::{Records, locate};
 use crate::container::table::Table;
 use crate::dedup::history::PAGE;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::spool::Spool;
-use crate::read::context::{Chunk, Workshop};
+use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::read::engine::member::Member;
-use crate::read::extent_index::Atlas;
-use crate::read::item::{Batch, Expect, Item, decode_map, no_such_chunk};
+use crate::read::extent_index::ExtentIndex;
+use crate::read::item::{EntryBatch, Expect, Item, decode_map, no_such_chunk};
 use crate::util::range::{EVERYTHING, check_start};
 
 /// Reads a file through, checking every record. It stops early once past a wanted range.
-pub struct Through<R> {
+pub struct Sequential<R> {
     pub(crate) records: Records<BufReader<R>>,
-    workshop: Arc<Workshop>,
+    context: Arc<DecodeContext>,
     expect: Expect,
     /// The part of the data to yield.
     pub wanted: Range<u64>,
@@ -34,21 +34,21 @@ pub struct Through<R> {
     pub all_versions: bool,
     chunks: u64,
     reached: u64,
-    /// The splices of the map whose member is being read.
-    map: Vec<Splice>,
+    /// The extents of the map whose member is being read.
+    map: Vec<Extent>,
     queue: VecDeque<Item>,
     /// The rest of the file, if a part of it is wanted that may refer to anything before it.
-    rest: Option<Indexed<Box<Atlas<Spool>>>>,
+    rest: Option<Indexed<Box<ExtentIndex<Spool>>>>,
 }
 
-impl<R: Read> Through<R> {
-    /// A feed of all of `input`.
-    pub fn new(input: R, expect: Expect, workshop: &Arc<Workshop>) -> Self {
-        let (mut records, workshop) = (Records::new(BufReader::new(input)), Arc::clone(workshop));
+impl<R: Read> Sequential<R> {
+    /// A source of all of `input`.
+    pub fn new(input: R, expect: Expect, context: &Arc<DecodeContext>) -> Self {
+        let (mut records, context) = (Records::new(BufReader::new(input)), Arc::clone(context));
         records.shows_first = true;
         Self {
             records,
-            workshop,
+            context,
             expect,
             wanted: EVERYTHING,
             wanted_chunk: None,
@@ -75,13 +75,13 @@ impl<R: Read> Through<R> {
             };
             self.expect.check(header.archive)?;
             self.seen[usize::from(header.archive)] = true;
-            self.workshop.progress.0.stored.add(self.records.position() - before);
+            self.context.progress.0.stored.add(self.records.position() - before);
             let (at, is_whole) = (
                 self.records.position() - header.record_len(),
                 self.wanted == EVERYTHING && self.wanted_chunk.is_none(),
             );
             let is_versioned = !self.all_versions
-                && (header.has(marks::VERSIONED) || self.workshop.version.is_some());
+                && (header.has(marks::VERSIONED) || self.context.version.is_some());
             let bases = Bases {
                 floor: if header.has(marks::DEPENDENT) { 0 } else { bases.floor },
                 ..bases
@@ -99,20 +99,20 @@ impl<R: Read> Through<R> {
                 }
                 Kind::End if header.has(marks::LINKED) && !self.all_versions => {
                     self.queue.push_back(Item::Release(
-                        (bases.own / PAGE..=self.records.bases().own / PAGE).collect(),
+                        (bases.unique / PAGE..=self.records.bases().unique / PAGE).collect(),
                     ))
                 }
                 Kind::End => {}
                 Kind::Map => {
-                    let (span, splices) =
-                        decode_map(&header, &self.records.small, bases, &self.workshop)
+                    let (span, extents) =
+                        decode_map(&header, &self.records.small, bases, &self.context)
                             .map_err(|error| locate(error, at))?;
-                    self.workshop.progress.0.settled.add(span.len - u64::from(span.own));
+                    self.context.progress.0.settled.add(span.len - u64::from(span.unique));
                     self.reached = bases.data + span.end();
-                    if span.own == 0 {
-                        self.queue.push_back(Item::Splices(splices))
+                    if span.unique == 0 {
+                        self.queue.push_back(Item::Extents(extents))
                     } else {
-                        self.map = splices
+                        self.map = extents
                     }
                 }
                 Kind::Chunk => {
@@ -124,7 +124,7 @@ impl<R: Read> Through<R> {
                     let payload = &self.read_payload(header, at)?.payload[..];
                     header.check_payload(payload).map_err(|error| locate(error, at))?;
                     if kind == Kind::Entries && is_whole {
-                        let batch = Batch::decode(&header, payload, bases.data, &self.workshop)
+                        let batch = EntryBatch::decode(&header, payload, bases.data, &self.context)
                             .map_err(|error| locate(error, at))?;
                         self.queue.push_back(Item::Entries(batch));
                     }
@@ -136,12 +136,12 @@ impl<R: Read> Through<R> {
             .map_or_else(|| Ok(self.queue.pop_front()), |rest| rest.next().transpose())
     }
 
-    fn read_payload(&mut self, header: Header, at: u64) -> Result<Chunk> {
-        let mut chunk = Chunk {
+    fn read_payload(&mut self, header: Header, at: u64) -> Result<ChunkRecord> {
+        let mut chunk = ChunkRecord {
             header,
             at,
-            payload: self.workshop.stored.take(),
-            home: self.workshop.stored.clone(),
+            payload: self.context.stored.take(),
+            home: self.context.stored.clone(),
         };
         self.records
             .read_payload(&header, &mut chunk.payload)
@@ -150,11 +150,11 @@ impl<R: Read> Through<R> {
     }
 
     /// Queues the member, if the last of its `chunks` is the last that is needed.
-    fn take_chunk(&mut self, header: &Header, chunks: &mut Vec<Arc<Chunk>>) {
+    fn take_chunk(&mut self, header: &Header, chunks: &mut Vec<Arc<ChunkRecord>>) {
         let bases = self.records.bases();
         let (start, len) =
             (header.raw_offset - u64::from(header.place), u64::from(header.place + header.raw_len));
-        self.workshop.progress.0.settled.add(header.raw_len.into());
+        self.context.progress.0.settled.add(header.raw_len.into());
         if !header.has(marks::MAPPED) {
             self.reached = bases.data + start + len;
         }
@@ -172,35 +172,40 @@ impl<R: Read> Through<R> {
             salvaging: false,
         };
         if header.has(marks::LINKED) {
-            let unmapped = vec![Splice { at: member.start, len, from: Some(bases.own + start) }];
-            let splices =
+            let unmapped = vec![Extent { at: member.start, len, from: Some(bases.unique + start) }];
+            let extents =
                 if header.has(marks::MAPPED) { std::mem::take(&mut self.map) } else { unmapped };
             self.queue.extend([
-                Item::Source(Member { start: bases.own + start, ..member }),
-                Item::Splices(splices),
+                Item::Source(Member { start: bases.unique + start, ..member }),
+                Item::Extents(extents),
             ]);
         } else if self.wanted_chunk.is_none() && self.reached > self.wanted.start {
             self.queue.push_back(Item::Member(member));
         }
     }
 
-    /// A feed of the wanted part, from a copy of the file from the stream that starts with `first`.
-    fn index_rest(&mut self, first: &Header, base: u64) -> Result<Indexed<Box<Atlas<Spool>>>> {
+    /// A source of the wanted part, from a copy of the file from the stream that starts with `first`.
+    fn index_rest(
+        &mut self,
+        first: &Header,
+        base: u64,
+    ) -> Result<Indexed<Box<ExtentIndex<Spool>>>> {
         let mut copy = Spool::default();
         copy.write_all(&first.to_bytes())?;
         if first.kind.is_small() {
             copy.write_all(&self.records.small)?;
         }
         io::copy(self.records.input(), &mut copy)?;
-        let atlas = Box::new(Atlas::new(Table::open(copy, self.workshop.version)?, &self.workshop));
-        self.expect.check_all(&atlas.table.streams)?;
+        let index =
+            Box::new(ExtentIndex::new(Table::open(copy, self.context.version)?, &self.context));
+        self.expect.check_all(&index.table.streams)?;
         let (len, count) = (
-            atlas.table.data_len(),
-            self.chunks + atlas.table.current().map(|stream| stream.end.chunk_count()).sum::<u64>(),
+            index.table.data_len(),
+            self.chunks + index.table.current().map(|stream| stream.end.chunk_count()).sum::<u64>(),
         );
         let range = match self.wanted_chunk {
-            Some(number) => atlas.data_of(
-                atlas
+            Some(number) => index.data_of(
+                index
                     .locate(number - self.chunks)?
                     .ok_or_else(|| no_such_chunk(number, count))?
                     .raw,
@@ -210,11 +215,11 @@ impl<R: Read> Through<R> {
                     ..len.min(self.wanted.end.saturating_sub(base))
             })?,
         };
-        Ok(Indexed::new(atlas, [range]))
+        Ok(Indexed::new(index, [range]))
     }
 }
 
-impl<R: Read> Iterator for Through<R> {
+impl<R: Read> Iterator for Sequential<R> {
     type Item = Result<Item>;
 
     fn next(&mut self) -> Option<Result<Item>> {

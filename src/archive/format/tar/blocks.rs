@@ -66,7 +66,7 @@ pub enum Ahead {
     Data,
 }
 
-/// Reading from it gives the contents that were last announced by [`Self::expect`].
+/// Reading from it gives the contents that were last announced by [`Self::announce`].
 pub struct Blocks<R> {
     input: R,
     /// Bytes that were looked at, and are still to be read.
@@ -95,7 +95,7 @@ impl<R: Read> Blocks<R> {
     }
 
     /// Announces that `size` bytes of contents come next.
-    pub fn expect(&mut self, size: u64) {
+    pub fn announce(&mut self, size: u64) {
         self.left = size;
         self.padding = (size.wrapping_neg() % BLOCK as u64) as usize;
     }

@@ -6,7 +6,7 @@ use twox_hash::XxHash3_64;
 
 use crate::archive::entry::Entry;
 
-/// So many files take about 13 MB. A link with data to a later one becomes a separate file.
+/// This many files take about 13 MB. A link with data to a later one becomes a separate file.
 const MAX_FILES: usize = 1 << 18;
 
 struct Digest {

@@ -147,7 +147,7 @@ impl<R: Read> TarReader<R> {
             ));
         }
         let mut bytes = Vec::new();
-        self.blocks.expect(size);
+        self.blocks.announce(size);
         self.blocks.read_to_end(&mut bytes)?;
         let name = || bytes.split(|&byte| byte == 0).next().map(<[u8]>::to_vec);
         match type_flag {
@@ -208,7 +208,7 @@ impl<R: Read> TarReader<R> {
         let is_old_directory =
             b"\x0007".contains(&type_flag) && (path.ends_with(b"/") || path == b".");
         let size = self.data_size(headers, is_old_directory)?;
-        self.blocks.expect(size);
+        self.blocks.announce(size);
         if type_flag == b'V' {
             return Ok(Step::Passed);
         }

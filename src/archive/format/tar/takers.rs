@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::create::builder::Builder;
 use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::extract::Destination;
@@ -137,7 +137,7 @@ impl<W: Write> Taker for Builder<W> {
 /// Keeps the entries, and counts their memory.
 pub struct Listing {
     pub entries: Vec<Entry>,
-    pub tally: Tally,
+    pub budget: EntryBudget,
 }
 
 impl Taker for Listing {
@@ -145,7 +145,7 @@ impl Taker for Listing {
     const OUTLIVES_DAMAGE: bool = true;
 
     fn take(&mut self, entry: Entry, _: &mut dyn Read) -> Result<()> {
-        self.tally.keep(entry.footprint())?;
+        self.budget.keep(entry.footprint())?;
         self.entries.push(entry);
         Ok(())
     }

@@ -46,14 +46,14 @@ impl<'a> Tar<'a> {
     pub fn extract(self) -> Result<Outcome> {
         // What is no tar must not leave a destination behind.
         let tar = self.checked()?;
-        let destination = Destination::new(tar.settings, &tar.picker.tally)?.remembering();
+        let destination = Destination::new(tar.settings, &tar.picker.budget)?.remembering();
         tar.feed(&destination)
     }
 
     /// Compares the entries with the disk.
     pub fn compare(self) -> Result<(Differences, Outcome)> {
         let tar = self.checked()?;
-        let comparison = Comparison::new(tar.settings, &tar.picker.tally)?;
+        let comparison = Comparison::new(tar.settings, &tar.picker.budget)?;
         let outcome = tar.feed(&comparison)?;
         Ok((comparison.take(), outcome))
     }
@@ -92,7 +92,7 @@ impl<'a> Tar<'a> {
 
     /// The entries, in the stream's order.
     pub fn entries(self) -> Result<(Vec<Entry>, Outcome)> {
-        let mut listing = Listing { entries: Vec::new(), tally: self.picker.tally.clone() };
+        let mut listing = Listing { entries: Vec::new(), budget: self.picker.budget.clone() };
         let outcome = self.checked()?.read(&mut listing)?;
         Ok((listing.entries, outcome))
     }
@@ -175,7 +175,7 @@ impl<T: Taker> Pass<'_, T> {
         loop {
             let step = reader.step()?;
             let Outcome { failures, warnings, .. } = std::mem::take(&mut reader.outcome);
-            self.picker.tally.keep(4096 * failures.len() as u64)?;
+            self.picker.budget.keep(4096 * failures.len() as u64)?;
             self.outcome.failures.extend(failures);
             self.warn(warnings)?;
             match step {
@@ -192,7 +192,7 @@ impl<T: Taker> Pass<'_, T> {
             let is_of_attributes = warning.remedy() == Some(Remedy::SkipXattrs);
             if !is_of_attributes || T::NEEDS_CONTENTS && !self.settings.no_xattrs {
                 let path_len = warning.path().map_or(0, |path| path.as_os_str().len());
-                self.picker.tally.keep(path_len as u64 + 256)?;
+                self.picker.budget.keep(path_len as u64 + 256)?;
                 self.outcome.warnings.push(warning);
             }
         }
@@ -216,7 +216,7 @@ impl<T: Taker> Pass<'_, T> {
         }
         let taken_as = self.taken_name_of_target(&entry);
         if first.is_some() || picked.path != entry.path || self.holders.contains_key(&picked.path) {
-            self.picker.tally.keep(2 * entry.path.len() as u64 + 128)?;
+            self.picker.budget.keep(2 * entry.path.len() as u64 + 128)?;
             let holder = Holder { number, stored_path: entry.path.clone() };
             self.holders.insert(picked.path.clone(), holder);
         }
@@ -233,7 +233,7 @@ impl<T: Taker> Pass<'_, T> {
                 .taker
                 .take(Entry { size, relation: Relation::Unrelated, ..picked }, contents);
         }
-        self.picker.tally.keep(picked.footprint())?;
+        self.picker.budget.keep(picked.footprint())?;
         let orphan = Orphan { number, link: picked, is_adopted: false };
         self.orphans.entry(first).or_default().push(orphan);
         Ok(())
@@ -246,7 +246,7 @@ impl<T: Taker> Pass<'_, T> {
             return Ok(None);
         };
         let first = self.first_names.get(target).map_or(target, |first| first).to_vec();
-        self.picker.tally.keep((entry.path.len() + first.len() + 128) as u64)?;
+        self.picker.budget.keep((entry.path.len() + first.len() + 128) as u64)?;
         self.first_names.insert(entry.path.clone(), first.clone());
         Ok(Some(first))
     }
@@ -271,7 +271,7 @@ impl<T: Taker> Pass<'_, T> {
         if target == Some(path) {
             return Ok(());
         }
-        self.picker.tally.keep(path.len() as u64 + 64)?;
+        self.picker.budget.keep(path.len() as u64 + 64)?;
         if self.seen.contains(path) {
             let warning = Error::new(ErrorKind::Io, "a later member replaces it");
             self.outcome.warnings.push(warning.about(entry.path()));

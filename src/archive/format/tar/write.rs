@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::header::{BLOCK, Member, TarFormat};
 use super::losses::{Losses, beyond_ustar};
-use crate::archive::catalog::budget::Tally;
+use crate::archive::catalog::budget::EntryBudget;
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::read::ordered::{Contents, Exporter, replay};
 use crate::archive::settings::{Outcome, Settings};
@@ -54,7 +54,7 @@ pub struct TarWriter<W> {
     sparse: bool,
     /// Empty unless the current member is sparse.
     stretches: Vec<Stretch>,
-    tally: Tally,
+    budget: EntryBudget,
     waiting: BTreeMap<Vec<u8>, Waiting>,
     spool: Spool,
     sink: Sink,
@@ -93,13 +93,13 @@ fn stretches(entry: &Entry) -> Option<Vec<Range<u64>>> {
 
 impl<W: Write> TarWriter<W> {
     /// A writer for files on disk. Its members are sparse only if the settings ask for that.
-    pub fn of_files(out: W, settings: &Settings, tally: &Tally) -> Self {
+    pub fn of_files(out: W, settings: &Settings, budget: &EntryBudget) -> Self {
         Self {
             contents: Contents::new(out),
             format: settings.tar_format.unwrap_or_default(),
             sparse: settings.sparse,
             stretches: Vec::new(),
-            tally: tally.clone(),
+            budget: budget.clone(),
             waiting: BTreeMap::new(),
             spool: Spool::default(),
             sink: Sink::Output,
@@ -113,8 +113,8 @@ impl<W: Write> TarWriter<W> {
     }
 
     /// A writer for the entries of an archive. In pax, which is to keep all of them, holes stay holes.
-    pub fn of_archive(out: W, settings: &Settings, tally: &Tally) -> Self {
-        let mut writer = Self::of_files(out, settings, tally);
+    pub fn of_archive(out: W, settings: &Settings, budget: &EntryBudget) -> Self {
+        let mut writer = Self::of_files(out, settings, budget);
         writer.sparse |= writer.format == TarFormat::Pax;
         writer
     }
@@ -224,7 +224,7 @@ impl<W: Write> Exporter for TarWriter<W> {
                 format!("left out: the tar format ustar cannot hold {what}, as gnu and pax do");
             self.failures.push(Error::new(ErrorKind::Io, message).about(entry.path()));
             self.sink = Sink::Nowhere;
-            return Ok(self.tally.keep(entry.path.len() as u64 + 256)?);
+            return Ok(self.budget.keep(entry.path.len() as u64 + 256)?);
         }
         self.losses.count(entry, self.format);
         let key = key_of(&entry.path);
@@ -237,7 +237,7 @@ impl<W: Write> Exporter for TarWriter<W> {
         let size = if link_to.is_some() { 0 } else { data.end - data.start };
         let fits = size == 0 || self.has_closed_directory || self.spool.len() + size <= MAX_WAITING;
         if is_dir || early && fits && key > self.reached {
-            self.tally.keep(entry.footprint() + key.len() as u64)?;
+            self.budget.keep(entry.footprint() + key.len() as u64)?;
             let link_to = link_to.map(<[u8]>::to_vec);
             self.waiting
                 .insert(key, Waiting { entry: entry.clone(), link_to, start: self.spool.len() });

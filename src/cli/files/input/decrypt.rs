@@ -8,7 +8,7 @@ use crate::cli::flags::Args;
 use crate::cli::secrets;
 use crate::cli::ui::failure::Failure;
 use crate::envelope::age::armor::{self, Dearmored};
-use crate::envelope::age::stream::{self, Opened, Opener};
+use crate::envelope::age::stream::{self, DecryptAt, DecryptReader};
 use crate::error::{Error, ErrorKind};
 use crate::io::spool::Spool;
 use crate::platform::file::Blocking;
@@ -16,8 +16,8 @@ use crate::platform::file::Blocking;
 impl Input {
     /// Decrypts the input, if it is an age file.
     pub(super) fn decrypt(&mut self, args: &Args) -> Result<(), Failure> {
-        self.was_sealed = stream::is_encrypted(&self.head);
-        if !self.was_sealed {
+        self.is_encrypted = stream::is_encrypted(&self.head);
+        if !self.is_encrypted {
             return Ok(());
         }
         let is_armored = armor::is_armored(&self.head);
@@ -26,7 +26,7 @@ impl Input {
             if is_armored {
                 source = Arc::new(self.dearmored(args)?);
             }
-            self.layer(Some(Arc::new(Opened::new(source, args.safety.salvage, keys)?)), None)?;
+            self.layer(Some(Arc::new(DecryptAt::new(source, args.safety.salvage, keys)?)), None)?;
         } else {
             let rest = match self.feed.take() {
                 Some(feed) => feed.into_inner(),
@@ -38,7 +38,7 @@ impl Input {
             } else {
                 Box::new(io::BufReader::new(stored))
             };
-            self.layer(None, Some(Box::new(Opener::new(binary, keys)?)))?;
+            self.layer(None, Some(Box::new(DecryptReader::new(binary, keys)?)))?;
         }
         Ok(())
     }
@@ -52,7 +52,7 @@ impl Input {
                 return Err(error.into());
             }
             args.warn(error);
-            self.was_mended = true;
+            self.was_repaired = true;
         }
         Ok(copy)
     }

@@ -25,7 +25,7 @@ use crate::platform::file::Blocking;
 use crate::platform::meta::{FileType, Meta};
 use crate::platform::process::raw_stream;
 
-/// So many bytes tell what an input holds.
+/// This many bytes tell what an input holds.
 const HEAD_LEN: usize = 512;
 /// A pipe with fewer bytes is cheap to keep in memory.
 const SHORT_PIPE: u64 = 4 << 20;
@@ -44,11 +44,11 @@ pub struct Input {
     pub file: Option<Arc<File>>,
     /// What is left of the input after its head, where it does not come straight from the file.
     feed: Option<RefCell<Box<dyn Read>>>,
-    /// Whether each request is dear.
+    /// Whether each request has a high latency.
     is_remote: bool,
-    /// Whether what is read has been decrypted, and whether parity has mended it.
-    pub was_sealed: bool,
-    pub was_mended: bool,
+    /// Whether what is read has been decrypted, and whether parity has repaired it.
+    pub is_encrypted: bool,
+    pub was_repaired: bool,
     /// Its status when it was opened.
     pub meta: Meta,
     /// The bytes taken to tell what the input is.
@@ -65,7 +65,7 @@ pub struct Input {
 
 /// What a compressed input holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Holds {
+pub enum Content {
     /// A sarz file of plain data.
     Data,
     Archive,
@@ -107,8 +107,8 @@ impl Input {
             file,
             feed,
             is_remote: false,
-            was_sealed: false,
-            was_mended: false,
+            is_encrypted: false,
+            was_repaired: false,
             meta: Meta::UNKNOWN,
             head,
             source,
@@ -173,7 +173,7 @@ impl Input {
     }
 
     /// Opens compressed data, and tells what it holds.
-    pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Holds), Failure> {
+    pub fn open_compressed(path: &Path, args: &Args) -> Result<(Self, Content), Failure> {
         let open = if args.safety.salvage { Self::open_damaged } else { Self::open_stored };
         let mut input = open(path, args)?;
         if args.safety.salvage {
@@ -181,14 +181,14 @@ impl Input {
         }
         input.decrypt(args)?;
         let head = &input.head;
-        let holds = match input.header() {
-            Some(header) if header.archive => Holds::Archive,
-            _ if foreign::identify(&input.head).is_none() => Holds::Data,
-            _ if is_tar(&input.head) && *head != [0; HEAD_LEN] => Holds::Tar,
-            _ if head.starts_with(b"\x1f\x8b") => Holds::Gzip,
-            _ => Holds::Foreign,
+        let content = match input.header() {
+            Some(header) if header.archive => Content::Archive,
+            _ if foreign::identify(&input.head).is_none() => Content::Data,
+            _ if is_tar(&input.head) && *head != [0; HEAD_LEN] => Content::Tar,
+            _ if head.starts_with(b"\x1f\x8b") => Content::Gzip,
+            _ => Content::Foreign,
         };
-        Ok((input, holds))
+        Ok((input, content))
     }
 
     /// The first bytes of a compressed input.
@@ -310,7 +310,7 @@ impl Input {
     /// Whether anyone may read it, or it is a stream.
     pub fn is_public(&self) -> bool {
         let mode = self.acl().map_or(self.meta.mode, |list| acl::narrow(self.meta.mode, &list));
-        !self.was_sealed && (!self.meta.file_type.is_file() || mode & 0o044 == 0o044)
+        !self.is_encrypted && (!self.meta.file_type.is_file() || mode & 0o044 == 0o044)
     }
 
     /// Whether a regular file shows a sign of a write since it was opened.

@@ -27,7 +27,7 @@ impl Input {
         let stored = Stored::open(args, path, self.spooled()?)?;
         let examined = stored.examine(args)?;
         let mut source = stored.file();
-        self.was_mended = stored.tell_unreadable(args)?;
+        self.was_repaired = stored.tell_unreadable(args)?;
         if let Some(examined) = examined
             && examined.finds_damage()
         {
@@ -41,7 +41,7 @@ impl Input {
                 }
                 Err(error) => return Err(error.into()),
             }
-            self.was_mended = true;
+            self.was_repaired = true;
         }
         self.layer(Some(source), None)?;
         Ok(())

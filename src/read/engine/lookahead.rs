@@ -10,24 +10,24 @@ use crate::codec::decode::ChunkDecoder;
 use crate::codec::payload::Block;
 use crate::error::Result;
 use crate::platform::append::Tail;
-use crate::read::context::{Chunk, Workshop};
+use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::runtime::workers::contain;
 
 /// Preparing takes about as long as copying, so a few blocks are enough to keep the owner busy.
 const DEPTH: usize = 3;
 
 enum State {
-    Waiting(Arc<Chunk>, Block),
+    Waiting(Arc<ChunkRecord>, Block),
     Prepared(Result<ChunkDecoder>),
     Taken,
 }
 
 type Task = Arc<Mutex<State>>;
 
-fn prepare(state: &mut MutexGuard<State>, workshop: &Workshop) {
+fn prepare(state: &mut MutexGuard<State>, context: &DecodeContext) {
     if let State::Waiting(chunk, block) = &**state {
         **state = State::Prepared(contain(|| {
-            let mut decoder = workshop.decoders.take().unwrap_or_default();
+            let mut decoder = context.decoders.take().unwrap_or_default();
             decoder.fast().prepare(&chunk.payload[block.stored.clone()], block.raw.clone())?;
             Ok(decoder)
         }));
@@ -42,8 +42,8 @@ impl Lookahead {
     /// Offers the pool the blocks of a fast chunk from `next` on. Must be called on that pool.
     pub fn extend(
         &mut self,
-        workshop: &Arc<Workshop>,
-        chunk: &Arc<Chunk>,
+        context: &Arc<DecodeContext>,
+        chunk: &Arc<ChunkRecord>,
         blocks: &[Block],
         next: usize,
     ) {
@@ -52,23 +52,23 @@ impl Lookahead {
             if is_new && block.stored.len() != block.raw.len() {
                 let task = Arc::new(Mutex::new(State::Waiting(Arc::clone(chunk), block.clone())));
                 self.0.push_back((block.raw.start, Arc::clone(&task)));
-                let workshop = Arc::clone(workshop);
+                let context = Arc::clone(context);
                 rayon::spawn_fifo(move || {
-                    _ = task.try_lock().map(|mut state| prepare(&mut state, &workshop))
+                    _ = task.try_lock().map(|mut state| prepare(&mut state, &context))
                 });
             }
         }
     }
 
     /// Completes the next block of `out`, if it has a task.
-    pub fn complete(&mut self, workshop: &Workshop, out: &mut Tail) -> Option<Result<()>> {
+    pub fn complete(&mut self, context: &DecodeContext, out: &mut Tail) -> Option<Result<()>> {
         self.0.front().filter(|(position, _)| *position == out.position())?;
         let (_, task) = self.0.pop_front()?;
         let mut state = task.try_lock().ok().or_else(|| {
             _ = self
                 .0
                 .back()
-                .map(|(_, later)| later.try_lock().map(|mut state| prepare(&mut state, workshop)));
+                .map(|(_, later)| later.try_lock().map(|mut state| prepare(&mut state, context)));
             task.lock().ok()
         })?;
         let State::Prepared(prepared) = std::mem::replace(&mut *state, State::Taken) else {
@@ -76,7 +76,7 @@ impl Lookahead {
         };
         Some(prepared.map(|mut decoder| {
             decoder.fast().complete(out);
-            workshop.decoders.put(decoder);
+            context.decoders.put(decoder);
         }))
     }
 }

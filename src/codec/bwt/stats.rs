@@ -4,13 +4,13 @@ use super::model::{LONG_RUN, MAX_LENGTH};
 use crate::entropy::Histogram;
 use crate::entropy::prefix_code::{build_lengths, coded_bits};
 use crate::entropy::weights::Weights;
-use crate::runtime::par_map::spread;
+use crate::runtime::par_map::par_map;
 
 /// A column is counted, and may be cut, in pieces of this many bytes.
 const PIECE: usize = 64 << 10;
 
 /// The counts of a column, piece by piece.
-pub struct Census(Vec<Piece>);
+pub struct ColumnStats(Vec<Piece>);
 
 struct Piece {
     /// The bytes that differ from the one before. Only these are spelled.
@@ -19,9 +19,9 @@ struct Piece {
     decisions: usize,
 }
 
-impl Census {
+impl ColumnStats {
     pub fn of(column: &[u8]) -> Self {
-        Self(spread((0..column.len()).step_by(PIECE), |start| {
+        Self(par_map((0..column.len()).step_by(PIECE), |start| {
             let mut previous = start.checked_sub(1).map_or(0, |before| column[before]);
             let (mut piece, mut run) = (Piece { spelled: [0; 256], decisions: 0 }, 0);
             for &byte in &column[start..column.len().min(start + PIECE)] {
@@ -68,7 +68,7 @@ mod tests {
     fn the_middle_halves_the_work_and_not_the_bytes() {
         let busy = (0..9 * PIECE).map(|at| (at % 251) as u8);
         let column: Vec<u8> = std::iter::repeat_n(7, 20 * PIECE).chain(busy).collect();
-        let census = Census::of(&column);
-        assert_eq!(census.middle(&census.lengths()), 24 * PIECE);
+        let stats = ColumnStats::of(&column);
+        assert_eq!(stats.middle(&stats.lengths()), 24 * PIECE);
     }
 }

@@ -9,19 +9,19 @@ use super::index::{self, Entry};
 use super::map::Span;
 use super::record::PAGE_LEN;
 use super::record::{Header, Kind, PAGE_ENTRIES, SIGNPOST_LEN, marks};
-use super::summary::{Lineage, Signpost, Summary};
+use super::summary::{Lineage, MapIndexEntry, Summary};
 use crate::error::{Result, require};
 
 /// The account of the records so far.
 #[derive(Default)]
-pub struct Ledger {
+pub struct StreamValidator {
     /// The stream's id, whether it is a directory archive, and its marks so far.
     identity: Option<(u32, bool, u8)>,
     /// The highest version of any record.
     version: u8,
     /// The latest kind that is not skippable.
     last: Option<Kind>,
-    /// The data that is covered so far, and the own bytes that the latest map still waits for.
+    /// The data that is covered so far, and the unique bytes that the latest map still waits for.
     data_len: u64,
     owed: u32,
     /// Where the records after the data start, once one has come.
@@ -35,7 +35,7 @@ pub struct Ledger {
     counts: [u32; 7],
     index_len: u64,
     guide_len: u64,
-    /// The guide that the maps call for, and the one that was stored.
+    /// The map index that the maps call for, and the one that was stored.
     guides: [Hasher; 2],
     headers: Hasher,
     /// The index that the chunks call for, and the one that was stored.
@@ -55,7 +55,7 @@ fn counter(kind: Kind) -> Option<usize> {
         Kind::Catalog,
         Kind::Index,
         Kind::Map,
-        Kind::Guide,
+        Kind::MapIndex,
         Kind::Removals,
         Kind::Stamps,
     ]
@@ -69,7 +69,7 @@ fn rank(kind: Kind) -> usize {
         Kind::Catalog,
         Kind::Removals,
         Kind::Stamps,
-        Kind::Guide,
+        Kind::MapIndex,
         Kind::Summary,
         Kind::Index,
         Kind::End,
@@ -79,7 +79,7 @@ fn rank(kind: Kind) -> usize {
     .map_or(0, |at| at + 1)
 }
 
-impl Ledger {
+impl StreamValidator {
     /// The bytes of data so far.
     pub fn data_len(&self) -> u64 {
         self.data_len
@@ -120,13 +120,13 @@ impl Ledger {
     }
 
     /// Checks that a record with this header may come next.
-    pub fn expect(&self, header: &Header) -> Result<()> {
+    pub fn check_next(&self, header: &Header) -> Result<()> {
         require(self.place(*header) == *header, "a record is missing, repeated or out of place")?;
         let ([entries, catalogs, pages, maps, ..], last) = (self.counts, self.last.map_or(0, rank));
         let (closed, summed) =
             (self.open_member == 0 && self.owed == 0, last >= rank(Kind::Summary));
         let in_order = match header.kind {
-            Kind::Skippable(_) => last < rank(Kind::Guide),
+            Kind::Skippable(_) => last < rank(Kind::MapIndex),
             kind if rank(kind) < last => false,
             Kind::Chunk => {
                 maps == 0
@@ -135,7 +135,7 @@ impl Ledger {
             }
             Kind::Entries | Kind::Map | Kind::Removals | Kind::Stamps => closed,
             Kind::Catalog => closed && catalogs < entries,
-            Kind::Guide => {
+            Kind::MapIndex => {
                 closed && self.guide_len.is_multiple_of((PAGE_ENTRIES * SIGNPOST_LEN) as u64)
             }
             Kind::Summary => closed && !summed,
@@ -210,16 +210,16 @@ impl Ledger {
                 let span = Span::parse(payload)?;
                 require(span.start == self.data_len, "a map is out of place")?;
                 self.guides[0].update(
-                    &Signpost {
+                    &MapIndexEntry {
                         data: span.start,
-                        own: header.raw_offset,
+                        unique: header.raw_offset,
                         position: header.position,
                     }
                     .to_bytes(),
                 );
-                (self.data_len, self.owed) = (span.end(), span.own);
+                (self.data_len, self.owed) = (span.end(), span.unique);
             }
-            Kind::Guide => {
+            Kind::MapIndex => {
                 self.guides[1].update(payload);
                 self.guide_len += payload.len() as u64;
             }
