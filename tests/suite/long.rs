@@ -200,8 +200,9 @@ fn mapped(fill: impl Fn(&mut MapWriter), lie: impl Fn(Span) -> Span) -> Vec<u8> 
 
 #[test]
 fn crafted_references_are_refused_or_counted() {
-    let with =
-        |len, from| move |map: &mut MapWriter| _ = (map.own(2), map.refer(len, from), map.own(2));
+    let with = |len, from| {
+        move |map: &mut MapWriter| _ = (map.unique(2), map.refer(len, from), map.unique(2))
+    };
     let both = |packed: &[u8], options: &Options| {
         let indexed =
             Reader::new(packed, options).and_then(|reader| reader.copy_range(.., std::io::sink()));
@@ -234,7 +235,7 @@ fn crafted_references_are_refused_or_counted() {
 
 #[test]
 fn every_cut_and_flip_of_a_file_with_references_is_refused() {
-    let packed = mapped(|map| _ = (map.own(4), map.refer(3, Some(1))), |span| span);
+    let packed = mapped(|map| _ = (map.unique(4), map.refer(3, Some(1))), |span| span);
     for at in 0..packed.len() {
         assert!(sarz::verify(&packed[..at], &options()).is_err(), "cut at {at}");
         for bit in 0..8 {

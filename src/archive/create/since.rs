@@ -18,9 +18,11 @@ use crate::archive::entry::{EntryKind, path_order};
 use crate::archive::select::subtrees::{Subtrees, subtree_of};
 use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind, Remedy};
-use crate::platform::dir::Dir;
-use crate::platform::meta::{last_name, path_of, slashed};
+use crate::platform::dir::{Dir, split};
+use crate::platform::meta::{Meta, last_name, path_of, slashed};
 use crate::util::text::printable;
+
+const LOST_AND_FOUND: &[u8] = b"lost+found";
 
 /// What a version has beside its new entries.
 #[derive(Default)]
@@ -119,17 +121,16 @@ impl<'a> Comparison<'a> {
         }
         let mut emptied = HashSet::new();
         for (base, name) in suspects {
-            let is_bare = match nodes_below(&self.walk.nodes, &name) {
-                [] => name.is_empty(),
-                [only] => only.entry.path == name && only.entry.kind == EntryKind::Directory,
-                _ => false,
-            };
+            let is_bare =
+                nodes_below(&self.walk.nodes, &name).iter().all(|Node { entry, .. }| {
+                    entry.kind == EntryKind::Directory
+                        && (entry.path == name || split(&entry.path) == (&name, LOST_AND_FOUND))
+                });
             if !is_bare || !self.previous.has_files_below(&name) {
                 continue;
             }
             // A directory whose contents are all excluded is not empty.
-            let listed = self.bases.cursor(base).and_then(|cursor| cursor.walk(&name)?.list());
-            if listed.is_ok_and(|names| names.is_empty()) {
+            if self.is_empty_on_disk(base, &name).unwrap_or(false) {
                 let message = "its entries carry over, since it held files and is now empty";
                 let error = Error::new(ErrorKind::Io, message).remedied_by(Remedy::AllowEmpty);
                 let error = error.about(self.bases.path(base, &name));
@@ -137,7 +138,22 @@ impl<'a> Comparison<'a> {
                 emptied.insert(name);
             }
         }
+        let emptied: Subtrees = emptied.iter().map(|name| &name[..]).collect();
         self.walk.nodes.retain(|node| !emptied.contains(&node.entry.path));
+    }
+
+    /// Whether a directory holds no more than a new file system does, or the archive itself.
+    fn is_empty_on_disk(&mut self, base: usize, name: &[u8]) -> io::Result<bool> {
+        let path = self.bases.path(base, name).join(".");
+        for found in path.read_dir()? {
+            let path = found?.path();
+            if last_name(&path) != LOST_AND_FOUND
+                && !self.settings.own_files.contains(&Meta::at(&path)?.identity)
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// The inputs below which the walk has found all that there is.
@@ -211,6 +227,14 @@ impl<'a> Comparison<'a> {
                     self.warn(root, "it is excluded, so this version records it as deleted", None);
                 }
                 continue;
+            }
+            let node = node_at(&self.walk.nodes, &root.name);
+            if node.is_some_and(|node| node.entry.kind == EntryKind::Symlink)
+                && self.previous.has_files_below(&root.name)
+            {
+                let message = "it is now a symbolic link, so this version records its files as \
+                               deleted; a slash after its name follows the link";
+                self.warn(root, message, None);
             }
             let origins = &self.previous.origins;
             let inner =

@@ -106,6 +106,14 @@ fn directory(args: &Args, given: &Path, path: &Path) -> Exit {
         plain.clone()
     };
     let name = real.file_name().map_or(Path::new("."), Path::new);
+    if plain.is_symlink() && !args.versions.base.is_empty() && plain.file_name() != real.file_name()
+    {
+        args.warn(format_args!(
+            "{}: it is a link, and is stored as {}; what the base has under the link's name stays",
+            crate::util::text::printable(given),
+            crate::util::text::printable(name)
+        ));
+    }
     let output_name = match plain.file_name() {
         Some(_) => &plain,
         None => real.file_name().map_or(Path::new("root"), Path::new),

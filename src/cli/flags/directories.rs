@@ -76,7 +76,9 @@ impl Args {
         if self.inputs.is_empty() && self.listed_paths.is_empty() {
             for list in &self.trees.files_from {
                 let name = printable(display_name(list));
-                self.warn(format_args!("{name}: the list is empty, and so is the archive"));
+                let is_version = self.mode == Mode::Update || !self.versions.base.is_empty();
+                let result = if is_version { "nothing is added" } else { "is the archive" };
+                self.warn(format_args!("{name}: the list is empty, and so {result}"));
             }
         }
         Ok(())

@@ -108,3 +108,14 @@ fn without_proc_attributes_and_fifos_are_kept() {
     assert_eq!(s.tree("t"), s.tree("want"));
     assert_eq!(s.shell("getfattr --only-values -n user.k t/d t/d/f").text(), "vv");
 }
+
+#[test]
+fn an_update_notices_a_fresh_disk_and_a_link_in_place_of_its_input() {
+    let s = Scratch::new();
+    s.shell("mkdir m; echo 1 >m/f; sarz -u -o a m; rm m/f; mkdir m/lost+found").ok();
+    s.run("-u -o a m").ends(1, "carry over");
+    assert_eq!(s.run("-xc a m/f").text(), "1\n");
+    s.shell("mv m disk; ln -s disk m").ok();
+    s.run("--base a m -o b").ends(0, "stored as disk");
+    s.run("-u -o a m").ends(0, "now a symbolic link");
+}

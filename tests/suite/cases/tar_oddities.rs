@@ -174,3 +174,42 @@ fn a_part_of_a_file_is_not_taken_for_the_file() {
         assert_eq!(s.files("x"), "d/z", "{format}");
     }
 }
+
+#[test]
+fn stripping_that_gives_two_members_one_name_is_reported() {
+    let s = Scratch::new();
+    s.write("t", tar_of(&[member('0', "a/f", "A"), member('0', "b/f", "B")]));
+    s.run("-x t --strip-components 1 -C x").ends(1, "same name as a/f");
+    assert_eq!(s.read("x/f"), b"A");
+    s.run("-xf t --strip-components 1 -C x").ends(0, "replaces that");
+    assert_eq!(s.read("x/f"), b"B");
+    s.run("--from-tar t --strip-components 1 -o a").ends(1, "same name as a/f");
+}
+
+#[test]
+fn what_a_tar_holds_beside_its_entries_keeps_it_from_removal() {
+    let s = Scratch::new();
+    for (odd, message) in
+        [(member('D', "d/", "Rd/a\0Td/b\0\0"), "renames"), (member('0', ".", "x"), "data")]
+    {
+        s.write("t", tar_of(&[odd, member('0', "f", "x")]));
+        s.run("-f --from-tar t --rm -o a").ends(0, message);
+        assert!(s.path("t").exists());
+    }
+    s.write("t", tar_of(&[pax('x', &[("GNU.sparse.major", "1")]), member('0', "f", "1\n0\n1\n")]));
+    s.run("-x t -C x").ends(3, "sparse");
+}
+
+#[test]
+fn a_ustar_prefix_counts_whatever_the_version_field_says() {
+    let s = Scratch::new();
+    let mut header = tar::Header::new_ustar();
+    header.set_path("f").unwrap();
+    header.set_size(0);
+    header.set_mode(0o644);
+    header.as_ustar_mut().unwrap().prefix[0] = b'a';
+    header.as_mut_bytes()[263..265].fill(0);
+    header.set_cksum();
+    s.write("t", [&header.as_bytes()[..], &[0; 1024]].concat());
+    assert_eq!(s.run("-lx t").text(), "a/f\n");
+}

@@ -8,6 +8,9 @@ use super::pax::{self, Pax, damaged};
 use crate::archive::entry::{Entry, Owner};
 use crate::error::Result;
 
+/// Where a header has its magic and its version.
+const MAGIC: Range<usize> = 257..265;
+
 /// What the members that go before a header add to it.
 #[derive(Default)]
 pub struct Extensions {
@@ -67,8 +70,17 @@ impl Headers<'_> {
         let Extensions { pax, long_path, .. } = self.extensions;
         match pax.get("GNU.sparse.name").or(pax.get("path")).or(long_path.as_deref()) {
             Some(path) => path.to_vec(),
-            None => self.header.path_bytes().into(),
+            None => self.ustar_path(),
         }
+    }
+
+    /// The name in the header, after any prefix. Other readers ask for no version number either.
+    fn ustar_path(&self) -> Vec<u8> {
+        let mut header = self.header.clone();
+        if header.as_bytes()[MAGIC].starts_with(b"ustar\0") {
+            header.as_mut_bytes()[MAGIC].copy_from_slice(b"ustar\x0000");
+        }
+        header.path_bytes().into()
     }
 
     pub fn target(&self) -> Vec<u8> {

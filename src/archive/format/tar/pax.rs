@@ -53,7 +53,8 @@ fn take_record(bytes: &mut &[u8]) -> Option<Record> {
 impl Pax {
     /// Adds the records in `bytes`.
     pub fn parse(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while bytes.first().is_some_and(|&byte| byte != 0) {
+        // Zeros may pad the records.
+        while bytes.iter().any(|&byte| byte != 0) {
             let record = take_record(&mut bytes);
             self.records.push(record.ok_or_else(|| damaged("an extended header is malformed"))?);
         }

@@ -261,8 +261,16 @@ impl<R: Read> TarReader<R> {
             b'S' if headers.header.as_gnu().is_none() => {
                 return refuse("it is a sparse file in a form other than GNU's");
             }
-            // The data of GNU's dumpdir lists the names that the directory had.
+            // The data of GNU's dumpdir lists the names that the directory had, and any renames.
             b'D' => {
+                let mut list = Vec::new();
+                self.blocks.by_ref().take(MAX_EXTENDED).read_to_end(&mut list)?;
+                if list.split(|&byte| byte == 0).any(|item| item.starts_with(b"R")) {
+                    member.warnings.push(remark(
+                        "it is part of an incremental dump, whose renames are not carried out; \
+                         tar -G does that",
+                    ));
+                }
                 entry.kind = EntryKind::Directory;
                 return Ok(None);
             }

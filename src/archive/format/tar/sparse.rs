@@ -32,6 +32,8 @@ pub fn measure(
         entry.size = size;
         let leads = pax.get("GNU.sparse.major") == Some(b"1");
         if leads { map_in_contents(blocks)? } else { map_in_records(pax)? }
+    } else if pax.records.iter().any(|record| record.key.starts_with(b"GNU.sparse.")) {
+        return Err(impossible());
     } else {
         entry.size = blocks.left();
         return Ok(());

@@ -18,6 +18,8 @@ pub trait Taker {
     const NEEDS_CONTENTS: bool = true;
     /// Whether what it has made is of use after damage in the middle of a member.
     const OUTLIVES_DAMAGE: bool;
+    /// Whether an entry would replace an earlier one with its path.
+    const KEEPS_BY_NAME: bool = false;
 
     /// Takes an entry that is no hard link.
     fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()>;
@@ -29,6 +31,9 @@ pub trait Taker {
 
 /// A consumer for a source whose later entries may replace earlier ones, or link to them.
 pub trait TarConsumer: Consumer {
+    /// As [`Taker::KEEPS_BY_NAME`].
+    const KEEPS_BY_NAME: bool = false;
+
     /// As [`Taker::link`].
     fn take_link(&self, entry: &Entry, first: &[u8], cursor: &mut Cursor) -> Result<bool>;
     /// As [`Taker::top`].
@@ -36,6 +41,8 @@ pub trait TarConsumer: Consumer {
 }
 
 impl TarConsumer for Destination {
+    const KEEPS_BY_NAME: bool = true;
+
     fn take_link(&self, entry: &Entry, first: &[u8], cursor: &mut Cursor) -> Result<bool> {
         self.link_to_made(entry, first, cursor)
     }
@@ -58,6 +65,7 @@ pub struct Feeding<'a, C> {
 }
 
 impl<C: TarConsumer> Taker for Feeding<'_, C> {
+    const KEEPS_BY_NAME: bool = C::KEEPS_BY_NAME;
     const OUTLIVES_DAMAGE: bool = true;
 
     fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()> {
@@ -113,6 +121,7 @@ impl<W: Write> Taker for Printing<W> {
 }
 
 impl<W: Write> Taker for Builder<W> {
+    const KEEPS_BY_NAME: bool = true;
     const OUTLIVES_DAMAGE: bool = false;
 
     fn take(&mut self, entry: Entry, contents: &mut dyn Read) -> Result<()> {

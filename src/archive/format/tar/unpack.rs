@@ -133,6 +133,7 @@ impl<'a> Tar<'a> {
 struct Holder {
     number: usize,
     stored_path: Vec<u8>,
+    is_directory: bool,
 }
 
 /// A hard link whose first name was not taken.
@@ -203,7 +204,7 @@ impl<T: Taker> Pass<'_, T> {
         let Member { entry, link_data, warnings } = member;
         if entry.path.is_empty() {
             self.taker.top(self.picker.adapt(&entry, b""));
-            return Ok(());
+            return self.warn(warnings);
         }
         let first = self.first_name_of(&entry)?;
         let Some(mut picked) = self.picker.pick_name(&entry)? else { return Ok(()) };
@@ -214,10 +215,14 @@ impl<T: Taker> Pass<'_, T> {
         if self.settings.removing {
             self.note_repeat(&entry)?;
         }
+        if T::KEEPS_BY_NAME && !self.may_replace(&entry, &picked)? {
+            return Ok(());
+        }
         let taken_as = self.taken_name_of_target(&entry);
         if first.is_some() || picked.path != entry.path || self.holders.contains_key(&picked.path) {
             self.picker.budget.keep(2 * entry.path.len() as u64 + 128)?;
-            let holder = Holder { number, stored_path: entry.path.clone() };
+            let is_directory = entry.kind == EntryKind::Directory;
+            let holder = Holder { number, stored_path: entry.path.clone(), is_directory };
             self.holders.insert(picked.path.clone(), holder);
         }
         let Some(first) = first else { return self.taker.take(picked, contents) };
@@ -237,6 +242,30 @@ impl<T: Taker> Pass<'_, T> {
         let orphan = Orphan { number, link: picked, is_adopted: false };
         self.orphans.entry(first).or_default().push(orphan);
         Ok(())
+    }
+
+    /// Whether `picked` may take its name, which stripping may have given to another file already.
+    fn may_replace(&mut self, stored: &Entry, picked: &Entry) -> Result<bool> {
+        let holder = self.holders.get(&picked.path);
+        let Some(other) = holder.filter(|holder| {
+            holder.stored_path != stored.path
+                && !(holder.is_directory && picked.kind == EntryKind::Directory)
+        }) else {
+            return Ok(true);
+        };
+        if self.settings.skip_old_files {
+            return Ok(false);
+        }
+        let other = printable(path_of(&other.stored_path));
+        let (list, result) = if self.settings.overwrite {
+            (&mut self.outcome.warnings, "it replaces that")
+        } else {
+            (&mut self.outcome.failures, "it is left out")
+        };
+        let message = format!("stripping gives it the same name as {other}, so {result}");
+        self.picker.budget.keep((stored.path.len() + message.len()) as u64 + 256)?;
+        list.push(Error::new(ErrorKind::Io, message).about(stored.path()));
+        Ok(self.settings.overwrite)
     }
 
     /// If `entry` is a hard link, the name that came with its contents, past any links to links.
