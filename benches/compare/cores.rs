@@ -104,7 +104,7 @@ fn replay(timings: &[Timing], workers: usize) -> f64 {
             .map(|timing| (timing.2 * 1e9) as u64)
     };
     let (members, recipe) =
-        (timings.iter().map(|timing| timing.0 + 1).max().unwrap_or(0), levels::recipe(6, false));
+        (timings.iter().map(|timing| timing.0 + 1).max().unwrap_or(0), levels::recipe(6));
     let window = members_under_way(&recipe, workers, recipe.member_size);
     // Tasks by the time at which they are ready: a member, and for a chunk its duration.
     let mut ready: BinaryHeap<_> =

@@ -108,7 +108,7 @@ fn nearest_against_any(text: &[u8]) {
     );
     for size in [32 << 10, 256 << 10, 4 << 20] {
         let (mut encoder, mut outputs) =
-            (BlockEncoder::new(levels::recipe(6, false).block_params), [vec![], vec![]]);
+            (BlockEncoder::new(levels::recipe(6).block_params), [vec![], vec![]]);
         for window in text.chunks(size) {
             let parses = [
                 load_and_parse(Suffix::new(Search::exhaustive(3, size)), window, 0),

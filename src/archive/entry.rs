@@ -227,7 +227,6 @@ impl Entry {
 
     /// The bytes of the path, of a symbolic link's target and of a hard link's first name. Not every
     /// system has a [`Path`] for all bytes.
-    #[cfg(feature = "cli")]
     pub(crate) fn spelled(&self) -> (&[u8], Option<&[u8]>, Option<&[u8]>) {
         let first_name = self.rare.as_ref().and_then(|rare| rare.first_name.as_deref());
         (&self.path, (self.kind == EntryKind::Symlink).then(|| self.target()), first_name)
@@ -244,7 +243,6 @@ impl Entry {
         xattrs.iter().map(|(name, value)| (&name[..], &value[..]))
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn unix_time(&self) -> Time {
         self.time
     }
@@ -267,7 +265,6 @@ impl Entry {
     }
 
     /// Whether anyone may read it.
-    #[cfg(feature = "cli")]
     pub(crate) fn is_public(&self) -> bool {
         let needed = if self.kind == EntryKind::Directory { 0o055 } else { 0o044 };
         self.narrow_mode() & needed == needed

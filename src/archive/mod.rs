@@ -17,6 +17,7 @@
 
 pub(crate) mod catalog;
 pub(crate) mod create;
+pub(crate) mod difference;
 mod entry;
 mod extract;
 pub(crate) mod format;
@@ -24,18 +25,17 @@ pub(crate) mod protected;
 pub(crate) mod read;
 pub(crate) mod select;
 pub(crate) mod settings;
+pub(crate) mod unreadable;
 pub(crate) mod versions;
 
 pub use self::create::builder::Builder;
-pub use self::format::tar::TarFormat;
-pub use self::read::indexed::{Archive, EntryReader, View};
-pub use self::read::sequential::{Salvaged, create, extract, salvage, write_tar};
+pub use self::create::write::create;
+pub use self::difference::{Aspect, Difference};
+pub use self::format::tar::header::TarFormat;
+pub use self::read::indexed::{Archive, EntryReader, OwnedEntryReader, View};
+pub use self::read::sequential::{Salvaged, extract, salvage, write_tar};
 pub use entry::{Entry, EntryKind, Owner};
 pub use settings::{Outcome, Settings};
 pub use versions::append::update;
-pub use versions::changes::{Aspect, Difference};
 pub use versions::increment::create_with_base;
 pub use versions::repack::repack;
-
-/// Gathers the small writes of a stream of many files.
-const OUTPUT_BUFFER: usize = 128 << 10;

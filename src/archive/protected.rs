@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use crate::platform::meta::{Identity, Meta};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// Clones share what is added.
 #[derive(Clone, Debug, Default)]

@@ -1,10 +1,12 @@
 //! What a user may ask of directory archives, and what comes of it.
 
+use std::panic::{AssertUnwindSafe, RefUnwindSafe};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::entry::Entry;
-use super::format::tar::TarFormat;
-use crate::config::options::Options;
+use super::format::tar::header::TarFormat;
+use crate::config::Options;
 use crate::error::Error;
 use crate::platform::limits;
 use crate::platform::meta::Identity;
@@ -43,7 +45,7 @@ pub struct Settings {
     pub(crate) sparse: bool,
     /// The directory that each input is relative to. Inputs past its end are relative to `directory`.
     pub(crate) input_directories: Vec<PathBuf>,
-    pub(crate) unreadable: super::create::Unreadable,
+    pub(crate) unreadable: super::unreadable::Unreadable,
     /// The files that are, or give way to, the archive.
     pub(crate) own_files: Vec<Identity>,
     pub(crate) protected: super::protected::Protected,
@@ -51,10 +53,10 @@ pub struct Settings {
     pub(crate) typed_in: Option<PathBuf>,
     /// Whether the source will be removed, so that what is made of it must be proven and on disk.
     pub(crate) removing: bool,
-    /// Appends something to an archive that has a new version from some offset on.
-    pub(crate) trailer: Option<Trailer>,
+    /// The share of parity that an update adds.
+    pub(crate) parity: Option<f64>,
     /// Is shown each entry as it is stored or extracted.
-    pub(crate) on_entry: Option<fn(&Entry)>,
+    pub(crate) on_entry: Option<Observer>,
 }
 
 impl Settings {
@@ -208,6 +210,22 @@ impl Settings {
         Self { sparse, ..self }
     }
 
+    /// Has [`super::update`] add this share of parity for the new version, from 0.001 to 1. Other
+    /// outputs get theirs from a [`crate::parity::ParityWriter`].
+    #[cfg(feature = "parity")]
+    #[must_use]
+    pub fn parity_on_update(self, share: f64) -> Self {
+        Self { parity: Some(share), ..self }
+    }
+
+    /// Has any thread show each entry to `show` as it is stored or extracted.
+    #[must_use]
+    pub fn on_entry(self, show: impl Fn(&Entry) + Send + Sync + 'static) -> Self {
+        // A panic in it ends the work with an error.
+        let show = AssertUnwindSafe(show);
+        Self { on_entry: Some(Observer(Arc::new(move |entry| (*show)(entry)))), ..self }
+    }
+
     /// Whether [`Self::normalize`] may take anything.
     pub(crate) fn drops_status(&self) -> bool {
         self.fixed_time.is_some() || self.numeric_owner || self.no_xattrs
@@ -239,20 +257,17 @@ impl Settings {
     }
 }
 
-type Append = dyn Fn(&std::fs::File, u64, &Options, &mut dyn std::io::Write) -> crate::error::Result<()>
-    + Send
-    + Sync
-    + std::panic::RefUnwindSafe;
-
-/// A function that writes what is to follow the bytes of a file from some offset on.
+/// A function that is shown entries.
 #[derive(Clone)]
-pub(crate) struct Trailer(pub std::sync::Arc<Append>);
+pub struct Observer(Arc<dyn Fn(&Entry) + Send + Sync + RefUnwindSafe>);
 
-impl std::fmt::Debug for Trailer {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Trailer")
+impl Observer {
+    pub fn show(&self, entry: &Entry) {
+        (self.0)(entry);
     }
 }
+
+opaque_debug!([] Observer);
 
 /// What went wrong with single entries while all others were done.
 #[derive(Debug, Default)]

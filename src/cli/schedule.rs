@@ -7,18 +7,16 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
-use super::files::{input, names, removal};
-use super::flags::{Args, Mode};
-use super::ui::failure::{Exit, Failure, Repeats, Status};
-use super::ui::ordered_output::Turns;
+use super::files::removal;
+use super::flags::{Mode, names};
+use super::session::Session;
+use super::ui::{Exit, Failure, Repeats, Status, Turns, display_name};
 use crate::codec::recipe::Recipe;
 use crate::platform::limits;
 use crate::platform::meta::Meta;
-use crate::runtime::pool::{Pool, STACK};
-use crate::runtime::progress::Progress;
-use crate::runtime::workers::{Budget, contain};
-use crate::util::mutex::lock;
-use crate::write::pipeline::{memory_for, useful_workers};
+use crate::platform::mutex::lock;
+use crate::runtime::{Budget, Pool, Progress, STACK, contain};
+use crate::write::{memory_for, useful_workers};
 
 /// The most that decoding one member and resolving its references can take.
 const DECODING: u64 = 2 << 30;
@@ -26,29 +24,28 @@ const DECODING: u64 = 2 << 30;
 const PER_DECODER: u64 = 1 << 20;
 
 /// What is done with each input.
-pub type Action = fn(&Args, &Path) -> Exit;
+pub type Action<'a> = &'a (dyn Fn(&Session, &Path) -> Exit + Sync);
 
 /// The size of each input that is a regular file, unless one input or output has to do with another.
-fn sizes(args: &Args, inputs: &[PathBuf]) -> Option<Vec<Option<u64>>> {
+fn sizes(session: &Session, inputs: &[PathBuf]) -> Option<Vec<Option<u64>>> {
     let (mut files, mut names) = (HashSet::new(), HashSet::new());
     let size = |path: &PathBuf| {
-        let place = if args.mode.reads() { path.clone() } else { args.located(path) };
+        let place = if session.mode.reads() { path.clone() } else { session.located(path) };
         let meta =
             Meta::at(&place).ok().filter(|meta| meta.file_type.is_file() && path != Path::new("-"));
-        let output = match (args.mode, &args.trees.directory) {
-            (Mode::Compress, _) => Some(names::compressed(args, &place, false)),
+        let output = match (session.mode, &session.trees.directory) {
+            (Mode::Compress, _) => Some(names::compressed(session, &place, false)),
             (Mode::FromTar, _) => {
-                Some(names::compressed(args, &names::tar_stem(args, &place), true))
+                Some(names::compressed(session, &names::tar_stem(session, &place), true))
             }
-            (Mode::Restore, Some(directory)) => {
-                names::restored(args, path).and_then(|name| Some(directory.join(name.file_name()?)))
-            }
-            (Mode::Restore, None) => names::restored(args, path),
+            (Mode::Restore, Some(directory)) => names::restored(session, path)
+                .and_then(|name| Some(directory.join(name.file_name()?))),
+            (Mode::Restore, None) => names::restored(session, path),
             _ => None,
         };
         // An output that exists may be another input, under whatever name.
         let replaced =
-            output.as_ref().filter(|_| args.out.force).and_then(|output| Meta::at(output).ok());
+            output.as_ref().filter(|_| session.out.force).and_then(|output| Meta::at(output).ok());
         let apart = meta.iter().chain(&replaced).all(|meta| files.insert(meta.identity))
             && output.is_none_or(|output| names.insert(output));
         apart.then_some(meta.map(|meta| meta.size))
@@ -58,16 +55,16 @@ fn sizes(args: &Args, inputs: &[PathBuf]) -> Option<Vec<Option<u64>>> {
 
 /// The number of slots, and how many each input takes.
 fn slots(
-    args: &Args,
+    session: &Session,
     inputs: &[PathBuf],
     budget: Budget,
     recipe: Option<Recipe>,
 ) -> (usize, Vec<usize>) {
-    let sizes = sizes(args, inputs)
+    let sizes = sizes(session, inputs)
         .filter(|_| {
-            !matches!(args.mode, Mode::List | Mode::Analyze)
-                && !args.envelope.passphrase
-                && args.envelope.passphrase_file.is_none()
+            !matches!(session.mode, Mode::List | Mode::Analyze)
+                && !session.envelope.passphrase
+                && session.envelope.passphrase_file.is_none()
         })
         .unwrap_or_else(|| vec![None; inputs.len()]);
     let largest = sizes.iter().flatten().max().copied();
@@ -84,34 +81,35 @@ fn slots(
 }
 
 /// Does `action` with each input, and returns the highest status.
-pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Exit {
+pub fn run(session: &Session, inputs: &[PathBuf], action: Action) -> Exit {
     let repeats = Mutex::new(Repeats::default());
-    let attempt = |args: &Args, path: &Path| {
-        let outcome = contain(|| Ok(action(args, path))).unwrap_or_else(|error| Err(error.into()));
-        outcome.map_err(|failure| failure.about(input::display_name(path))).unwrap_or_else(
-            |failure| {
-                if !args.recursive {
-                    return failure.report();
-                }
-                super::ui::ordered_output::wait();
-                lock(&repeats).report(failure)
-            },
-        )
+    let attempt = |session: &Session, path: &Path| {
+        let outcome =
+            contain(|| Ok(action(session, path))).unwrap_or_else(|error| Err(error.into()));
+        outcome.map_err(|failure| failure.about(display_name(path))).unwrap_or_else(|failure| {
+            if !session.recursive {
+                return failure.report();
+            }
+            super::ui::ordered_output::wait();
+            lock(&repeats).report(failure)
+        })
     };
     if let [path] = inputs {
-        return Ok(attempt(args, path));
+        return Ok(attempt(session, path));
     }
-    let options = args.options(&Progress::new());
-    let (budget, recipe) =
-        (Budget::of(&options), (!args.mode.reads()).then(|| options.recipe()).transpose()?);
-    let ((count, taken), mut shared) = (slots(args, inputs, budget, recipe), args.clone());
+    let options = session.options(&Progress::new());
+    let (budget, recipe) = (
+        options.budget(),
+        (!session.mode.reads()).then(|| crate::format::table::recipe(&options)).transpose()?,
+    );
+    let ((count, taken), mut shared) = (slots(session, inputs, budget, recipe), session.clone());
     (shared.pool, shared.removals) =
         (Some(Pool::new(budget.threads)), Some(Arc::new(removal::PendingRemovals::default())));
     // The next input, and the free slots.
     let (state, freed, turns) =
         (Mutex::new((0, count)), Condvar::new(), Arc::new(Turns::default()));
     let drive = || {
-        let (mut args, mut status) = (shared.clone(), Status::Done);
+        let (mut session, mut status) = (shared.clone(), Status::Done);
         loop {
             let waits = |(next, free): &mut (usize, usize)| {
                 taken.get(*next).is_some_and(|taken| taken > free)
@@ -122,12 +120,8 @@ pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Exit {
             let Some(&taken) = taken.get(number) else { return status };
             *guard = (number + 1, free - taken);
             drop(guard);
-            args.safety.memory = if taken < count {
-                Some(budget.memory / count as u64 * taken as u64)
-            } else {
-                shared.safety.memory
-            };
-            let done = turns.take(number, || attempt(&args, &inputs[number]));
+            session.memory = (taken < count).then(|| budget.memory / count as u64 * taken as u64);
+            let done = turns.take(number, || attempt(&session, &inputs[number]));
             status = status.max(done.unwrap_or_else(|error| {
                 Failure::from(error).about(Path::new("standard output")).report()
             }));
@@ -145,5 +139,5 @@ pub fn run(args: &Args, inputs: &[PathBuf], action: Action) -> Exit {
             .map(|other| other.join().unwrap_or(Status::Failed))
             .fold(own, Status::max)
     });
-    Ok(shared.removals.map_or(status, |batch| status.max(batch.settle(args))))
+    Ok(shared.removals.map_or(status, |batch| status.max(batch.settle(&session.protected))))
 }

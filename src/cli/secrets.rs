@@ -2,32 +2,20 @@
 
 use std::io;
 use std::path::Path;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use age::secrecy::ExposeSecret;
 
-use super::files::input::display_name;
-use super::flags::Args;
-use super::flags::lists::read_beside_input;
+use super::flags::{Args, read_beside_input};
+use super::ui::display_name;
 use crate::envelope::age::keyring::Keyring;
 use crate::envelope::age::keys::{self, Recipient, SecretKey};
 use crate::envelope::age::passphrase::Passphrase;
-use crate::envelope::age::stream::{EncryptWriter, Header};
+use crate::envelope::age::secrets::KeySource;
+use crate::envelope::age::stream::{Header, Recipients};
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
-use crate::util::mutex::lock;
-use crate::util::text::printable;
-
-/// Has every temporary file enciphered, if any flag names a key or a passphrase.
-pub fn protect_temporaries(args: &Args) {
-    let flags = &args.envelope;
-    if flags.passphrase
-        || flags.passphrase_file.is_some()
-        || !flags.recipient.is_empty()
-        || !flags.identity.is_empty()
-    {
-        crate::io::spill::encrypt_spills();
-    }
-}
+use crate::platform::mutex::lock;
 
 /// Asks on the terminal.
 fn ask(prompt: &str) -> Result<Passphrase> {
@@ -38,37 +26,101 @@ fn ask(prompt: &str) -> Result<Passphrase> {
     Passphrase::new(typed.into())
 }
 
-/// The passphrase of `--passphrase-file`.
-fn from_file(args: &Args) -> Result<Option<&'static Passphrase>> {
-    static KNOWN: OnceLock<Result<Passphrase>> = OnceLock::new();
-    let Some(path) = &args.envelope.passphrase_file else { return Ok(None) };
-    let read = || {
-        let file = read_beside_input(args, path)?;
-        let name = display_name(path);
-        let passphrase = Passphrase::from_file(&file).map_err(|error| error.about(name))?;
-        if passphrase.has_more_lines && args.encrypts() {
-            args.warn(format_args!("{}: only its first line is the passphrase", printable(name)));
-        }
-        Ok(passphrase)
-    };
-    Ok(Some(KNOWN.get_or_init(read).as_ref().map_err(Error::duplicate)?))
+/// The secrets of one run.
+pub struct Secrets {
+    args: Arc<Args>,
+    from_file: OnceLock<Result<Passphrase>>,
+    typed: Mutex<Option<Passphrase>>,
+    recipients: OnceLock<Result<Recipients>>,
+    keyring: OnceLock<Result<Mutex<Keyring>>>,
 }
 
-/// The passphrase of the inputs and outputs. A new one is asked for twice.
-fn passphrase(args: &Args, is_new: bool) -> Result<Passphrase> {
-    static TYPED: Mutex<Option<Passphrase>> = Mutex::new(None);
-    if let Some(given) = from_file(args)? {
-        return Ok(given.clone());
+impl Secrets {
+    /// Has every temporary file encrypted, if any flag names a key or a passphrase.
+    pub fn new(args: Arc<Args>) -> Self {
+        let flags = &args.envelope;
+        let has_keys = !flags.recipient.is_empty() || !flags.identity.is_empty();
+        if has_keys || flags.passphrase || flags.passphrase_file.is_some() {
+            crate::io::spill::encrypt_spills();
+        }
+        let (from_file, typed, recipients, keyring) = Default::default();
+        Self { args, from_file, typed, recipients, keyring }
     }
-    let mut typed = lock(&TYPED);
-    if let Some(known) = &*typed {
-        return Ok(known.clone());
+
+    /// The passphrase of `--passphrase-file`.
+    fn given_passphrase(&self) -> Result<Option<&Passphrase>> {
+        let Some(path) = &self.args.envelope.passphrase_file else { return Ok(None) };
+        let read = || {
+            let file = read_beside_input(&self.args, path)?;
+            let name = display_name(path);
+            let passphrase = Passphrase::from_file(&file).map_err(|error| error.about(name))?;
+            if passphrase.has_more_lines && self.args.encrypts() {
+                self.args.warn(format_args!(
+                    "{}: only its first line is the passphrase",
+                    printable(name)
+                ));
+            }
+            Ok(passphrase)
+        };
+        Ok(Some(self.from_file.get_or_init(read).as_ref().map_err(Error::duplicate)?))
     }
-    let first = ask("Passphrase: ")?;
-    if is_new && ask("The same again: ")?.text().expose_secret() != first.text().expose_secret() {
-        return Err(Error::new(ErrorKind::Io, "the two passphrases differ"));
+
+    /// The passphrase of the inputs and outputs. A new one is asked for twice.
+    fn passphrase(&self, is_new: bool) -> Result<Passphrase> {
+        if let Some(given) = self.given_passphrase()? {
+            return Ok(given.clone());
+        }
+        let mut typed = lock(&self.typed);
+        if let Some(known) = &*typed {
+            return Ok(known.clone());
+        }
+        let first = ask("Passphrase: ")?;
+        if is_new && ask("The same again: ")?.text().expose_secret() != first.text().expose_secret()
+        {
+            return Err(Error::new(ErrorKind::Key, "the two passphrases differ"));
+        }
+        Ok(typed.insert(first).clone())
     }
-    Ok(typed.insert(first).clone())
+
+    fn read_recipients(&self) -> Result<Vec<Recipient>> {
+        if self.args.envelope.recipient.is_empty() {
+            return Ok(vec![self.passphrase(true)?.recipient()]);
+        }
+        let mut keys = Vec::new();
+        for given in &self.args.envelope.recipient {
+            keys.extend(recipients_of(&self.args, given)?);
+        }
+        Ok(keys)
+    }
+
+    /// Whom outputs are encrypted for, if they are.
+    pub fn recipients(&self) -> Result<Option<&Recipients>> {
+        if !self.args.encrypts() {
+            return Ok(None);
+        }
+        let keys = self
+            .recipients
+            .get_or_init(|| self.read_recipients().map(Recipients))
+            .as_ref()
+            .map_err(Error::duplicate)?;
+        Ok(Some(keys))
+    }
+}
+
+impl KeySource for Secrets {
+    fn keys_for(&self, header: &Header) -> Result<Vec<SecretKey>> {
+        if header.takes_passphrase {
+            return Ok(vec![self.passphrase(false)?.identity(header)?]);
+        } else if self.args.envelope.identity.is_empty() {
+            let message = "it is encrypted for a key; name the file with the secret one after -i";
+            return Err(Error::new(ErrorKind::Key, message));
+        }
+        let keyring =
+            self.keyring.get_or_init(|| keyring(&self.args)).as_ref().map_err(Error::duplicate)?;
+        let ask_for = |path: &Path| ask(&format!("Passphrase for {}: ", printable(path)));
+        let found = lock(keyring).find(header, || self.given_passphrase(), ask_for)?;
+        Ok(found.into_iter().collect())
+    }
 }
 
 /// The public keys that one `--recipient` is, or those in the file that it names.
@@ -97,27 +149,6 @@ fn recipients_of(args: &Args, given: &Path) -> Result<Vec<Recipient>> {
     Ok(keys)
 }
 
-fn recipients(args: &Args) -> Result<Vec<Recipient>> {
-    if args.envelope.recipient.is_empty() {
-        return Ok(vec![passphrase(args, true)?.recipient()]);
-    }
-    let mut keys = Vec::new();
-    for given in &args.envelope.recipient {
-        keys.extend(recipients_of(args, given)?);
-    }
-    Ok(keys)
-}
-
-/// What encrypts an output, if it is to be encrypted.
-pub fn sealer(args: &Args) -> Result<Option<EncryptWriter>> {
-    static RECIPIENTS: OnceLock<Result<Vec<Recipient>>> = OnceLock::new();
-    if !args.encrypts() {
-        return Ok(None);
-    }
-    let keys = RECIPIENTS.get_or_init(|| recipients(args)).as_ref().map_err(Error::duplicate)?;
-    Ok(Some(EncryptWriter::new(keys)?))
-}
-
 /// The keys of `-i`.
 fn keyring(args: &Args) -> Result<Mutex<Keyring>> {
     let mut keyring = Keyring::default();
@@ -131,19 +162,4 @@ fn keyring(args: &Args) -> Result<Mutex<Keyring>> {
         }
     }
     Ok(Mutex::new(keyring))
-}
-
-/// The keys to try on the file with this `header`.
-pub fn identities(args: &Args, header: &Header) -> Result<Vec<SecretKey>> {
-    static KEYRING: OnceLock<Result<Mutex<Keyring>>> = OnceLock::new();
-    if header.takes_passphrase {
-        return Ok(vec![passphrase(args, false)?.identity(header)?]);
-    } else if args.envelope.identity.is_empty() {
-        let message = "it is encrypted for a key; name the file with the secret one after -i";
-        return Err(Error::new(ErrorKind::Io, message));
-    }
-    let keyring = KEYRING.get_or_init(|| keyring(args)).as_ref().map_err(Error::duplicate)?;
-    let ask_for = |path: &Path| ask(&format!("Passphrase for {}: ", printable(path)));
-    let found = lock(keyring).find(header, || from_file(args), ask_for)?;
-    Ok(found.into_iter().collect())
 }

@@ -9,9 +9,9 @@ use super::payload::{self, ENTRY_LEN, Label, blocks_of, read_table};
 use super::recipe::{Parser, Recipe};
 use super::report::Report;
 use super::survey::{self, Texture};
-use super::{Codec, adaptive, bwt, deflate, lz};
+use super::{Codec, adaptive, bwt, lz};
 use crate::error::{Error, ErrorKind, Result};
-use crate::parse::Sequence;
+use crate::parse::{Sequence, run_of_one_byte};
 use crate::platform::append::{SLACK, Tail};
 use crate::platform::buffer::Buffer;
 
@@ -35,8 +35,8 @@ pub struct Job<'a> {
 
 /// An encoded chunk.
 pub struct Coded {
-    /// The codec; `None` for DEFLATE.
-    pub codec: Option<Codec>,
+    /// Its codec.
+    pub codec: Codec,
     /// Whether it takes format 2.
     pub needs_format_2: bool,
     /// The bytes to store.
@@ -52,7 +52,7 @@ pub struct ChunkEncoder {
     detailed: bool,
     matcher: Matcher,
     fast: lz::BlockEncoder,
-    deflate: deflate::BlockEncoder,
+
     sequences: Vec<Sequence>,
     /// The matcher of the cover parser, where the recipe hedges.
     cover_matcher: Option<Matcher>,
@@ -62,33 +62,26 @@ impl ChunkEncoder {
     /// An encoder for `recipe`. With `detailed`, reports hold histograms and byte counts.
     pub fn new(recipe: Recipe, detailed: bool) -> Self {
         let (matcher, fast) = (Matcher::new(&recipe), lz::BlockEncoder::new(recipe.block_params));
-        let deflate = deflate::BlockEncoder::new(recipe.block_params.pieces);
         let cover_matcher =
             recipe.try_cover.then(|| Matcher::new(&Recipe { parser: Parser::Cover, ..recipe }));
-        Self { recipe, detailed, matcher, fast, deflate, sequences: Vec::new(), cover_matcher }
+        Self { recipe, detailed, matcher, fast, sequences: Vec::new(), cover_matcher }
     }
 
-    /// Whether it is the encoder that [`Self::new`] would give.
-    pub fn is_for(&self, recipe: &Recipe, detailed: bool) -> bool {
-        (&self.recipe, self.detailed) == (recipe, detailed)
-    }
-
-    /// Encodes a chunk with `codec`, or as DEFLATE, and if it must `check`, calls [`verify`]. The
+    /// Encodes a chunk with `codec`, and if it must `check`, calls [`verify`]. The
     /// result depends only on the recipe and the job.
-    pub fn encode(&mut self, codec: Option<Codec>, job: Job, check: bool) -> Result<Coded> {
+    pub fn encode(&mut self, codec: Codec, job: Job, check: bool) -> Result<Coded> {
         let textures = survey::textures(job.window, job.start, job.labels);
         let coded = match codec {
-            None => self.deflate(job, &textures),
             _ if !textures.contains(&Texture::Ordinary) => {
                 self.by_blocks(Codec::Fast, job, &textures)
             }
-            Some(Codec::Bwt) => self.sorted(job, &textures),
-            Some(Codec::Fast)
+            Codec::Bwt => self.sorted(job, &textures),
+            Codec::Fast
                 if self.cover_matcher.is_some() && job.window.len() - job.start > 8 * TRIAL =>
             {
                 self.best_of_parsers(job, &textures)
             }
-            Some(codec) => self.by_blocks(codec, job, &textures),
+            codec => self.by_blocks(codec, job, &textures),
         }?;
         let coded = Coded {
             needs_format_2: coded.needs_format_2
@@ -136,7 +129,7 @@ impl ChunkEncoder {
         }
         Ok(Coded {
             needs_format_2: segments > 1,
-            codec: Some(Codec::Bwt),
+            codec: Codec::Bwt,
             payload,
             report: Report::default(),
         })
@@ -196,57 +189,20 @@ impl ChunkEncoder {
             out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { needs_format_2: false, codec: Some(codec), payload: out, report })
+        Ok(Coded { needs_format_2: false, codec: codec, payload: out, report })
     }
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {
         match self.matcher.optimal() {
             _ if texture == Texture::Dense => {}
-            _ if texture == Texture::Constant => self.parse_constant(block.len()),
+            _ if texture == Texture::Constant => {
+                run_of_one_byte(block.len(), self.recipe.rules, &mut self.sequences)
+            }
             Some((parser, source)) => {
                 self.fast.parse_optimally(parser, source, window, block, &mut self.sequences)
             }
             None => self.matcher.parse(window, block, &mut self.sequences),
         }
-    }
-
-    /// One literal, repeated by matches as long as the rules allow.
-    fn parse_constant(&mut self, len: usize) {
-        let (rules, mut left, mut literals) = (self.recipe.rules, len - 1, 1);
-        while left >= rules.min_len {
-            let len = left.min(rules.max_len);
-            self.sequences.push(Sequence { literals, len: len as u32, distance: 1 });
-            (left, literals) = (left - len, 0);
-        }
-    }
-
-    fn deflate(&mut self, job: Job, textures: &[Texture]) -> Result<Coded> {
-        let (window, mut payload, mut report) = (job.window, Vec::new(), Report::default());
-        if textures.contains(&Texture::Ordinary) {
-            self.matcher.load(window, job.start)?;
-        }
-        for (block, texture) in blocks_of(job.start..window.len()).zip(textures) {
-            (job.go_on)(block.start - job.start)?;
-            self.sequences.clear();
-            match (texture, self.matcher.optimal()) {
-                (Texture::Noise, _) => {}
-                (Texture::Constant, _) => self.parse_constant(block.len()),
-                (_, Some((parser, source))) => {
-                    self.deflate.parse_optimally(
-                        parser,
-                        source,
-                        window,
-                        block.clone(),
-                        &mut self.sequences,
-                    );
-                }
-                (_, None) => self.matcher.parse(window, block.clone(), &mut self.sequences),
-            }
-            let mut spent = Report::default();
-            self.deflate.write(window, block.clone(), &self.sequences, &mut payload, &mut spent);
-            self.tally(&mut report, spent, block.len());
-        }
-        Ok(Coded { needs_format_2: false, codec: None, payload, report })
     }
 
     fn tally(&self, report: &mut Report, mut block: Report, len: usize) {
@@ -260,31 +216,26 @@ impl ChunkEncoder {
 /// Decodes `coded`, and checks that it gives the job's bytes and, unfiltered, their checksums.
 pub fn verify(job: Job, coded: &Coded) -> Result<()> {
     let Job { window, start, origin, .. } = job;
-    let agrees = if let Some(codec) = coded.codec {
-        let mut out = Buffer::zeroed(window.len() + SLACK)?;
-        out[..start].copy_from_slice(&window[..start]);
-        let mut round_trip = || {
-            let (blocks, mut decoder) =
-                (read_table(&coded.payload, codec, start..window.len())?, ChunkDecoder::default());
-            for (index, block) in blocks.iter().enumerate() {
-                decoder.decode_block(
-                    codec,
-                    &coded.payload,
-                    &blocks,
-                    index,
-                    &mut Tail::new(&mut out, block.raw.start),
-                )?;
-            }
-            let same = out[..window.len()] == *window;
-            for block in blocks {
-                block.label.restore(&mut out[block.raw.clone()], origin + block.raw.start)?;
-            }
-            Ok::<_, Error>(same)
-        };
-        round_trip().unwrap_or(false)
-    } else {
-        deflate::verify(window, start, &coded.payload)
+    let mut out = Buffer::zeroed(window.len() + SLACK)?;
+    out[..start].copy_from_slice(&window[..start]);
+    let mut round_trip = || {
+        let blocks = read_table(&coded.payload, coded.codec, start..window.len())?;
+        let mut decoder = ChunkDecoder::default();
+        for (index, block) in blocks.iter().enumerate() {
+            let tail = &mut Tail::new(&mut out, block.raw.start);
+            decoder.decode_block(coded.codec, &coded.payload, &blocks, index, tail)?;
+        }
+        let same = out[..window.len()] == *window;
+        for block in blocks {
+            block.label.restore(&mut out[block.raw.clone()], origin + block.raw.start)?;
+        }
+        Ok::<_, Error>(same)
     };
+    verified(round_trip().unwrap_or(false))
+}
+
+/// The outcome of a check of whether a chunk decodes to its input.
+pub fn verified(agrees: bool) -> Result<()> {
     let message =
         "verification failed: a chunk did not decode to its input; suspect this machine's memory";
     if agrees { Ok(()) } else { Err(Error::new(ErrorKind::Internal, message)) }

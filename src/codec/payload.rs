@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::filter::Filter;
 use super::{BLOCK_SIZE, Codec};
 use crate::error::{Error, Result, require};
-use crate::util::bytes::{Fields, load32};
+use crate::util::{Fields, load32};
 
 /// The bytes of a table entry.
 pub const ENTRY_LEN: usize = 8;

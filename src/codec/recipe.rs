@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::lz::BlockParams;
 use super::{BLOCK_SIZE, Codec};
-use crate::finder::Search;
 use crate::finder::hash::MAX_TABLES;
+use crate::finder::{DISTANT, Search};
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -48,8 +48,8 @@ pub enum Coding {
     Fixed(Codec),
     /// The adaptive or the block-sorting codec, whichever suits the chunk.
     Smallest,
-    /// DEFLATE blocks.
-    Deflate,
+    /// The one codec of a standard format.
+    Standard,
 }
 
 /// Which long-range duplicates are worth a reference.
@@ -74,8 +74,10 @@ pub struct Recipe {
     pub member_size: usize,
     /// The bytes in a chunk.
     pub chunk_size: usize,
-    /// The bytes of preload: DSIZ.
+    /// The bytes of preload: DSIZ, which zstd calls the overlap.
     pub preload: usize,
+    /// Whether the output is one stream without members, so that the preload runs on across them.
+    pub one_stream: bool,
     /// What chunks are coded as.
     pub coding: Coding,
     /// The finder.
@@ -90,9 +92,9 @@ pub struct Recipe {
     pub block_params: BlockParams,
     /// Whether the delta filter is tried.
     pub delta: bool,
-    /// Whether the filters of format 2 are, and whether that may take some time.
+    /// Whether the filters of format 2 are tried.
     pub filters: bool,
-    /// See [`Self::filters`].
+    /// Whether the choice of a filter may take some time.
     pub slow_filters: bool,
     /// How duplicates are taken out first, if they are.
     pub dedup: Option<DedupParams>,
@@ -108,8 +110,8 @@ const HALVED_FROM: usize = 3 << 19;
 impl Recipe {
     /// How far before a chunk its matches may start.
     pub fn reach(&self) -> usize {
-        self.preload
-            + if self.search.sorted_preload == usize::MAX { 0 } else { crate::finder::DISTANT }
+        let distant = if self.search.sorted_preload == usize::MAX { 0 } else { DISTANT };
+        self.preload + distant.min(self.search.max_distance.saturating_sub(self.preload))
     }
 
     /// Whether chunks may be block-sorted.
@@ -159,8 +161,8 @@ impl Recipe {
     /// The most memory that a worker uses on a member of `len` bytes, the member aside.
     pub fn worker_memory(&self, len: usize) -> usize {
         let chunk = self.chunk_size.min(len);
-        let window = (self.chunk_size + self.preload)
-            .min(len + self.preload * usize::from(self.coding == Coding::Deflate));
+        let window =
+            (self.chunk_size + self.preload).min(len + self.preload * usize::from(self.one_stream));
         let (table, ring) =
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {

@@ -10,7 +10,7 @@ use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
 use crate::platform::cpu::{Cpu, equal_bytes};
 use crate::runtime::par_map::par_map;
-use crate::util::bytes::{array, load64};
+use crate::util::{array, load64};
 
 /// Idle workers take blocks in groups of this many.
 const GROUP: usize = 16;
@@ -35,7 +35,7 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
     let mut blocks: Vec<_> = chunks.iter().cloned().flat_map(blocks_of).map(cut).collect();
     let sightings = for_blocks(&mut blocks, |at, bytes, label| {
         label.checksum = checksum(bytes);
-        let sighting = recipe.filters.then(|| arm64::codec_window(bytes, at)).flatten();
+        let sighting = recipe.filters.then(|| arm64::inspect(bytes, at)).flatten();
         if let Some((filter, searched)) = (recipe.filters && sighting.is_none())
             .then(|| numbers::best_planes(bytes, recipe.slow_filters))
             .flatten()
@@ -45,7 +45,7 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
         sighting
     });
     label_arm64(&mut blocks, &sightings);
-    let mut calls = x86::ColumnStats::default();
+    let mut calls = x86::CallStats::default();
     let unlabelled = blocks.iter_mut().filter(|(.., label)| label.filter == Filter::None);
     let code: Vec<_> = unlabelled
         .filter_map(|(_, bytes, label)| calls.looks_like_code(bytes).then_some(label))
@@ -153,14 +153,14 @@ pub fn is_flat(block: &[u8]) -> bool {
 }
 
 /// How many of the strings that follow one particular byte value occurred before, of about one in
-/// `anchor_log` of them. Both copies of a repeat have those in the same places.
-fn count_repeats(block: &[u8], anchor_log: u64, seen: &mut Seen) -> usize {
+/// `one_in` of them. Both copies of a repeat have those in the same places.
+fn count_repeats(block: &[u8], one_in: u64, seen: &mut Seen) -> usize {
     let mut repeats = 0;
     for at in (0..block.len().saturating_sub(24)).step_by(16) {
         let mut mask = equal_bytes(array(block, at), &[0x5a; 16]);
         while mask != 0 {
             let string = load64(block, at + mask.trailing_zeros() as usize) << 8;
-            repeats += usize::from(string >> 16 & (anchor_log - 1) == 0 && seen.again(string));
+            repeats += usize::from(string >> 16 & (one_in - 1) == 0 && seen.again(string));
             mask &= mask - 1;
         }
     }

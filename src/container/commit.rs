@@ -10,7 +10,7 @@ use super::fetch::{read_exact, read_header, read_payload};
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, PARITY_ID, marks};
 use super::sequential::Records;
 use crate::error::{ErrorKind, Result};
-use crate::io::source::{At, ReadAt};
+use crate::io::{At, ReadAt};
 
 /// Disks write whole sectors, or nothing of them.
 const SECTOR: u64 = 512;
@@ -21,7 +21,7 @@ pub enum Tail {
     /// Sound records, as far as the file goes.
     Cut,
     /// A whole version, with zeros in the place of some or all of this end record.
-    Unsealed(Header),
+    Uncommitted(Header),
     /// A version that was committed, and is damaged.
     Damaged,
     /// Something that may be of use, with no sign that it was ever committed.
@@ -96,7 +96,7 @@ pub fn examine(source: &impl ReadAt, start: u64) -> Result<Tail> {
                     || rest[part].iter().all(|&byte| byte == 0)
             });
             return Ok(if is_torn && reached + HEADER_LEN as u64 == size {
-                Tail::Unsealed(end)
+                Tail::Uncommitted(end)
             } else {
                 Tail::Damaged
             });

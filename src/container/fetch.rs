@@ -3,7 +3,7 @@
 use super::record::{HEADER_LEN, Header};
 use super::sequential::{cut_short, locate};
 use crate::error::Result;
-use crate::io::source::{At, ReadAt, read_fully};
+use crate::io::{At, ReadAt, read_fully};
 
 /// Fills `out` from `position`.
 pub fn read_exact(source: &impl ReadAt, position: u64, out: &mut [u8]) -> Result<()> {

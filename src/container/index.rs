@@ -4,7 +4,7 @@
 //! entry follows from the number of chunks.
 
 use super::record::{ENTRY_LEN, HEADER_LEN, Header, PAGE_ENTRIES};
-use crate::util::bytes::{load32, load64};
+use crate::util::{load32, load64};
 
 /// Whether a stream with this many chunks has an index. A lone chunk is found without one.
 pub fn is_present(chunks: u64) -> bool {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::record::{MAX_MEMBER, MAX_OFFSET, SPAN_LEN};
 use crate::error::{Result, require};
-use crate::util::bytes::{Fields, load32, load64, put_counted, put_varint, unzigzag, zigzag};
+use crate::util::{Fields, load32, load64, put_counted, put_varint, unzigzag, zigzag};
 
 /// The most references in a map.
 pub const MAX_REFERENCES: usize = 1 << 18;
@@ -40,7 +40,7 @@ impl Span {
 
     /// The span as it is stored.
     pub fn to_bytes(self) -> [u8; SPAN_LEN] {
-        *crate::util::bytes::array(
+        *crate::util::array(
             &[&self.start.to_le_bytes()[..], &self.len.to_le_bytes(), &self.unique.to_le_bytes()]
                 .concat(),
             0,

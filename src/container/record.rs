@@ -3,7 +3,7 @@
 use crate::codec::Codec;
 use crate::codec::payload::{self, checksum};
 use crate::error::{Error, Result, require};
-use crate::util::bytes::{load32, load64};
+use crate::util::{load32, load64};
 
 /// The first bytes of every record.
 pub const MAGIC: [u8; 4] = [0x8a, b'S', b'R', b'Z'];
@@ -292,5 +292,25 @@ impl Header {
                 }
                 Kind::Skippable(_) => plain && stored <= MAX_BATCH,
             }
+    }
+}
+
+/// The first bytes of a file that are enough to tell its format.
+pub const HEAD_LEN: usize = 512;
+
+/// Whether a sarz file may start with `head`.
+pub fn may_start_with(head: &[u8]) -> bool {
+    !head.is_empty() && head.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic)
+}
+
+impl Header {
+    /// The header that `bytes` start with, if they start with a sound one.
+    pub fn at_start_of(bytes: &[u8]) -> Option<Self> {
+        Self::parse(bytes.first_chunk()?).ok()
+    }
+
+    /// The same for the one that they end with.
+    pub fn at_end_of(bytes: &[u8]) -> Option<Self> {
+        Self::parse(bytes.last_chunk()?).ok()
     }
 }

@@ -2,13 +2,12 @@
 
 use std::io::{self, BufRead, Read};
 
-use super::foreign;
 use super::map::Bases;
-use super::record::{HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET};
+use super::record::{HEAD_LEN, HEADER_LEN, Header, Kind, MAGIC, MAX_OFFSET, may_start_with};
 use super::summary::{Ends, Summary, no_base};
 use super::validator::StreamValidator;
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::source::read_fully;
+use crate::io::read_fully;
 use crate::platform::buffer::Buffer;
 
 /// The reader.
@@ -87,11 +86,11 @@ impl<R: BufRead> Records<R> {
         let len = header.stored_len as usize;
         match out.reuse(len) {
             Ok(out) => {
-                if read_fully(&mut self.input, out)? < len {
-                    Err(cut_short())
-                } else {
-                    Ok(out)
-                }
+                // The last byte is asked for by itself, so that a buffered input fetches what else
+                // has come. `Sequential` tells from that whether the writer has paused.
+                let (most, last) = out.split_at_mut(len.saturating_sub(1));
+                let count = read_fully(&mut self.input, most)? + read_fully(&mut self.input, last)?;
+                if count < len { Err(cut_short()) } else { Ok(out) }
             }
             // Memory is not to blame if the payload is not even there.
             Err(error) => {
@@ -146,10 +145,10 @@ impl<R: BufRead> Records<R> {
     fn read_record(&mut self) -> Result<Header> {
         let mut bytes = [0; HEADER_LEN];
         let count = read_fully(&mut self.input, &mut bytes)?;
-        if self.position == 0 && !self.is_alone && foreign::identify(&bytes[..count]).is_some() {
+        if self.position == 0 && !self.is_alone && !may_start_with(&bytes[..count]) {
             let mut head = bytes[..count].to_vec();
-            self.input.by_ref().take((foreign::HEAD_LEN - count) as u64).read_to_end(&mut head)?;
-            return foreign::identify(&head).map_or_else(|| Err(cut_short()), Err);
+            self.input.by_ref().take((HEAD_LEN - count) as u64).read_to_end(&mut head)?;
+            return Err(Error::foreign(&head));
         }
         require(!self.complete || bytes[0] == MAGIC[0], "other bytes follow the end of the data")?;
         if count < HEADER_LEN {

@@ -5,7 +5,7 @@
 
 use super::record::{HEADER_LEN, Header, PAGE_ENTRIES, SIGNPOST_LEN, SUMMARY_LEN};
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::util::bytes::{array, load64};
+use crate::util::{array, load64};
 
 /// The bytes of a summary's record.
 pub const RECORD_LEN: u64 = (HEADER_LEN + SUMMARY_LEN) as u64;

@@ -4,18 +4,17 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::fetch::{read_exact, read_header, read_payload};
-use super::foreign;
 use super::index::{self, Entry};
 use super::map::Bases;
 use super::record::{
-    ENTRY_LEN, HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, PAGE_ENTRIES, PAGE_LEN,
-    SIGNPOST_LEN, marks,
+    ENTRY_LEN, HEAD_LEN, HEADER_LEN, Header, Kind, MAX_MEMBER, MAX_OFFSET, PAGE_ENTRIES, PAGE_LEN,
+    SIGNPOST_LEN, marks, may_start_with,
 };
 use super::sequential::locate;
 use super::summary::{self, MapIndexEntry, Summary};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::source::{At, ReadAt, read_fully};
-use crate::util::mutex::lock;
+use crate::io::{At, ReadAt, read_fully};
+use crate::platform::mutex::lock;
 
 /// One of the streams that a file is made of.
 pub struct Stream {
@@ -191,11 +190,12 @@ impl<S: ReadAt> Table<S> {
             {
                 return find_ends(&source, committed);
             }
-            let mut head = [0; foreign::HEAD_LEN];
+            let mut head = [0; HEAD_LEN];
             let count = read_fully(&mut At(&source, 0), &mut head)?;
             let newer =
                 read_header(&source, 0).err().filter(|error| error.kind() == ErrorKind::Newer);
-            Err(foreign::identify(&head[..count]).or(newer).unwrap_or(error))
+            let head = &head[..count];
+            Err(if may_start_with(head) { newer.unwrap_or(error) } else { Error::foreign(head) })
         })?;
         let (mut streams, mut versions, mut headers) =
             (Vec::<Stream>::new(), Vec::new(), Vec::new());
@@ -398,7 +398,13 @@ impl<S: ReadAt> Table<S> {
         let number = self.find(offset)?;
         let Location { raw, entry, .. } = self.chunk(number)?;
         let mut member = raw.start - u64::from(entry.place)..raw.end;
+        // No member goes on in the next stream, whose damage must not matter here.
+        let streams = &self.streams;
+        let after = streams.get(streams.partition_point(|stream| stream.bases.unique <= offset));
         for next in number + 1..self.chunk_count() {
+            if after.is_some_and(|stream| stream.bases.unique == member.end) {
+                break;
+            }
             match self.chunk(next)? {
                 Location { raw, entry, .. }
                     if u64::from(entry.place) == member.end - member.start =>

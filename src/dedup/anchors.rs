@@ -1,7 +1,7 @@
 //! Anchors: places that the content picks, so that both copies of a repeat have them alike.
 
 use crate::platform::cpu::{Cpu, equal_bytes};
-use crate::util::bytes::{array, load32, load64};
+use crate::util::{array, load32, load64};
 
 /// The bytes before an anchor that its hash covers.
 pub const WINDOW: usize = 48;

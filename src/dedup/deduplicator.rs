@@ -7,7 +7,7 @@ use super::history::PAGE;
 use super::matcher::{DedupMatcher, Repeat};
 use crate::codec::recipe::{DedupParams, Recipe};
 use crate::codec::survey::is_flat;
-use crate::container::map::{MAX_REFERENCES, MapWriter};
+use crate::container::{MAX_REFERENCES, MapWriter};
 use crate::entropy::cost::entropy_bits;
 use crate::error::Result;
 use crate::platform::append::BufferPool;

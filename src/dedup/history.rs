@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::error::{Error, Result};
-use crate::io::spill::SpillFile;
+use crate::io::SpillFile;
 use crate::platform::buffer::Buffer;
-use crate::util::range::RangeSet;
+use crate::util::RangeSet;
 
 /// Bytes are kept and dropped in pages of this size.
 pub const PAGE: u64 = 256 << 10;

@@ -13,7 +13,7 @@ use crate::codec::recipe::DedupParams;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
-use crate::util::bytes::{array, equal_arrays};
+use crate::util::{array, equal_arrays};
 
 const TABLE_BITS: u32 = 23;
 /// The bytes of the table.

@@ -5,3 +5,8 @@ pub mod anchors;
 pub mod deduplicator;
 pub mod history;
 pub mod matcher;
+
+pub use anchors::Anchor;
+pub use deduplicator::{DedupedMember, Deduplicator, MAX_HISTORY};
+pub use history::{History, PAGE};
+pub use matcher::{DedupMatcher, TABLE_MEMORY};

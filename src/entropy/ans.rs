@@ -6,7 +6,7 @@ use super::bits::{BitReader, BitWriter};
 use super::cost::log2;
 use super::weights::{self, Weights};
 use crate::error::{Result, require};
-use crate::util::bytes::{Fields, put_counted};
+use crate::util::{Fields, put_counted};
 
 const TABLE_BITS: u32 = 11;
 const SLOTS: usize = 1 << TABLE_BITS;

@@ -1,6 +1,6 @@
 //! Bit streams. The first bit is the lowest of the first byte, and numbers go low bits first.
 
-use crate::util::bytes::{array_mut, load64_padded};
+use crate::util::{array_mut, load64_padded};
 
 /// Writes bits into a slice that has eight bytes to spare.
 pub struct BitWriter<'a> {

@@ -8,7 +8,7 @@ use super::prefix_code::build_codes;
 use super::weights::{self, Weights};
 use crate::error::{Result, require};
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::Fields;
+use crate::util::Fields;
 
 /// The longest code word: five of them fit one refill, and the table fits the first-level cache.
 pub const MAX_LENGTH: u8 = 11;

@@ -5,7 +5,7 @@
 use std::hint::select_unpredictable;
 
 use crate::error::{Result, require};
-use crate::util::bytes::load64_padded;
+use crate::util::load64_padded;
 
 /// Codes one bit at a time.
 pub trait Coder {

@@ -5,7 +5,7 @@ use super::prefix_code::{build_lengths, build_lengths_quickly, coded_bits};
 use super::{Histogram, ans, cost, histogram, huffman, weights};
 use crate::error::{Result, require};
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::{Fields, put_varint};
+use crate::util::{Fields, put_varint};
 
 const STORED: u64 = 0;
 const CONSTANT: u64 = 1;

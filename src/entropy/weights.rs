@@ -5,7 +5,7 @@
 
 use super::bits::{BitReader, BitWriter};
 use crate::error::{Result, require};
-use crate::util::bytes::{Fields, unzigzag, zigzag};
+use crate::util::{Fields, unzigzag, zigzag};
 
 /// One number for each byte value.
 pub type Weights = [u8; 256];

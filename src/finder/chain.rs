@@ -1,10 +1,10 @@
 //! Hash chains as in gzip, with Huang and Jiang's first method: a candidate is compared only if it
 //! agrees on the byte just past the best length so far.
 
-use super::{Finder, Found, Rising, Search};
+use super::search::{Finder, Found, Rising, Search};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
-use crate::util::bytes::common_prefix;
+use crate::util::common_prefix;
 
 /// Lists of positions, newest first. Positions are stored plus one, so that zero ends a list.
 #[derive(Default)]

@@ -5,10 +5,10 @@
 //! the current string shares the smaller number with the next. Only a tie needs a comparison.
 
 use super::chain::Lists;
-use super::{Finder, Found, MAX_SORTED, Rising, Search};
+use super::search::{Finder, Found, MAX_SORTED, Rising, Search};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
-use crate::util::bytes::common_prefix;
+use crate::util::common_prefix;
 
 /// The finder.
 pub struct ChainLcp {

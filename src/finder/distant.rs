@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use super::hash_word;
+use super::search::hash_word;
 use crate::platform::cpu::prefetch;
-use crate::util::bytes::{common_prefix, load64};
+use crate::util::{common_prefix, load64};
 
 /// The most bytes that are sampled.
 pub const DISTANT: usize = (1 << PLACE_BITS) - 1;

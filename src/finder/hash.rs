@@ -10,11 +10,11 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Finder, Found, Match, Search, has_few_letters};
+use super::search::{Finder, Found, Match, Sampling, Search, has_few_letters};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::{array, common_prefix, load32};
+use crate::util::{array, common_prefix, load32};
 
 /// The positions in a batch.
 pub const BATCH: usize = 512;
@@ -33,18 +33,6 @@ pub const MAX_TABLES: u32 = 4;
 const FEW_LETTERS_MIN: usize = 16;
 /// From this position on, the start of the window limits all hints of a batch alike.
 const EARLY: usize = 16 * BATCH;
-
-/// Which of every four positions are looked up, and which recorded. In each scheme every distance
-/// separates some such pair, so a match is found if it has three bytes to spare.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sampling {
-    /// The first and third are looked up; the first and second are recorded.
-    Sparse,
-    /// All but the last, for both.
-    Most,
-    /// All, for both.
-    All,
-}
 
 /// The hints of one batch.
 pub struct Hints {

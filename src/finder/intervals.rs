@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::MIN_MATCH;
+use super::search::MIN_MATCH;
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::{Cpu, prefetch};

@@ -7,10 +7,10 @@
 
 use std::ops::Range;
 
-use super::{Finder, Found, Match, Search};
+use super::search::{Finder, Found, Match, Search};
 use crate::error::Result;
 use crate::suffix;
-use crate::util::bytes::common_prefix;
+use crate::util::common_prefix;
 
 /// The finder.
 pub struct SlidingSuffix {

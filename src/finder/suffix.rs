@@ -9,10 +9,10 @@
 
 use super::distant::{self, Repeat};
 use super::intervals::Tree;
-use super::{Finder, Found, MIN_MATCH, Match, Search, has_few_letters};
+use super::search::{Finder, Found, MIN_MATCH, Match, Search, has_few_letters};
 use crate::error::Result;
 use crate::platform::cpu::{Cpu, prefetch};
-use crate::util::bytes::common_prefix;
+use crate::util::common_prefix;
 
 /// How many paths are fetched together.
 const GROUP: usize = 64;

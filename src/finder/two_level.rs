@@ -6,9 +6,9 @@
 //! the best match beats what is left. When a chain grows too long, the blocks are sized afresh.
 
 use super::chain::Lists;
-use super::{Finder, Found, Match, Search};
+use super::search::{Finder, Found, Match, Search};
 use crate::error::Result;
-use crate::util::bytes::{common_prefix, load64_padded};
+use crate::util::{common_prefix, load64_padded};
 
 /// A block has at most four to this power chains.
 const MAX_WIDTH: u32 = 8;

@@ -1,30 +1,33 @@
 //! The cap on output.
 
-use crate::config::options::Options;
-use crate::error::{Error, ErrorKind, Result};
-use crate::util::text;
+use crate::error::{Error, ErrorKind, Result, text};
+use crate::runtime::CancelToken;
 
 /// Counts output against the user's cap.
 pub struct OutputLimit {
     cap: u64,
     grace: u64,
     spent: u64,
+    cancel: Option<CancelToken>,
 }
 
 impl OutputLimit {
-    /// The limit that `options` give.
-    pub fn of(options: &Options) -> Self {
-        Self { cap: options.max_output.unwrap_or(u64::MAX), grace: 0, spent: 0 }
+    /// A limit of `cap` bytes, which also ends work that is cancelled.
+    pub fn new(cap: Option<u64>, cancel: Option<CancelToken>) -> Self {
+        Self { cap: cap.unwrap_or(u64::MAX), grace: 0, spent: 0, cancel }
     }
 
     /// The limit for what is decoded only because references point into it. A small read may
     /// well need a few whole members.
-    pub fn for_sources(options: &Options) -> Self {
-        Self { grace: 256 << 20, ..Self::of(options) }
+    pub fn for_sources(self) -> Self {
+        Self { grace: 256 << 20, ..self }
     }
 
     /// Fails if `bytes` more would pass the cap.
     pub fn spend(&mut self, bytes: u64) -> Result<()> {
+        if let Some(cancel) = &self.cancel {
+            cancel.check()?;
+        }
         self.spent = self.spent.saturating_add(bytes);
         if self.spent <= self.cap.saturating_add(self.grace) {
             return Ok(());

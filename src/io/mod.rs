@@ -4,8 +4,18 @@ pub mod excerpts;
 #[cfg(feature = "remote")]
 pub mod http;
 pub mod limit;
-#[cfg(feature = "cli")]
 pub mod lines;
 pub mod source;
+pub mod sparse;
 pub mod spill;
 pub mod spool;
+
+pub use excerpts::Excerpts;
+pub use limit::OutputLimit;
+pub use lines::{Line, trim, trim_end, trim_start};
+pub use source::{
+    At, Inspected, Joined, ReadAt, Shared, drain, pour, read_buffered, read_fully, seek_target,
+};
+pub use sparse::{SparseWriter, write_or_skip};
+pub use spill::SpillFile;
+pub use spool::Spool;

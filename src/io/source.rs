@@ -1,12 +1,12 @@
 //! Where a sarz file is read from.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use crate::platform::file;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// A source that can be read at any offset through a shared reference.
 ///
@@ -79,7 +79,6 @@ macro_rules! forward_read_at {
 forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T>, [T: ReadAt + ?Sized] Arc<T>);
 
 /// A source of any sort that threads can share.
-#[cfg(feature = "cli")]
 pub type Shared = Arc<dyn ReadAt + Send + Sync>;
 
 /// Several sources end to end, such as a base and the increments that were made on it.
@@ -97,13 +96,11 @@ impl<S: ReadAt> Joined<S> {
         Ok(Self(parts))
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn into_parts(self) -> Vec<S> {
         self.0.into_iter().map(|(_, part)| part).collect()
     }
 
     /// Leaves out all from `len` on.
-    #[cfg(feature = "cli")]
     pub(crate) fn truncate(&mut self, len: u64) {
         self.0.iter_mut().for_each(|(end, _)| *end = len.min(*end));
     }
@@ -174,4 +171,38 @@ pub fn read_fully(input: &mut (impl Read + ?Sized), buf: &mut [u8]) -> io::Resul
         }
     }
     Ok(done)
+}
+
+/// `Read::read` for a type that has a buffer of its own.
+pub fn read_buffered(input: &mut impl BufRead, buf: &mut [u8]) -> io::Result<usize> {
+    let count = input.fill_buf()?.read(buf)?;
+    input.consume(count);
+    Ok(count)
+}
+
+/// Gives `take` all of `input`, straight from its buffer.
+pub fn drain(
+    mut input: impl BufRead,
+    mut take: impl FnMut(&[u8]) -> io::Result<()>,
+) -> io::Result<()> {
+    while let bytes @ [_, ..] = input.fill_buf()? {
+        let count = bytes.len();
+        take(bytes)?;
+        input.consume(count);
+    }
+    Ok(())
+}
+
+/// Writes all of `source` to `out`.
+pub fn pour(source: &impl ReadAt, out: &mut impl Write) -> io::Result<()> {
+    drain(BufReader::with_capacity(1 << 20, At(source, 0)), |bytes| out.write_all(bytes))
+}
+
+/// A reader that shows a function all that is read.
+pub struct Inspected<R, F>(pub R, pub F);
+
+impl<R: Read, F: FnMut(&[u8])> Read for Inspected<R, F> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buf).inspect(|&count| (self.1)(&buf[..count]))
+    }
 }

@@ -10,11 +10,9 @@ use crate::platform::dir::Dir;
 use crate::platform::file;
 use crate::platform::temp::Temp;
 
-#[cfg(feature = "cli")]
 static ENCRYPTS_SPILLS: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
 
 /// Has all temporary files that are made from now on enciphered.
-#[cfg(feature = "cli")]
 pub fn encrypt_spills() {
     ENCRYPTS_SPILLS.store(true, std::sync::atomic::Ordering::SeqCst);
 }
@@ -34,9 +32,9 @@ fn explain(error: io::Error) -> Error {
 }
 
 impl SpillFile {
-    #[cfg_attr(not(feature = "cli"), allow(unused_variables, reason = "only the command has keys"))]
+    #[cfg_attr(not(feature = "encryption"), allow(unused_variables, reason = "there are no keys"))]
     fn cipher(&self, bytes: &mut [u8], offset: u64, generation: u64) {
-        #[cfg(feature = "cli")]
+        #[cfg(feature = "encryption")]
         if let Some(key) = self.key {
             use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
             let mut cipher =
@@ -47,7 +45,7 @@ impl SpillFile {
     }
 
     fn create(&mut self) -> io::Result<File> {
-        #[cfg(feature = "cli")]
+        #[cfg(feature = "encryption")]
         if ENCRYPTS_SPILLS.load(std::sync::atomic::Ordering::SeqCst) {
             getrandom::fill(self.key.insert([0; 32]))
                 .map_err(|error| io::Error::other(error.to_string()))?;

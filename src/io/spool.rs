@@ -1,6 +1,6 @@
 //! Bytes that are put aside: in memory while they are few, then in a temporary file without a name.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
 use super::source::ReadAt;
 use super::spill::SpillFile;
@@ -19,6 +19,13 @@ pub struct Spool {
 }
 
 impl Spool {
+    /// All of `input`.
+    pub fn of(mut input: impl Read) -> io::Result<Self> {
+        let mut spool = Self::default();
+        io::copy(&mut input, &mut spool)?;
+        Ok(spool)
+    }
+
     pub fn len(&self) -> u64 {
         self.on_disk + self.tail.len() as u64
     }

@@ -7,11 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_channel::{Sender, bounded};
 
 use crate::archive::Entry;
-use crate::archive::catalog::layout::Layout;
+use crate::archive::catalog::Layout;
 use crate::codec::BLOCK_SIZE;
 use crate::error::Result;
-use crate::io::source::ReadAt;
-use crate::stream::reader::Reader;
+use crate::io::ReadAt;
+use crate::stream::Reader;
 
 /// A read that starts this near the end of the last one continues it.
 const NEAR: u64 = 1 << 20;

@@ -17,11 +17,11 @@ use fuser::{
 use super::contents::Contents;
 use super::tree::{Tree, name_of};
 use crate::archive::Entry;
-use crate::archive::catalog::layout::Layout;
+use crate::archive::catalog::Layout;
 use crate::error::Error;
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 use crate::platform::meta::{bytes_of, path_of};
-use crate::runtime::workers::contain;
+use crate::runtime::contain;
 
 const FOREVER: &Duration = &Duration::from_secs(1 << 30);
 

@@ -13,7 +13,7 @@ use crate::entropy::histogram;
 use crate::finder::hash::{BATCH, BEHIND, Hash, MARGIN};
 use crate::platform::cpu::Cpu;
 use crate::platform::lanes::Lanes;
-use crate::util::bytes::common_prefix;
+use crate::util::common_prefix;
 
 /// Prices count this many units to a bit, so that those of a batch fit a lane.
 const BIT: usize = 4;

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::finder::hash_word;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::prefetch;
-use crate::util::bytes::{common_prefix, load64};
+use crate::util::{common_prefix, load64};
 
 /// The bytes hashed at an anchor.
 const KEY: usize = 32;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::{Rules, Sequence, repeats};
 use crate::finder::hash::{BATCH, BEHIND, Hash, MARGIN};
 use crate::platform::cpu::equal_bytes;
-use crate::util::bytes::{array, common_prefix, equal_32, load64};
+use crate::util::{array, common_prefix, equal_32, load64};
 
 /// Short matches are followed up in one of this many batches, and for as long as some resume.
 const TRY_EVERY: usize = 16;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Rules, Sequence, extend_back};
 use crate::finder::{Finder, Found, Match};
-use crate::util::bytes::{common_prefix, load32};
+use crate::util::{common_prefix, load32};
 
 /// The stride grows by one for each this many bytes without a match.
 const PATIENCE: usize = 256;

@@ -91,3 +91,15 @@ pub fn extend_back(window: &[u8], at: usize, distance: usize, limit: usize) -> u
     }
     len
 }
+
+/// Appends a parse of `len` equal bytes: one literal, repeated by matches as long as the rules allow.
+pub fn run_of_one_byte(len: usize, rules: Rules, out: &mut Vec<Sequence>) {
+    let mut left = len - 1;
+    let mut literals = 1;
+    while left >= rules.min_len {
+        let len = left.min(rules.max_len);
+        out.push(Sequence { literals, len: len as u32, distance: 1 });
+        left -= len;
+        literals = 0;
+    }
+}

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::finder::hash::{BATCH, BEHIND, Hints};
 use crate::platform::cpu::{Cpu, SET_BITS, equal_bytes, prefetch};
-use crate::util::bytes::{array, common_prefix, equal_arrays};
+use crate::util::{array, common_prefix, equal_arrays};
 
 /// Hints this near the end of a long match are all measured.
 const TAIL: usize = 16;

@@ -12,7 +12,7 @@ use super::matches::{Source, Table};
 use super::{RepOffsets, Rules, Sequence};
 use crate::finder::{MAX_SORTED, Match};
 use crate::platform::cpu::prefetch;
-use crate::util::bytes::{array, common_prefix};
+use crate::util::{array, common_prefix};
 
 /// The longest stretch. With literals of at most 32 bits its price fits an arrival.
 pub const MAX_STRETCH: usize = 8 << 10;

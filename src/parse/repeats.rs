@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::{Rules, Sequence};
-use crate::util::bytes::{common_prefix, equal_32};
+use crate::util::{common_prefix, equal_32};
 
 /// A match resumes after at most this many literals: more cost as much as a fresh distance.
 const GAP: usize = 4;

@@ -3,8 +3,6 @@
 //! With a list, a file's group bits are only a mask, and the list may shut out people whom the
 //! bits let in. So wherever a list cannot go along, the mode must be narrowed.
 
-use crate::util::bytes::load32;
-
 /// The attribute with a file's own list.
 pub const ACCESS: &[u8] = b"system.posix_acl_access";
 /// The attribute with the list that a directory hands down.
@@ -16,7 +14,6 @@ const USER: u8 = 2;
 const OWNING_GROUP: u8 = 4;
 const GROUP: u8 = 8;
 const MASK: u8 = 16;
-#[cfg(feature = "cli")]
 const OTHER: u8 = 32;
 
 /// Whether an attribute holds a list.
@@ -27,7 +24,9 @@ pub fn is_list(name: &[u8]) -> bool {
 /// Each rule's tag, permissions and number.
 fn rules(list: &[u8]) -> impl Iterator<Item = (u8, u32, u32)> {
     let rules = list.strip_prefix(&VERSION).unwrap_or_default().chunks_exact(8);
-    rules.map(|rule| (rule[0], u32::from(rule[2] & 7), load32(rule, 4)))
+    rules.map(|rule| {
+        (rule[0], u32::from(rule[2] & 7), u32::from_le_bytes([rule[4], rule[5], rule[6], rule[7]]))
+    })
 }
 
 /// The widest mode within `mode` that gives no one more than `list` does.
@@ -56,9 +55,12 @@ pub fn to_text(list: &[u8]) -> String {
     rules(list).map(spell).collect::<Vec<_>>().join(",")
 }
 
-/// Undoes [`to_text`], and takes names too. `None` if a rule or a name is unknown.
-#[cfg(feature = "cli")]
-pub fn from_text(text: &str) -> Option<Vec<u8>> {
+/// Undoes [`to_text`], and takes names too, which `owner_ids` looks up.
+/// `None` if a rule or a name is unknown.
+pub fn from_text(
+    text: &str,
+    owner_ids: impl Fn(&[Vec<u8>; 2], (u32, u32)) -> (u32, u32),
+) -> Option<Vec<u8>> {
     let parse = |rule: &str| {
         let mut fields = rule.split(':');
         let (class, who, letters) = (fields.next()?, fields.next()?, fields.next()?);
@@ -73,7 +75,7 @@ pub fn from_text(text: &str) -> Option<Vec<u8>> {
         };
         let id = match tag {
             USER | GROUP => who.parse().ok().or_else(|| {
-                let (user, group) = super::meta::owner_ids(&[who.into(), who.into()], (!0, !0));
+                let (user, group) = owner_ids(&[who.into(), who.into()], (!0, !0));
                 let known = Some(if tag == USER { user } else { group }).filter(|&id| id != !0);
                 known.or_else(|| fields.next()?.parse().ok())
             })?,
@@ -92,7 +94,6 @@ pub fn from_text(text: &str) -> Option<Vec<u8>> {
 }
 
 /// The permission bits that a file with this `list` shows, and whether they say all of it.
-#[cfg(feature = "cli")]
 pub fn mode_of(list: &[u8]) -> (u32, bool) {
     let bits = |tag: u8| rules(list).find(|rule| rule.0 == tag).map(|rule| rule.1);
     let [owner, group, other] = [bits(OWNER), bits(MASK).or(bits(OWNING_GROUP)), bits(OTHER)]

@@ -1,6 +1,6 @@
 //! A buffer that one thread fills from the front while others read what is finished.
 //!
-//! Bytes below the sealed length never change again, and only the owner reaches those above it.
+//! Bytes below the frozen length never change again, and only the owner reaches those above it.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, Range};
@@ -45,8 +45,8 @@ struct Shared {
     home: BufferPool,
 }
 
-// SAFETY: `base` points into `buffer`'s allocation, which does not move with it. `Sealed` reads
-// only sealed bytes and the single `AppendBuffer` writes only unsealed ones.
+// SAFETY: `base` points into `buffer`'s allocation, which does not move with it. `Frozen` reads
+// only frozen bytes and the single `AppendBuffer` writes only unfrozen ones.
 unsafe impl Send for Shared {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Shared {}
@@ -60,7 +60,7 @@ impl Drop for Shared {
 /// The writing end.
 pub struct AppendBuffer {
     shared: Arc<Shared>,
-    sealed: usize,
+    frozen: usize,
     capacity: usize,
     /// The first page that [`Self::next_page`] has not given out.
     provided: usize,
@@ -72,54 +72,54 @@ impl AppendBuffer {
         let mut buffer = home.take();
         let base = buffer.reuse(capacity + SLACK)?.as_mut_ptr();
         let shared = Arc::new(Shared { base, buffer, home: home.clone() });
-        Ok(Self { shared, sealed: 0, capacity, provided: HUGE_PAGE })
+        Ok(Self { shared, frozen: 0, capacity, provided: HUGE_PAGE })
     }
 
-    /// How many bytes are sealed.
+    /// How many bytes are frozen.
     pub fn position(&self) -> usize {
-        self.sealed
+        self.frozen
     }
 
     /// A job that makes a page ready before it is written, if one before `end` is due. Clearing
     /// fresh pages takes as long as filling them, and another thread may as well do it.
     pub fn next_page(&mut self, end: usize) -> Option<impl FnOnce() + Send + use<>> {
         let (shared, page) = (Arc::clone(&self.shared), self.provided);
-        (page < end.min(self.capacity).min(self.sealed + 2 * HUGE_PAGE)).then(|| {
+        (page < end.min(self.capacity).min(self.frozen + 2 * HUGE_PAGE)).then(|| {
             self.provided += HUGE_PAGE;
             move || shared.buffer.provide_page(page)
         })
     }
 
-    /// The unsealed part.
+    /// The unfrozen part.
     pub fn tail(&mut self) -> Tail<'_> {
         Tail {
             base: self.shared.base,
-            position: self.sealed,
+            position: self.frozen,
             end: self.capacity,
             borrow: PhantomData,
         }
     }
 
     /// Declares the next `len` bytes finished.
-    pub fn seal(&mut self, len: usize) -> Sealed {
-        assert!(len <= self.capacity - self.sealed);
-        self.sealed += len;
-        Sealed { shared: Arc::clone(&self.shared), range: self.sealed - len..self.sealed }
+    pub fn freeze(&mut self, len: usize) -> Frozen {
+        assert!(len <= self.capacity - self.frozen);
+        self.frozen += len;
+        Frozen { shared: Arc::clone(&self.shared), range: self.frozen - len..self.frozen }
     }
 }
 
 /// Finished bytes, which keep their buffer alive.
 #[derive(Clone)]
-pub struct Sealed {
+pub struct Frozen {
     shared: Arc<Shared>,
     range: Range<usize>,
 }
 
-impl Deref for Sealed {
+impl Deref for Frozen {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        // SAFETY: `seal` checked that the range lies in the allocation, and nothing writes to it.
+        // SAFETY: `freeze` checked that the range lies in the allocation, and nothing writes to it.
         unsafe {
             std::slice::from_raw_parts(self.shared.base.add(self.range.start), self.range.len())
         }

@@ -39,7 +39,7 @@ impl<T: Pod> Buffer<T> {
     pub fn zeroed(len: usize) -> Result<Self> {
         let bytes = len.saturating_mul(size_of::<T>());
         let exhausted = || {
-            let size = crate::util::text::size(bytes as u64);
+            let size = crate::error::text::size(bytes as u64);
             Error::new(ErrorKind::Limit, format_args!("out of memory: cannot allocate {size}"))
         };
         // The address sanitizer sees only the heap.

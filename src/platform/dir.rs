@@ -4,9 +4,7 @@
 use std::io;
 use std::path::Path;
 
-pub use super::system::dir::Dir;
-#[cfg(feature = "cli")]
-pub use super::system::dir::names_open_file;
+pub use super::system::dir::{Dir, Named, names_open_file};
 
 impl Dir {
     /// The directory that `path` leads to, made first with its parents if need be. A file in its place is "not a directory".
@@ -29,9 +27,6 @@ impl Dir {
         }
     }
 }
-
-/// A name in a directory, for setting the status of what must not or cannot be opened.
-pub struct Named<'a>(pub &'a Dir, pub &'a [u8]);
 
 /// The directory part and the last name of a relative path.
 pub fn split(path: &[u8]) -> (&[u8], &[u8]) {

@@ -14,15 +14,16 @@ pub mod lanes;
 pub mod limits;
 pub mod mapped;
 pub mod meta;
+pub mod mutex;
+mod status;
+mod system;
 pub mod temp;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]
 mod windows;
 
-#[cfg(feature = "cli")]
-pub use system::process;
-#[cfg(unix)]
-use unix as system;
-#[cfg(windows)]
-use windows as system;
+#[cfg(all(feature = "cli", unix))]
+pub use unix::process;
+#[cfg(all(feature = "cli", windows))]
+pub use windows::process;

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::cursor::{Cursor, Follow};
 use super::dir::Dir;
-use crate::util::mutex::lock;
+use super::mutex::lock;
 
 /// A directory, as a path from another. Thousands of these need only one open handle.
 type Way = (Dir, Vec<u8>);
@@ -27,7 +27,6 @@ fn remove(name: &str, (root, path): &Way) {
 
 /// Removes every temporary name, cuts back every addition, and keeps new ones from being made. For a
 /// process about to die.
-#[cfg(feature = "cli")]
 pub fn remove_all() {
     let names = lock(&NAMES);
     names.iter().for_each(|(name, way)| remove(name, way));
@@ -57,7 +56,6 @@ impl TempName {
     }
 
     /// Whether `name` looks like one of these.
-    #[cfg(feature = "cli")]
     pub fn resembles(name: &[u8]) -> bool {
         name.starts_with(b".sarz-") && name.ends_with(b".tmp")
     }
@@ -118,7 +116,6 @@ impl Temp {
     }
 
     /// Gives a [named](Self::named) file a name, in place of anything that has it.
-    #[cfg(feature = "cli")]
     pub fn replace(&self, name: &[u8]) -> io::Result<()> {
         let temporary = self.name.as_ref().ok_or_else(|| io::Error::other("it has no name"))?;
         temporary.rename(&self.dir, name, true)

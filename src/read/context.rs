@@ -6,13 +6,12 @@ use std::sync::atomic::AtomicIsize;
 
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::payload::{Block, guess_table};
-use crate::config::options::Options;
-use crate::container::record::Header;
+use crate::config::Options;
+use crate::container::Header;
 use crate::error::Result;
 use crate::platform::append::BufferPool;
 use crate::platform::buffer::Buffer;
-use crate::runtime::pool::{ObjectPool, Scratch};
-use crate::runtime::progress::Progress;
+use crate::runtime::{ObjectPool, Progress, Scratch};
 
 /// What the decoding of one file shares.
 pub struct DecodeContext {
@@ -31,7 +30,9 @@ pub struct DecodeContext {
 impl DecodeContext {
     /// The resources for work under `options`.
     pub fn new(options: &Options) -> Arc<Self> {
-        let Scratch { stored, windows, decoders, .. } = options.scratch();
+        let scratch = options.scratch();
+        let decoders = scratch.objects();
+        let Scratch { stored, windows, .. } = scratch;
         Arc::new(Self {
             stored,
             windows,

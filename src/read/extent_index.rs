@@ -5,14 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use super::context::DecodeContext;
 use super::item::decode_map;
-use crate::container::map::Extent;
-use crate::container::record::{Kind, PAGE_ENTRIES};
-use crate::container::sequential::locate;
-use crate::container::summary::MapIndexEntry;
-use crate::container::table::{Stream, Table, read_record};
+use crate::container::{
+    Extent, Kind, MapIndexEntry, PAGE_ENTRIES, Stream, Table, locate, read_record,
+};
 use crate::error::{Result, require};
-use crate::io::source::ReadAt;
-use crate::util::mutex::lock;
+use crate::io::ReadAt;
+use crate::platform::mutex::lock;
 
 /// This many extents are kept decoded, and at least those of one map.
 const CACHED: usize = 1 << 18;

@@ -3,9 +3,7 @@
 use super::context::DecodeContext;
 use super::engine::member::Member;
 use crate::codec::decode::ChunkDecoder;
-use crate::container::map::{self, Bases, Extent, Span};
-use crate::container::record::{Header, SPAN_LEN};
-use crate::container::table::Stream;
+use crate::container::{Bases, Extent, Header, SPAN_LEN, Span, Stream, map};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A decoded batch of directory entries.
@@ -64,6 +62,8 @@ pub enum Item {
     Extents(Vec<Extent>),
     /// Pages of unique bytes that nothing will refer to again.
     Release(Vec<u64>),
+    /// The input has no more at hand. All before this is delivered before more is asked of it.
+    Pause,
 }
 
 impl Item {
@@ -74,6 +74,7 @@ impl Item {
             Self::Member(member) | Self::Source(member) => member.memory(),
             Self::Extents(extents) => size_of_val(&extents[..]) as u64,
             Self::Release(pages) => size_of_val(&pages[..]) as u64,
+            Self::Pause => 0,
         }
     }
 }

@@ -10,3 +10,14 @@ pub mod engine;
 pub mod extent_index;
 pub mod item;
 pub mod source;
+
+pub use context::DecodeContext;
+pub use engine::member::{DecodedBlock, Member, MemberDecoder, expected_memory, read_member};
+pub use engine::ordered::{Event, OrderedDecoder};
+pub use engine::scratch::FilterScratch;
+pub use engine::tasks::Tasks;
+pub use extent_index::ExtentIndex;
+pub use item::{EntryBatch, Expect, Item, Shown, no_such_chunk};
+pub use source::indexed::Indexed;
+pub use source::salvage::{Losses, SalvageSource};
+pub use source::sequential::Sequential;

@@ -1,13 +1,13 @@
 //! Threads and scratch space that outlive an operation.
 
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use crate::codec::decode::ChunkDecoder;
-use crate::codec::encode::ChunkEncoder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::append::BufferPool;
 use crate::platform::limits;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// More threads than this only cost memory.
 pub const MAX_THREADS: usize = 1024;
@@ -15,7 +15,7 @@ pub const MAX_THREADS: usize = 1024;
 pub const STACK: usize = 1 << 20;
 
 /// Workers and scratch space for any number of operations, one after another or at once. With
-/// [`crate::config::options::Options::pool`], a small call starts no thread and allocates next to nothing. Clones
+/// [`crate::config::Options::pool`], a small call starts no thread and allocates next to nothing. Clones
 /// share it, and the last one frees it.
 ///
 /// ```
@@ -39,12 +39,21 @@ pub struct Inner {
 /// What operations leave for the next. Clones share it.
 #[derive(Clone, Default)]
 pub struct Scratch {
-    pub encoders: Arc<ObjectPool<ChunkEncoder>>,
-    pub decoders: Arc<ObjectPool<ChunkDecoder>>,
+    objects: Arc<Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>>,
     /// Buffers for members that are being compressed, for payloads, and for members being decoded.
     pub members: BufferPool,
     pub stored: BufferPool,
     pub windows: BufferPool,
+}
+
+impl Scratch {
+    /// The spare objects of one type, such as a codec's encoders.
+    pub fn objects<T: Send + 'static>(&self) -> Arc<ObjectPool<T>> {
+        let mut all = lock(&self.objects);
+        let pool =
+            all.entry(TypeId::of::<T>()).or_insert_with(|| Arc::new(ObjectPool::<T>::default()));
+        Arc::clone(pool).downcast().unwrap_or_default()
+    }
 }
 
 impl Pool {

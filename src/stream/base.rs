@@ -6,14 +6,14 @@ use std::time::SystemTime;
 
 use super::encoder::Encoder;
 use super::reader::Reader;
-use crate::config::options::{Format, Options};
+use crate::config::{Format, Options};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::source::ReadAt;
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::item::Expect;
-use crate::read::source::indexed::Indexed;
-use crate::util::range::RangeSet;
-use crate::write::pipeline::{Base, Packer};
+use crate::format::sarz::packer::{Base, Packer};
+use crate::format::table;
+use crate::io::ReadAt;
+use crate::read::{Expect, Indexed, OrderedDecoder};
+use crate::util::RangeSet;
+use crate::write::Compressor;
 
 /// Unique bytes that lie this close are learnt as one stretch.
 const GAP: u64 = 1024;
@@ -80,7 +80,7 @@ impl Damage {
 /// Returns false if it has added a member to `damage`. The packer may know the start of that member,
 /// and must not be used.
 pub fn prime(
-    packer: &mut Packer<impl Write>,
+    packer: &mut Packer,
     base: &Reader<impl ReadAt>,
     ranges: impl IntoIterator<Item = Range<u64>>,
     damage: &mut Damage,
@@ -94,7 +94,7 @@ pub fn prime(
         listed.or_else(|error| damage.note(error))?;
     }
     unique.sort_unstable_by_key(|range| range.start);
-    crate::util::range::coalesce(&mut unique, GAP);
+    crate::util::coalesce(&mut unique, GAP);
     let mut wanted = RangeSet::default();
     unique.into_iter().for_each(|range| wanted.insert(range));
     damage.members.iter().for_each(|member| wanted.remove(member));
@@ -126,7 +126,7 @@ pub fn prime(
 
 impl<W: Write> Encoder<W> {
     /// An encoder that stores only what `base`, a sarz file of plain data, lacks. To read the result,
-    /// join it to its base with [`crate::io::source::Joined`], or with `cat`: it is then the latest version. A
+    /// join it to its base with [`crate::io::Joined`], or with `cat`: it is then the latest version. A
     /// [`crate::stream::decoder::Decoder`] of the two needs [`Options::version`], as it cannot see the end in time.
     ///
     /// ```
@@ -148,7 +148,7 @@ impl<W: Write> Encoder<W> {
     /// The same, for a version of this `time`. What is found to be damaged in the base is noted, and
     /// is not referred to.
     pub(crate) fn with_base_at(
-        mut out: W,
+        out: W,
         base: impl ReadAt,
         options: &Options,
         time: i64,
@@ -158,12 +158,11 @@ impl<W: Write> Encoder<W> {
         Expect::Plain.check_all(&base.index.table.streams)?;
         loop {
             let mut packer =
-                Packer::new(out, options.recipe()?, options, false).version(base_of(&base), time);
+                Packer::new(table::recipe(options)?, options, false).version(base_of(&base), time);
             packer.start(None)?;
             if prime(&mut packer, &base, std::iter::once(0..base.len()), damage)? {
-                return Ok(Self::around(packer));
+                return Ok(Self::around(out, Box::new(packer)));
             }
-            out = packer.out;
         }
     }
 }

@@ -12,15 +12,14 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::{Error, Result};
-use crate::io::excerpts::Excerpts;
-use crate::io::source::ReadAt;
-use crate::read::engine::member::{DecodedBlock, MemberDecoder, expected_memory, read_member};
-use crate::read::engine::scratch::FilterScratch;
-use crate::read::extent_index::ExtentIndex;
-use crate::runtime::workers::Budget;
-use crate::util::mutex::lock;
+use crate::io::{Excerpts, ReadAt};
+use crate::platform::mutex::lock;
+use crate::read::{
+    DecodedBlock, ExtentIndex, FilterScratch, MemberDecoder, expected_memory, read_member,
+};
+use crate::runtime::Budget;
 
 const DEFAULT_SIZE: u64 = 64 << 20;
 
@@ -156,7 +155,7 @@ impl Cache {
         let mut loan = self.lend(state, start, cached.as_ref().map_or(0, |open| open.memory));
         let mut open = match cached {
             Some(open) => open,
-            None => self.open(index, &Budget::of(options), start, read_for)?,
+            None => self.open(index, &options.budget(), start, read_for)?,
         };
         let count = open.bytes_from(offset)?.read(buf)?;
         open.read_for = read_for + count as u64;

@@ -3,20 +3,22 @@
 use std::io::{self, BufRead, Read};
 use std::ops::{Range, RangeBounds};
 
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::{Error, Result};
-use crate::read::context::DecodeContext;
-use crate::read::engine::member::DecodedBlock;
-use crate::read::engine::ordered::{Event, OrderedDecoder};
-use crate::read::engine::scratch::FilterScratch;
-use crate::read::item::Expect;
-use crate::read::source::sequential::Sequential;
-use crate::util::range::bounds;
+use crate::format::name_foreign;
+use crate::io::read_buffered;
+use crate::read::{
+    DecodeContext, DecodedBlock, Event, Expect, FilterScratch, OrderedDecoder, Sequential,
+};
+use crate::util::bounds;
 
 /// Decompresses a sarz file from any reader, on all cores.
 ///
 /// It yields only bytes that match their checksums, and reports the end only after the end record.
-/// It reads ahead by a few members. A file with versions, or with long-range duplicates of which only a part is
+/// It reads ahead by a few members, but not where the input has just run dry at the end of one, so
+/// what an [`crate::Encoder`] has flushed comes out at once.
+///
+/// A file with versions, or with long-range duplicates of which only a part is
 /// wanted, is first copied to a temporary file.
 ///
 /// ```
@@ -123,7 +125,7 @@ impl<R: Read> Decoder<R> {
 impl<R: Read> BufRead for Decoder<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.failure.is_none() {
-            self.failure = self.advance().err();
+            self.failure = self.advance().map_err(name_foreign).err();
         }
         match (&self.failure, &self.piece) {
             (Some(error), _) => Err(error.duplicate().into()),
@@ -141,9 +143,7 @@ impl<R: Read> BufRead for Decoder<R> {
 
 impl<R: Read> Read for Decoder<R> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let count = self.fill_buf()?.read(buf)?;
-        self.consume(count);
-        Ok(count)
+        read_buffered(self, buf)
     }
 }
 

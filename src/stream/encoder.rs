@@ -3,20 +3,19 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::{Range, RangeBounds};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-use crate::codec::recipe::Coding;
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::{Error, Result};
-use crate::io::source::read_fully;
+use crate::format::table;
+use crate::io::read_fully;
 use crate::platform::buffer::Buffer;
 use crate::platform::file::{self, Blocking};
 use crate::platform::mapped;
 use crate::platform::meta::{FileType, Meta};
-use crate::util::range::{bounds, check_start};
-use crate::write::analyze::Analysis;
-use crate::write::pipeline::Packer;
-use crate::write::task::MemberInput;
+use crate::util::{bounds, check_start};
+use crate::write::{Analysis, Compressor, Contents, MemberInput};
 
 /// Smaller files are read to their end: procfs and sysfs state sizes that mean nothing.
 const MAP_FROM: u64 = 1 << 20;
@@ -36,7 +35,8 @@ const MAP_FROM: u64 = 1 << 20;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Encoder<W: Write> {
-    packer: Packer<W>,
+    out: W,
+    compressor: Box<dyn Compressor>,
     /// The member being filled, after any preload.
     buffer: Buffer<u8>,
     preload: usize,
@@ -52,12 +52,13 @@ pub struct Encoder<W: Write> {
 impl<W: Write> Encoder<W> {
     /// An encoder that writes to `out`. Fails if the options are invalid.
     pub fn new(out: W, options: &Options) -> Result<Self> {
-        Ok(Self::around(Packer::new(out, options.recipe()?, options, false)))
+        Ok(Self::around(out, table::compressor(options)?))
     }
 
-    pub(crate) fn around(packer: Packer<W>) -> Self {
+    pub(crate) fn around(out: W, compressor: Box<dyn Compressor>) -> Self {
         Self {
-            packer,
+            out,
+            compressor,
             buffer: Buffer::default(),
             preload: 0,
             filled: 0,
@@ -74,18 +75,18 @@ impl<W: Write> Encoder<W> {
 
     /// The output.
     pub fn get_ref(&self) -> &W {
-        &self.packer.out
+        &self.out
     }
 
     /// The output. Writing to it corrupts the stream.
     pub fn get_mut(&mut self) -> &mut W {
-        &mut self.packer.out
+        &mut self.out
     }
 
     /// Gives up what is pending, and returns the output. Unlike after [`Self::finish`], that reads
     /// as cut short.
     pub fn into_inner(self) -> W {
-        self.packer.out
+        self.out
     }
 
     /// The bytes written to the encoder.
@@ -96,10 +97,11 @@ impl<W: Write> Encoder<W> {
     pub(crate) fn conclude(mut self) -> Result<(W, Option<Analysis>)> {
         self.check()?;
         if self.filled > self.preload {
-            self.packer.start(Some(self.filled as u64))?;
+            self.compressor.start(Some(self.filled as u64))?;
             self.end_member()?;
         }
-        self.packer.finish()
+        let analysis = self.compressor.finish(&mut self.out)?;
+        Ok((self.out, analysis))
     }
 
     /// Says how long the input will probably be, so that a short one takes little memory.
@@ -110,18 +112,16 @@ impl<W: Write> Encoder<W> {
     /// The unfilled part of the member, after passing on a full one.
     fn room(&mut self) -> Result<&mut [u8]> {
         self.check()?;
-        let member_size = self.packer.recipe().member_size;
+        let member_size = self.compressor.recipe().member_size;
         if self.filled == self.preload + member_size {
             self.end_member()?;
         }
         if self.buffer.is_empty() {
-            // Waiting first frees a buffer, where filling first would take one more.
-            self.packer.make_room()?;
-            self.buffer = self.packer.buffer();
+            self.buffer = self.compressor.buffer(&mut self.out)?;
             self.buffer
                 .reuse(member_size.min(std::mem::replace(&mut self.expected, usize::MAX)))?;
         } else if self.filled == self.buffer.len() {
-            let small = std::mem::replace(&mut self.buffer, self.packer.buffer());
+            let small = std::mem::replace(&mut self.buffer, self.compressor.buffer(&mut self.out)?);
             self.buffer.reuse(member_size)?[..small.len()].copy_from_slice(&small);
         }
         Ok(&mut self.buffer[self.filled..])
@@ -141,15 +141,15 @@ impl<W: Write> Encoder<W> {
             (std::mem::take(&mut self.buffer), std::mem::take(&mut self.preload));
         full.truncate(std::mem::take(&mut self.filled));
         self.passed += (full.len() - preload) as u64;
-        let recipe = self.packer.recipe();
-        // A gzip stream has no members, so its preload runs on across them.
-        if recipe.coding == Coding::Deflate {
-            let tail = &full[full.len().saturating_sub(recipe.preload)..];
-            self.buffer = self.packer.buffer();
+        let recipe = *self.compressor.recipe();
+        if recipe.one_stream {
+            let tail = &full[full.len().saturating_sub(recipe.reach())..];
+            self.buffer = self.compressor.buffer(&mut self.out)?;
             self.buffer.reuse(tail.len() + recipe.member_size)?[..tail.len()].copy_from_slice(tail);
             (self.preload, self.filled) = (tail.len(), tail.len());
         }
-        self.packer.submit(MemberInput::Ready(full, preload))
+        let input = MemberInput { contents: Contents::Ready(full, ()), preload };
+        self.compressor.submit(&mut self.out, input)
     }
 
     /// Compresses all of `input`, read straight into the members, and returns its length.
@@ -195,29 +195,36 @@ impl<W: Write> Encoder<W> {
         let range = base + range.start..base + range.end.min(len);
         let total = range.end - range.start;
         options.progress.0.total.add(total);
-        self.packer.start(Some(total))?;
-        if meta.file_type == FileType::BlockDevice || self.packer.recipe().coding == Coding::Deflate
-        {
+        self.compressor.start(Some(total))?;
+        if meta.file_type == FileType::BlockDevice {
             file.seek(SeekFrom::Start(range.start))?;
             let whole = self.read_from(&mut file.take(total))? == total;
             return if whole { Ok(()) } else { Err(mapped::shrank().into()) };
         }
-        let (shared, size, map) =
-            (Arc::new(file.try_clone()?), self.packer.recipe().member_size, !options.no_mmap);
-        for start in range.clone().step_by(size) {
-            let (file, len) = (Arc::clone(&shared), (range.end - start).min(size as u64) as usize);
-            let fill = move |out: &mut [u8]| {
-                mapped::snapshot(&file, start, out, map).map(|()| vec![]).map_err(Error::from)
-            };
-            self.packer.submit(MemberInput::Later(len, Box::new(fill)))?;
+        let shared = Arc::new(file.try_clone()?);
+        let recipe = *self.compressor.recipe();
+        let overlap = if recipe.one_stream { recipe.reach() as u64 } else { 0 };
+        for start in range.clone().step_by(recipe.member_size) {
+            let preload = overlap.min(start - range.start);
+            let len = preload + (range.end - start).min(recipe.member_size as u64);
+            let (file, map) = (Arc::clone(&shared), !options.no_mmap);
+            let fill =
+                move |out: &mut [u8]| Ok(mapped::snapshot(&file, start - preload, out, map)?);
+            let contents = Contents::Later(len as usize, Box::new(fill));
+            self.compressor
+                .submit(&mut self.out, MemberInput { contents, preload: preload as usize })?;
         }
-        self.packer.fetch_all()?;
+        self.compressor.fetch_all(&mut self.out)?;
         file.seek(SeekFrom::Start(range.end))?;
         Ok(())
     }
 }
 
 opaque_debug!([W: Write] Encoder<W>);
+
+// A panic in a worker becomes an error, after which every call fails.
+impl<W: Write + UnwindSafe> UnwindSafe for Encoder<W> {}
+impl<W: Write + RefUnwindSafe> RefUnwindSafe for Encoder<W> {}
 
 impl<W: Write> Write for Encoder<W> {
     fn write(&mut self, mut bytes: &[u8]) -> io::Result<usize> {
@@ -231,7 +238,7 @@ impl<W: Write> Write for Encoder<W> {
         if self.filled > self.preload {
             self.end_member()?;
         }
-        Ok(self.packer.flush()?)
+        Ok(self.compressor.flush(&mut self.out)?)
     }
 }
 
@@ -273,27 +280,16 @@ pub fn compress_file<W: Write>(
     encoder.finish()
 }
 
-/// Compresses `input` to nowhere, and returns the account of it. Also returns the size with `other`
-/// options, from the same pass.
-#[cfg(feature = "cli")]
-pub fn analyze(
-    mut input: impl Read,
-    options: &Options,
-    other: Option<&Options>,
-) -> Result<Analysis> {
-    let mut encoder =
-        Encoder::around(Packer::new(io::sink(), options.recipe()?, options, false).analyzing());
-    let (mut second, mut buffer) =
-        (other.map(|other| Encoder::new(io::sink(), other)).transpose()?, vec![0; 1 << 20]);
-    while let count @ 1.. = read_fully(&mut input, &mut buffer)? {
-        encoder.write_all(&buffer[..count])?;
-        // What stops only the comparison, such as a limit, leaves the account itself of use.
-        second =
-            second.and_then(|mut second| second.write_all(&buffer[..count]).ok().map(|()| second));
-    }
-    let other_size = second
-        .and_then(|second| second.finish().ok())
-        .and(other)
-        .map(|other| other.progress.stored());
-    Ok(Analysis { other_size, ..encoder.conclude()?.1.unwrap_or_default() })
+/// Compresses `input` to nowhere, and returns the account of it.
+///
+/// ```
+/// let analysis = sarz::analyze(&[7; 1000][..], &sarz::Options::new())?;
+/// assert_eq!(analysis.match_bytes(), 999);
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn analyze(mut input: impl Read, options: &Options) -> Result<Analysis> {
+    let mut encoder = Encoder::new(io::sink(), options)?;
+    encoder.compressor.analyze();
+    encoder.read_from(&mut input)?;
+    Ok(encoder.conclude()?.1.unwrap_or_default())
 }

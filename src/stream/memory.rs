@@ -3,16 +3,12 @@
 use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::Block;
-use crate::config::options::Options;
-use crate::container::record::{Header, Kind, marks};
-use crate::container::sequential::{Records, cut_short, locate};
+use crate::config::Options;
+use crate::container::{Header, Kind, Records, cut_short, locate, marks};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::limit::OutputLimit;
+use crate::format::name_foreign;
 use crate::platform::append::{SLACK, Tail};
-use crate::read::context::DecodeContext;
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::item::Expect;
-use crate::read::source::sequential::Sequential;
+use crate::read::{DecodeContext, Expect, OrderedDecoder, Sequential};
 
 /// Decompresses a whole sarz file on the calling thread. A [`crate::stream::decoder::Decoder`] uses all cores.
 ///
@@ -39,12 +35,12 @@ pub fn decompress(packed: &[u8], options: &Options) -> Result<Vec<u8>> {
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn decompress_into(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> Result<()> {
-    let spares = options.scratch().decoders;
+    let spares = options.scratch().objects::<ChunkDecoder>();
     let mut decoder = spares.take().unwrap_or_default();
     let decoded = decode(packed, out, &mut decoder, options);
     spares.put(decoder);
     out.truncate(*decoded.as_ref().unwrap_or(&0));
-    decoded.map(drop)
+    decoded.map(drop).map_err(name_foreign)
 }
 
 /// Decodes into the front of `out` with this `decoder`, and returns the length.
@@ -55,10 +51,11 @@ pub fn decode(
     options: &Options,
 ) -> Result<usize> {
     let (mut records, mut len, mut filtered) = (Records::new(packed), 0, Vec::<Block>::new());
-    let mut limit = OutputLimit::of(options);
+    let ends_in_version = Header::at_end_of(packed).is_some_and(|end| end.has(marks::VERSIONED));
+    let mut limit = options.output_limit();
     while let Some(header) = records.next_header()? {
         Expect::Plain.check(header.archive)?;
-        if header.has(marks::VERSIONED) || options.version.is_some() || ends_in_version(packed) {
+        if header.has(marks::VERSIONED) || options.version.is_some() || ends_in_version {
             let options = &options.clone().threads(1).progress(&Default::default());
             out.clear();
             if options.version.is_none() {
@@ -130,10 +127,4 @@ fn decode_deduplicated(packed: &[u8], out: &mut Vec<u8>, options: &Options) -> R
             .map_err(|error| Error::new(ErrorKind::Limit, error))
     })?;
     Ok(out.len())
-}
-
-fn ends_in_version(packed: &[u8]) -> bool {
-    packed
-        .last_chunk()
-        .is_some_and(|end| Header::parse(end).is_ok_and(|end| end.has(marks::VERSIONED)))
 }

@@ -7,3 +7,9 @@ pub mod encoder;
 pub mod memory;
 pub mod reader;
 pub mod versions;
+
+pub use base::Damage;
+pub use decoder::Decoder;
+pub use encoder::Encoder;
+pub use reader::Reader;
+pub use versions::Version;

@@ -5,17 +5,13 @@ use std::ops::{Range, RangeBounds};
 
 use super::cache::Cache;
 use crate::codec::Codec;
-use crate::config::options::Options;
-use crate::container::table::Table;
+use crate::config::Options;
+use crate::container::Table;
 use crate::error::Result;
-use crate::io::limit::OutputLimit;
-use crate::io::source::{ReadAt, seek_target};
-use crate::read::context::DecodeContext;
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::extent_index::ExtentIndex;
-use crate::read::item::no_such_chunk;
-use crate::read::source::indexed::Indexed;
-use crate::util::range::{bounds, check_start};
+use crate::format::name_foreign;
+use crate::io::{ReadAt, seek_target};
+use crate::read::{DecodeContext, ExtentIndex, Indexed, OrderedDecoder, no_such_chunk};
+use crate::util::{bounds, check_start};
 
 /// Where a chunk lies.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,8 +53,10 @@ pub struct Reader<S: ReadAt> {
 impl<S: ReadAt> Reader<S> {
     /// Opens a file, reading only its end.
     pub fn new(source: S, options: &Options) -> Result<Self> {
-        let index =
-            ExtentIndex::new(Table::open(source, options.version)?, &DecodeContext::new(options));
+        let index = ExtentIndex::new(
+            Table::open(source, options.version).map_err(name_foreign)?,
+            &DecodeContext::new(options),
+        );
         Ok(Self { index, options: options.clone(), cache: Cache::new(options), position: 0 })
     }
 
@@ -114,7 +112,7 @@ impl<S: ReadAt> Reader<S> {
         let Range { start, end } = bounds(range);
         check_start(start, self.len())?;
         let range = start..end.min(self.len());
-        OutputLimit::of(&self.options).spend(range.end - start)?;
+        self.options.output_limit().spend(range.end - start)?;
         self.options.progress.0.total.add(range.end - start);
         let feed = Indexed::new(&self.index, [range.clone()]);
         OrderedDecoder::new(feed, &self.index.context, &self.options)

@@ -3,13 +3,11 @@
 use std::time::{Duration, SystemTime};
 
 use super::reader::Reader;
-use crate::container::fetch::read_payload;
-use crate::container::record::{Kind, marks};
-use crate::container::table::Stream;
+use crate::container::{Kind, Stream, marks, read_payload};
 use crate::error::Result;
-use crate::io::source::ReadAt;
-use crate::read::item::EntryBatch;
-use crate::util::bytes::Fields;
+use crate::io::ReadAt;
+use crate::read::EntryBatch;
+use crate::util::Fields;
 
 /// One version of a file or a tree.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,7 +71,7 @@ impl<S: ReadAt> Reader<S> {
                 stream.bases.data,
                 &self.index.context,
             );
-            batch.map_err(|error| crate::container::sequential::locate(error, at))
+            batch.map_err(|error| crate::container::locate(error, at))
         }))
     }
 }

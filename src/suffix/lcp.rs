@@ -4,7 +4,7 @@
 //! suffix. The usual detour through text order takes three misses and a second array.
 
 use crate::platform::cpu::prefetch;
-use crate::util::bytes::{common_prefix, equal_32};
+use crate::util::{common_prefix, equal_32};
 
 const AHEAD: usize = 24;
 

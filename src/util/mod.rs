@@ -1,6 +1,10 @@
 //! Small helpers that belong to no feature.
 
 pub mod bytes;
-pub mod mutex;
 pub mod range;
-pub mod text;
+
+pub use bytes::{
+    Fields, array, array_mut, common_prefix, equal_32, equal_arrays, first_zero, load32, load64,
+    load64_padded, put_counted, put_varint, unzigzag, zigzag,
+};
+pub use range::{EVERYTHING, RangeSet, Span, bounds, check_start, coalesce};

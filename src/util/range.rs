@@ -99,3 +99,21 @@ impl RangeSet {
             .or_else(|| self.0.range(offset..).next().map(|(&start, _)| start))
     }
 }
+
+/// Some bytes of an input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Span {
+    At(Range<u64>),
+    /// This many at the end.
+    Last(u64),
+}
+
+impl Span {
+    /// Where the bytes lie in an input of `len` bytes.
+    pub fn within(&self, len: u64) -> Range<u64> {
+        match self {
+            Self::At(range) => range.clone(),
+            Self::Last(count) => len.saturating_sub(*count)..len,
+        }
+    }
+}

@@ -80,7 +80,7 @@ fn a_short_input_is_shared_between_workers_at_little_cost() {
 
 #[test]
 fn a_last_member_has_an_even_number_of_chunks() {
-    let recipe = sarz::internals::levels::recipe(6, false);
+    let recipe = sarz::internals::levels::recipe(6);
     let sizes =
         |len: usize| Vec::from_iter(recipe.chunks(len << 20).iter().map(|chunk| chunk.len() >> 20));
     assert_eq!([sizes(24), sizes(25), sizes(32)], [[6; 4], [8, 8, 8, 1], [8; 4]]);

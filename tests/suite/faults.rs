@@ -1,12 +1,13 @@
 //! The pipeline under injected delays, panics and failures of input and output.
 
 use std::io::{self, Read, Write};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sarz::archive::{self, Settings};
 use sarz::internals::codec::encode::{ChunkEncoder, Job, verify};
-use sarz::internals::codec::survey;
+use sarz::internals::codec::{deflate, survey};
 use sarz::{Decoder, Encoder, ErrorKind, Options, Progress};
 
 use crate::data::{self, Rng};
@@ -124,16 +125,23 @@ fn failures_of_input_and_output_surface_and_stick() {
 
 #[test]
 fn verification_notices_a_wrong_chunk() {
-    for gzip in [false, true] {
-        let (recipe, mut window) =
-            (sarz::internals::levels::recipe(3, gzip), data::text(20_000, 1));
-        let labels = &survey::prepare(&mut window, &recipe)[0];
-        let job = Job { window: &window, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
-        let mut coded = ChunkEncoder::new(recipe, false)
-            .encode((!gzip).then_some(sarz::Codec::Fast), job, false)
-            .unwrap();
-        verify(job, &coded).unwrap();
-        coded.payload[1000] ^= 4;
-        assert_eq!(verify(job, &coded).unwrap_err().kind(), ErrorKind::Internal);
-    }
+    let (recipe, mut window) = (sarz::internals::levels::recipe(3), data::text(20_000, 1));
+    let labels = &survey::prepare(&mut window, &recipe)[0];
+    let job = Job { window: &window, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
+    let mut coded = ChunkEncoder::new(recipe, false).encode(sarz::Codec::Fast, job, false).unwrap();
+    verify(job, &coded).unwrap();
+    coded.payload[1000] ^= 4;
+    assert_eq!(verify(job, &coded).unwrap_err().kind(), ErrorKind::Internal);
+
+    let mut blocks = Vec::new();
+    deflate::BlockEncoder::new(1).write(
+        &window,
+        0..window.len(),
+        &[],
+        &mut blocks,
+        &mut Default::default(),
+    );
+    assert!(deflate::verify(&window, 0, &blocks));
+    blocks[1000] ^= 4;
+    assert!(!deflate::verify(&window, 0, &blocks));
 }

@@ -5,10 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use crate::archive::entry::Entry;
-use crate::config::options::Options;
-use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::workers::Budget;
-use crate::util::text;
+use crate::config::Options;
+use crate::error::{Error, ErrorKind, Result, text};
 
 /// Entries may always take this much memory.
 const LEAST_MEMORY: u64 = 8 << 20;
@@ -40,7 +38,7 @@ impl EntryBudget {
     /// Counts memory that stays in use.
     pub fn keep(&self, bytes: u64) -> Result<()> {
         let held = self.0.held.fetch_add(bytes, Relaxed) + bytes;
-        let limit = || *self.0.memory.get_or_init(|| Budget::of(&self.0.options).memory);
+        let limit = || *self.0.memory.get_or_init(|| self.0.options.budget().memory);
         if held <= LEAST_MEMORY || held <= limit() {
             return Ok(());
         }

@@ -4,10 +4,10 @@
 use std::sync::Arc;
 
 use crate::archive::entry::{Entry, EntryKind, Owner, Relation};
-use crate::container::record::MAX_OFFSET;
+use crate::container::MAX_OFFSET;
 use crate::error::{Error, Result, require};
-use crate::read::item::EntryBatch;
-use crate::util::bytes::{Fields, first_zero, put_counted, put_varint, unzigzag, zigzag};
+use crate::read::EntryBatch;
+use crate::util::{Fields, first_zero, put_counted, put_varint, unzigzag, zigzag};
 
 /// The longest path, link target and attribute value.
 pub const MAX_TEXT: usize = 1 << 16;
@@ -275,7 +275,7 @@ fn check_path(path: &[u8], shared: usize) -> Result<()> {
     let checked =
         path[..shared].iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
     if path[checked..].split(|&byte| byte == b'/').any(|name| matches!(name, b"" | b"." | b"..")) {
-        let path = crate::util::text::printable(crate::platform::meta::path_of(path));
+        let path = crate::error::text::printable(crate::platform::meta::path_of(path));
         return Err(Error::damaged(format_args!(
             "the path '{path}' is absolute or has '.' or '..' in it"
         )));

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use super::budget::{EntryBudget, Held};
 use super::encoding::Parser;
-use crate::archive::entry::{Entry, EntryKind, Relation};
-use crate::archive::select::pattern::Selection;
+use crate::archive::entry::{Entry, Relation};
+use crate::archive::select::Selection;
 use crate::archive::settings::Settings;
 use crate::error::{Result, require};
-use crate::io::limit::OutputLimit;
-use crate::read::item::EntryBatch;
+use crate::io::OutputLimit;
+use crate::read::EntryBatch;
 
 /// One or more entries with the same contents. Each relates to the one before it in the group.
 pub struct Group(Vec<Entry>, Held);
@@ -33,7 +33,7 @@ pub struct Picker {
 impl Picker {
     pub fn new(settings: &Settings) -> Self {
         let (budget, limit) =
-            (EntryBudget::new(&settings.options), OutputLimit::of(&settings.options));
+            (EntryBudget::new(&settings.options), settings.options.output_limit());
         Self { selection: Selection::new(settings), budget, limit, no_xattrs: settings.no_xattrs }
     }
 
@@ -76,8 +76,6 @@ pub struct Groups {
     bond: Relation,
     /// How far the data has come.
     passed: u64,
-    /// Whether a regular file must be among the wanted entries, and none has come yet.
-    pub lacks_file: bool,
 }
 
 impl Groups {
@@ -89,13 +87,12 @@ impl Groups {
             open: None,
             bond: Relation::default(),
             passed: 0,
-            lacks_file: false,
         }
     }
 
     /// Takes in a batch.
     pub fn push(&mut self, batch: &EntryBatch) -> Result<()> {
-        let Self { parser, picker, ready, open, bond, passed, lacks_file } = self;
+        let Self { parser, picker, ready, open, bond, passed } = self;
         parser.read(batch, |entry| {
             require(
                 entry.start >= *passed || entry.data().is_empty(),
@@ -104,7 +101,6 @@ impl Groups {
             *bond = entry.relation.min(*bond);
             ready.extend(open.take_if(|_| *bond == Relation::Unrelated));
             if let Some(entry) = picker.pick(entry)? {
-                *lacks_file &= entry.kind != EntryKind::File;
                 let group =
                     open.get_or_insert_with(|| Group(Vec::with_capacity(1), picker.budget.hold()));
                 group.1.add(entry.footprint())?;
@@ -135,7 +131,6 @@ impl Groups {
     pub fn finish(&mut self, len: u64) -> Result<()> {
         self.close();
         require(self.parser.reached() <= len, "entries claim more data than there is")?;
-        self.picker.selection.check_all_matched()?;
-        if self.lacks_file { Err(crate::archive::read::ordered::no_file()) } else { Ok(()) }
+        self.picker.selection.check_all_matched()
     }
 }

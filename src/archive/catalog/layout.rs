@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::archive::entry::Entry;
 
 /// Maps between the offsets of a file and those of the archive's data.
-pub(crate) struct Layout(Vec<(Range<u64>, u64)>);
+pub struct Layout(Vec<(Range<u64>, u64)>);
 
 impl Layout {
     pub fn of(entry: &Entry) -> Self {
@@ -33,7 +33,6 @@ impl Layout {
 }
 
 /// Whether `file` has anything but zeros where `entry` has holes.
-#[cfg(feature = "cli")]
 pub fn has_data_in_holes(file: &std::fs::File, entry: &Entry) -> std::io::Result<bool> {
     use crate::platform::file;
     let Some(extents) = entry.sparse_extents() else { return Ok(false) };

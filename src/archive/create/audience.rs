@@ -4,7 +4,7 @@ use super::bases::Bases;
 use super::node::Node;
 use super::roots::Root;
 use crate::archive::entry::{EntryKind, path_order};
-use crate::archive::select::subtrees::subtree_of;
+use crate::archive::select::subtree_of;
 use crate::platform::meta::Meta;
 
 /// The users other than its owner who may read something.

@@ -5,23 +5,19 @@
 //! and at the end its records are written out with the entries between them.
 
 use std::collections::HashMap;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::encoding;
+use crate::archive::catalog::{EntryBudget, encoding};
 use crate::archive::entry::{Entry, EntryKind, normalized, relate};
+use crate::archive::read::sink::EntrySink;
 use crate::archive::settings::Settings;
-use crate::config::options::Format;
-use crate::container::map::Span;
-use crate::container::record::Kind;
-use crate::container::sequential::Records;
-use crate::container::writer::StreamWriter;
+use crate::config::Format;
+use crate::container::{Kind, Records, Span, StreamWriter};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::sarz::batch::BatchCoder;
-use crate::io::source::At;
-use crate::io::spool::Spool;
+use crate::io::{At, Spool};
 use crate::platform::buffer::Buffer;
-use crate::stream::encoder::Encoder;
+use crate::stream::Encoder;
 
 /// Files up to this size are held back, to see whether they repeat an earlier one.
 const COMPARED: u64 = 1 << 20;
@@ -53,14 +49,13 @@ pub struct Builder<W: Write> {
     latest: HashMap<Vec<u8>, usize>,
     originals: HashMap<blake3::Hash, usize>,
     /// Whether the entries come from a private directory that has no entry itself.
-    #[cfg(feature = "cli")]
     pub(crate) lies_in_private: bool,
 }
 
 opaque_debug!([W: Write] Builder<W>);
 
 impl<W: Write> Builder<W> {
-    /// A builder that writes to `out`. Fails if the options are invalid or ask for gzip.
+    /// A builder that writes to `out`. Fails if the options are invalid or ask for another format.
     pub fn new(out: W, settings: &Settings) -> Result<Self> {
         if settings.options.format != Format::Sarz {
             return Err(Error::options("only the sarz format has an index of entries"));
@@ -74,7 +69,6 @@ impl<W: Write> Builder<W> {
             entries: Vec::new(),
             latest: HashMap::new(),
             originals: HashMap::new(),
-            #[cfg(feature = "cli")]
             lies_in_private: false,
         })
     }
@@ -93,9 +87,9 @@ impl<W: Write> Builder<W> {
     pub(crate) fn add_extents(&mut self, entry: Entry, contents: impl Read) -> Result<()> {
         let path = entry.path().to_owned();
         let (entry, firsts, hash) =
-            self.take(entry, contents).map_err(|error| error.about(path))?;
+            self.store(entry, contents).map_err(|error| error.about(path))?;
         self.budget.keep(entry.footprint() + entry.path.len() as u64 + 128)?;
-        self.settings.on_entry.inspect(|show| show(&entry));
+        self.settings.on_entry.iter().for_each(|observer| observer.show(&entry));
         self.originals.extend(hash.map(|hash| (hash, self.entries.len())));
         self.latest.insert(entry.path.clone(), self.entries.len());
         self.entries.push((entry, firsts));
@@ -103,7 +97,7 @@ impl<W: Write> Builder<W> {
     }
 
     /// Returns what goes into `entries`, and the hash of any new contents that later ones may repeat.
-    fn take(
+    fn store(
         &mut self,
         mut entry: Entry,
         mut contents: impl Read,
@@ -155,7 +149,6 @@ impl<W: Write> Builder<W> {
     }
 
     /// Whether anyone may read all of it, so that anyone may read its archive.
-    #[cfg(feature = "cli")]
     pub(crate) fn is_public(&self) -> bool {
         !self.lies_in_private && self.entries.iter().all(|(entry, _)| entry.is_public())
     }
@@ -182,7 +175,7 @@ impl<W: Write> Builder<W> {
             (Records::new(BufReader::new(At(&spool, 0))), Buffer::default());
         let (mut writer, coder, mut rest) = (
             StreamWriter::new(true),
-            BatchCoder::new(&settings.options.recipe()?, true),
+            BatchCoder::new(&crate::format::table::recipe(&settings.options)?, true),
             &entries[..],
         );
         let (mut member, mut end) = (Vec::new(), 0);
@@ -217,5 +210,27 @@ impl<W: Write> Builder<W> {
         writer.finish(&mut out)?;
         out.flush()?;
         Ok(out)
+    }
+}
+
+impl<W: Write> EntrySink for Builder<W> {
+    const KEEPS_BY_NAME: bool = true;
+
+    fn take(&mut self, entry: &Entry, contents: &mut dyn BufRead, _: bool) -> Result<()> {
+        self.add_extents(entry.clone(), contents)
+    }
+
+    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
+        let mut link = Entry { path: entry.path.clone(), ..Entry::hard_link("", "") };
+        link.rare_mut().first_name = Some(first.into());
+        match self.add(link, io::empty()) {
+            Ok(()) => Ok(true),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn top(&mut self, entry: Entry) {
+        self.lies_in_private |= !entry.is_public();
     }
 }

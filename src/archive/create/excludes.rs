@@ -9,8 +9,7 @@ use std::path::{Component, Path, PathBuf};
 use super::bases::real_directory;
 use super::roots::Root;
 use crate::archive::entry::path_order;
-use crate::archive::select::glob::State;
-use crate::archive::select::pattern::{Exclusions, Rule, rules};
+use crate::archive::select::{Exclusions, Rule, State, rules};
 use crate::archive::settings::Settings;
 use crate::platform::meta::slashed;
 

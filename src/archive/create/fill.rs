@@ -5,40 +5,26 @@
 //! files fail. Only a file that fails in a later member than its first cannot be left out any more:
 //! it is *torn*, and the archive must not be completed.
 
-use std::collections::HashMap;
 use std::io::{self, Write};
-use std::sync::{Arc, RwLock};
+use std::sync::Arc;
 
-use super::Sources;
 use super::bases::Bases;
 use super::node::Node;
-use crate::archive::catalog::encoding;
-use crate::archive::catalog::layout::Layout;
+use super::sources::{Fate, Sources};
+use crate::archive::catalog::{Layout, encoding};
 use crate::archive::entry::Relation;
 use crate::error::{Error, Remedy, Result};
-use crate::util::mutex::lock;
-use crate::write::pipeline::Packer;
-use crate::write::task::MemberInput;
-
-/// What became of a file that could not be read as it was found, from the mildest to the final.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fate {
-    /// It is stored, but may mix old and new contents.
-    Changed,
-    /// Its entry is written, and some of its contents are missing.
-    Torn,
-    /// It has no entry.
-    Dropped,
-}
-
-/// The files that failed, by path, each with its fate and its latest error.
-pub type Fates = HashMap<Vec<u8>, (Fate, Error)>;
+use crate::format::sarz::coder::Beside;
+use crate::format::sarz::packer::Packer;
+use crate::platform::mutex::lock;
+use crate::write::{Compressor, Contents, MemberInput};
 
 impl Sources {
     /// Gives `packer` all entries and contents.
     pub(in crate::archive) fn submit(
         self: &Arc<Self>,
-        packer: &mut Packer<impl Write>,
+        packer: &mut Packer,
+        out: &mut dyn Write,
     ) -> Result<()> {
         let size = packer.recipe().member_size;
         let total = self.total();
@@ -46,11 +32,14 @@ impl Sources {
         for start in (0..total.max(1)).step_by(size) {
             let sources = Arc::clone(self);
             let end = total.min(start + size as u64);
-            let fill = move |out: &mut [u8]| Ok(sources.fill(start, out, end == total));
-            packer.submit(MemberInput::Later((end - start) as usize, Box::new(fill)))?;
+            let fill = move |out: &mut [u8]| {
+                Ok(Beside { batches: sources.fill(start, out, end == total), map: None })
+            };
+            let contents = Contents::Later((end - start) as usize, Box::new(fill));
+            packer.submit_with_entries(out, MemberInput::new(contents))?;
         }
-        packer.fetch_all()?;
-        self.check_whole().or_else(|torn| packer.flush().and(Err(torn)))
+        packer.fetch_all(out)?;
+        self.check_whole().or_else(|torn| packer.flush(out).and(Err(torn)))
     }
 
     /// Fails if a file is torn, and notes all such files for another attempt to leave out.
@@ -91,8 +80,8 @@ impl Sources {
                 entries.extend(group.iter().map(|node| &node.entry));
             }
         }
-        if let Some(show) = self.settings.on_entry {
-            entries.iter().for_each(|entry| show(entry));
+        if let Some(observer) = &self.settings.on_entry {
+            entries.iter().for_each(|entry| observer.show(entry));
         }
         encoding::write(entries.into_iter())
     }
@@ -132,26 +121,5 @@ impl Sources {
             layout.within(start..start + out.len() as u64).for_each(|(_, part)| out[part].fill(0));
         }
         is_read
-    }
-}
-
-/// The files that tore in earlier attempts, with their errors. Clones share them. By default, none
-/// are remembered.
-#[derive(Clone, Debug, Default)]
-pub struct Unreadable(Option<Arc<RwLock<HashMap<Vec<u8>, Error>>>>);
-
-impl Unreadable {
-    pub(crate) fn remembering() -> Self {
-        Self(Some(Arc::default()))
-    }
-
-    pub(crate) fn get(&self, path: &[u8]) -> Option<Error> {
-        self.0.as_ref()?.read().ok()?.get(path).map(Error::duplicate)
-    }
-
-    fn add(&self, files: impl Iterator<Item = (Vec<u8>, Error)>) {
-        if let Some(Ok(mut known)) = self.0.as_ref().map(|known| known.write()) {
-            known.extend(files);
-        }
     }
 }

@@ -5,8 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::archive::select::glob::{Dialect, Globs, State, Token};
-use crate::archive::select::pattern::Verdict;
+use crate::archive::select::{Dialect, Globs, State, Token, Verdict};
 use crate::error::Error;
 use crate::platform::dir::Dir;
 use crate::platform::meta::slashed;

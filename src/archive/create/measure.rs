@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 
-use crate::archive::catalog::encoding::MAX_EXTENTS;
+use crate::archive::catalog::MAX_EXTENTS;
 use crate::archive::entry::Entry;
 use crate::codec::payload::checksum;
 use crate::platform::file;
 use crate::platform::meta::Meta;
-use crate::util::range::coalesce;
+use crate::util::coalesce;
 
 /// The bytes at the start of a file whose checksum tells most files of one size apart.
 const SAMPLE: usize = 2048;

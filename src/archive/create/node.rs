@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io;
 
 use super::bases::Bases;
-use crate::archive::catalog::layout::Layout;
+use crate::archive::catalog::Layout;
 use crate::archive::entry::Entry;
 use crate::platform::meta::Meta;
 use crate::platform::{file, mapped};
@@ -34,7 +34,7 @@ pub struct Node {
 }
 
 fn print_of(piece: &[u8]) -> [u8; 16] {
-    *crate::util::bytes::array(blake3::hash(piece).as_bytes(), 0)
+    *crate::util::array(blake3::hash(piece).as_bytes(), 0)
 }
 
 /// The error for a file that is not as it was found.

@@ -7,11 +7,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use crate::container::record::{Kind, MAX_BATCH};
+use crate::container::{Kind, MAX_BATCH};
 use crate::error::Result;
 use crate::platform::dir::split;
 use crate::platform::meta::{bytes_of, path_of};
-use crate::util::bytes::{Fields, put_counted, put_varint};
+use crate::util::{Fields, put_counted, put_varint};
 
 /// The type of the record.
 pub const ORIGINS: Kind = Kind::Skippable(0x83);

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::origins::Origins;
 use super::stamp::stamp_of;
 use crate::archive::entry::{Entry, EntryKind, path_order};
-use crate::archive::select::subtrees::subtree_of;
+use crate::archive::select::subtree_of;
 use crate::archive::settings::Settings;
 use crate::platform::dir::Dir;
 use crate::platform::meta::slashed;

@@ -4,15 +4,13 @@ use std::io;
 
 use rayon::prelude::*;
 
-use super::Sources;
 use super::bases::Bases;
-use super::fill::Fate;
 use super::node::Node;
-use crate::archive::catalog::layout::has_data_in_holes;
+use super::sources::{Fate, Sources};
+use crate::archive::catalog::has_data_in_holes;
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::settings::Outcome;
 use crate::error::Result;
-use crate::runtime::workers::Workers;
 
 impl Sources {
     /// Removes what is still as it was stored. Directories that then hold something stay.
@@ -21,7 +19,7 @@ impl Sources {
             self.nodes.partition_point(|node| node.entry.kind == EntryKind::Directory);
         let groups = self.nodes[directories..]
             .par_chunk_by(|_, next| next.entry.relation != Relation::Unrelated);
-        Workers::light(&self.settings.options).threads()?.install(|| {
+        self.settings.options.light_workers().threads()?.install(|| {
             groups.for_each_with(self.bases.clone(), |bases, group| {
                 let mut compared = false;
                 for node in group {

@@ -11,10 +11,10 @@ use super::bases::{BaseList, Bases, real_directory};
 use super::previous::Previous;
 use crate::archive::entry::path_order;
 use crate::archive::settings::Settings;
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::dir::below;
 use crate::platform::meta::slashed;
-use crate::util::text::printable;
 
 /// An input.
 #[derive(Clone, PartialEq, Eq)]

@@ -15,12 +15,12 @@ use super::roots::Root;
 use super::stamp::wait_out_tick;
 use super::walk::{Unread, Walk};
 use crate::archive::entry::{EntryKind, path_order};
-use crate::archive::select::subtrees::{Subtrees, subtree_of};
+use crate::archive::select::{Subtrees, subtree_of};
 use crate::archive::settings::Settings;
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Remedy};
 use crate::platform::dir::{Dir, split};
 use crate::platform::meta::{Meta, last_name, path_of, slashed};
-use crate::util::text::printable;
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 

@@ -12,7 +12,7 @@ use crate::archive::settings::Settings;
 use crate::codec::payload::checksum;
 use crate::platform::dir::Dir;
 use crate::platform::meta::{self, Meta};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// The longest tick of a clock that a file system keeps a true ctime with.
 const TICK: Duration = Duration::from_millis(20);

@@ -2,17 +2,14 @@
 
 use std::io::Write;
 
-use super::Sources;
 use super::bases::Bases;
-use super::fill::Fate;
 use super::node::Node;
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::layout::Layout;
+use super::sources::{Fate, Sources};
+use crate::archive::catalog::{EntryBudget, Layout};
 use crate::archive::entry::{EntryKind, Relation};
 use crate::archive::format::tar::TarWriter;
-use crate::archive::read::ordered::Exporter;
 use crate::error::Result;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// Files are read in pieces of this size. One that fails in its first piece is simply left out.
 const PIECE: usize = 1 << 20;
@@ -38,7 +35,7 @@ impl Sources {
         group: &[Node],
         bases: &mut Bases,
         buffer: &mut [u8],
-        tar: &mut impl Exporter,
+        tar: &mut TarWriter<impl Write>,
     ) -> Result<()> {
         let first = &group[0];
         let layout = Layout::of(&first.entry);
@@ -57,8 +54,8 @@ impl Sources {
                 }
             }
         }
-        if let Some(show) = self.settings.on_entry {
-            group.iter().for_each(|node| show(&node.entry));
+        if let Some(observer) = &self.settings.on_entry {
+            group.iter().for_each(|node| observer.show(&node.entry));
         }
         tar.begin(&first.entry, None, false)?;
         if let Some(file) = file {

@@ -22,8 +22,8 @@ use crate::archive::settings::Settings;
 use crate::error::{Error, ErrorKind};
 use crate::platform::dir::{Dir, join, split};
 use crate::platform::meta::{self, FileType, Identity, Meta, path_of};
-use crate::runtime::pool::ObjectPool;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
+use crate::runtime::ObjectPool;
 
 /// A large directory is shared out in tasks of this many names.
 const TASK: usize = 256;
@@ -35,7 +35,6 @@ const CACHE_TAG: [&[u8]; 2] = [b"CACHEDIR.TAG", b"Signature: 8a477f597d28d172789
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
     /// Its status; files are not opened.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command lists files"))]
     Status,
     /// All that its entry holds.
     Entry,

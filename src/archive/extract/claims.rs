@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use crate::archive::protected::Protected;
 use crate::archive::settings::Settings;
 use crate::platform::meta::{Identity, Meta};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// What has been made: each file with a hash of each of its paths. Only an extraction that replaces
 /// needs this; any other finds the name taken.

@@ -6,24 +6,21 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::claims::Claims;
-use super::directories::Directories;
+use super::directories::{Directories, Site};
 use super::staging::Staging;
 use super::status::Metadata;
-use crate::archive::catalog::budget::EntryBudget;
+use super::top::Top;
+use crate::archive::catalog::EntryBudget;
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::read::consumer::{Consumer, Log};
-use crate::archive::settings::Settings;
+use crate::archive::settings::{Observer, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, Named, split};
 use crate::platform::meta::{Meta, path_of};
+use crate::platform::mutex::lock;
 use crate::platform::temp::Temp;
 use crate::platform::{file, limits};
-use crate::runtime::workers::Budget;
-use crate::util::mutex::lock;
-
-#[cfg(feature = "cli")]
-use super::top::Top;
 
 /// What becomes of an entry whose name is taken.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,24 +39,36 @@ pub struct Destination {
     pub(crate) status: Metadata,
     pub(crate) claims: Claims,
     durable: bool,
-    on_entry: Option<fn(&Entry)>,
+    on_entry: Option<Observer>,
     log: Log,
     directories: Mutex<Directories>,
     staging: Mutex<Staging>,
     /// The paths made so far, for a source that may repeat them or link to any of them.
     made: Option<Mutex<HashSet<Vec<u8>>>>,
-    #[cfg(feature = "cli")]
     pub top: Top,
 }
 
 impl Consumer for Destination {
+    const KEEPS_BY_NAME: bool = true;
+
     /// A file, and the index of the entry that it was made for.
     type Open = (usize, Temp);
+
+    fn expecting_repeats(self) -> Self {
+        Self { made: Some(Mutex::default()), ..self }
+    }
+
+    fn link(&self, entry: &Entry, first: &[u8], cursor: &mut Cursor) -> Result<bool> {
+        self.link_to_made(entry, first, cursor)
+    }
+
+    fn top(&self, entry: Entry) {
+        self.top.describe(entry);
+    }
 
     /// Creates the destination if need be.
     fn new(settings: &Settings, budget: &EntryBudget) -> Result<Self> {
         let about = |error: io::Error| Error::from(error).about(&settings.directory);
-        #[cfg(feature = "cli")]
         let top = Top::before_creation(settings);
         let root = Dir::create(&settings.directory).map_err(about)?;
         let follow = if settings.keep_directory_symlink { Follow::Inside } else { Follow::Never };
@@ -73,16 +82,15 @@ impl Consumer for Destination {
             status: Metadata::new(settings),
             claims: Claims::new(settings),
             durable: settings.removing,
-            on_entry: settings.on_entry,
+            on_entry: settings.on_entry.clone(),
             log: Log::new(settings, budget),
             directories: Mutex::new(Directories::new(start.clone(), budget)),
             staging: Mutex::new(Staging::new(&root, start.clone())),
             made: None,
-            #[cfg(feature = "cli")]
             top,
             spare_handles: (limits::handles()
                 / 16
-                / Budget::of(&settings.options).light_threads() as u64)
+                / settings.options.budget().light_threads() as u64)
                 .saturating_sub(8)
                 .min(256) as usize,
             start,
@@ -100,7 +108,7 @@ impl Consumer for Destination {
     }
 
     fn announce(&self, entry: &Entry) -> Result<()> {
-        self.on_entry.inspect(|show| show(entry));
+        self.on_entry.iter().for_each(|observer| observer.show(entry));
         lock(&self.directories).provide(entry, self)
     }
 
@@ -164,7 +172,6 @@ impl Consumer for Destination {
     fn finish(&self) -> Result<()> {
         let settled = lock(&self.staging).settle(&self.claims, &self.log);
         settled.and(lock(&self.directories).finish(self))?;
-        #[cfg(feature = "cli")]
         if let Err(error) = self.top.restore(&self.status) {
             self.log.warn(error);
         }
@@ -190,12 +197,6 @@ fn new_file(dir: &Dir, entry: &Entry) -> io::Result<Temp> {
 }
 
 impl Destination {
-    /// Remembers what is made, so that a later entry may replace it or link to it.
-    #[cfg(feature = "cli")]
-    pub fn remembering(self) -> Self {
-        Self { made: Some(Mutex::default()), ..self }
-    }
-
     /// Whether the entry for `path`, which is in `dir`, is passed over for what is there.
     fn skips(&self, path: &[u8], dir: &Dir) -> bool {
         self.existing == Existing::Skip
@@ -210,7 +211,6 @@ impl Destination {
 
     /// Makes `entry` a further name of `existing`, or else a copy of it. Returns false if it needs
     /// contents of its own, since `existing` was not made.
-    #[cfg(feature = "cli")]
     pub fn link_to_made(
         &self,
         entry: &Entry,
@@ -250,42 +250,11 @@ impl Destination {
         self.note(&entry.path, link()).map(|_| true)
     }
 
-    /// Notes a failure, unless it is that of a taken name and those are to be skipped.
-    pub(crate) fn note<T>(
-        &self,
-        path: &[u8],
-        result: std::result::Result<T, impl Into<Error>>,
-    ) -> Result<Option<T>> {
-        match result.map_err(Into::into) {
-            Err(error)
-                if self.existing == Existing::Skip
-                    && error.io_kind() == Some(io::ErrorKind::AlreadyExists) =>
-            {
-                Ok(None)
-            }
-            other => self.log.note(path, other),
-        }
-    }
-
-    /// Learns of a directory that was there before.
-    pub(crate) fn enter(&self, dir: &Dir) -> io::Result<()> {
-        self.status.inherits.fetch_or(dir.hands_down_acl(), Relaxed);
-        lock(&self.staging).touch(dir.own_meta()?.identity.0, dir);
-        Ok(())
-    }
-
     /// Whether what is at `path` may give way to anything but a directory.
     fn may_replace(&self, path: &[u8]) -> bool {
         self.existing == Existing::Replace
             || self.has_made(path)
             || self.made.is_some() && lock(&self.directories).is_own(path)
-    }
-
-    /// Whether what is at `path` may give way to a directory.
-    pub(crate) fn make_way(&self, path: &[u8]) -> bool {
-        lock(&self.staging).cancel(path);
-        self.made.as_ref().is_some_and(|made| lock(made).remove(path))
-            || self.existing == Existing::Replace
     }
 
     /// Has `make` create `entry` in `dir`, under the name that it is given. Its status may be `known`.
@@ -342,7 +311,7 @@ impl Destination {
                     Some(CrossesDevices | TooManyLinks | PermissionDenied | Unsupported)
                 ) =>
             {
-                let first = crate::util::text::printable(path_of(existing));
+                let first = crate::error::text::printable(path_of(existing));
                 let warning =
                     error.during(format_args!("a copy, as it cannot be a hard link to {first}"));
                 self.log.add(|outcome| &mut outcome.warnings, &entry.path, warning).map(|()| false)
@@ -388,5 +357,47 @@ impl Destination {
             .map(|()| status.set(self.status.restore(&Named(dir, name), None, entry)))
         })?;
         self.note(&entry.path, status.into_inner()).map(drop)
+    }
+}
+
+impl Site for Destination {
+    fn replaces(&self) -> bool {
+        self.existing == Existing::Replace
+    }
+
+    fn claims(&self) -> &Claims {
+        &self.claims
+    }
+
+    fn status(&self) -> &Metadata {
+        &self.status
+    }
+
+    fn note<T>(
+        &self,
+        path: &[u8],
+        result: std::result::Result<T, impl Into<Error>>,
+    ) -> Result<Option<T>> {
+        match result.map_err(Into::into) {
+            Err(error)
+                if self.existing == Existing::Skip
+                    && error.io_kind() == Some(io::ErrorKind::AlreadyExists) =>
+            {
+                Ok(None)
+            }
+            other => self.log.note(path, other),
+        }
+    }
+
+    fn enter(&self, dir: &Dir) -> io::Result<()> {
+        self.status.inherits.fetch_or(dir.hands_down_acl(), Relaxed);
+        lock(&self.staging).touch(dir.own_meta()?.identity.0, dir);
+        Ok(())
+    }
+
+    fn make_way(&self, path: &[u8]) -> bool {
+        lock(&self.staging).cancel(path);
+        self.made.as_ref().is_some_and(|made| lock(made).remove(path))
+            || self.existing == Existing::Replace
     }
 }

@@ -4,13 +4,32 @@
 use std::collections::HashMap;
 use std::io;
 
-use super::destination::{Destination, Existing};
-use crate::archive::catalog::budget::EntryBudget;
+use super::claims::Claims;
+use super::status::Metadata;
+use crate::archive::catalog::EntryBudget;
 use crate::archive::entry::{Entry, EntryKind};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::platform::cursor::Cursor;
 use crate::platform::dir::{Dir, Named, below, split};
 use crate::platform::meta::{Meta, Settable, umask};
+
+/// What the directories need to know of the rest of the extraction.
+pub trait Site {
+    /// Whether what is already there gets the archive's status.
+    fn replaces(&self) -> bool;
+    fn claims(&self) -> &Claims;
+    fn status(&self) -> &Metadata;
+    /// Notes a failure of the entry at `path`, unless it is one to pass over.
+    fn note<T>(
+        &self,
+        path: &[u8],
+        result: std::result::Result<T, impl Into<Error>>,
+    ) -> Result<Option<T>>;
+    /// Learns of a directory that was there before.
+    fn enter(&self, dir: &Dir) -> io::Result<()>;
+    /// Whether what is at `path` may give way to a directory.
+    fn make_way(&self, path: &[u8]) -> bool;
+}
 
 /// What to do with a directory at the end.
 enum Ending {
@@ -45,7 +64,7 @@ impl Directories {
     }
 
     /// Makes the directories that `entry` needs, itself included if it is one.
-    pub fn provide(&mut self, entry: &Entry, destination: &Destination) -> Result<()> {
+    pub fn provide(&mut self, entry: &Entry, site: &impl Site) -> Result<()> {
         let is_dir = entry.kind == EntryKind::Directory;
         let path = if is_dir { &entry.path[..] } else { split(&entry.path).0 };
         let (rest, mut number) =
@@ -59,10 +78,10 @@ impl Directories {
                 continue;
             }
             let has_entry = is_dir && part.len() == path.len();
-            match self.open_up(part, has_entry, destination) {
+            match self.open_up(part, has_entry, site) {
                 Ok(ending) => self.endings.push(ending),
                 Err(error) if is_dir => {
-                    return destination.note(path, Err::<(), _>(error)).map(drop);
+                    return site.note(path, Err::<(), _>(error)).map(drop);
                 }
                 // A file's own attempt will fail too, and be noted then.
                 Err(_) => return Ok(()),
@@ -80,8 +99,7 @@ impl Directories {
                     let is_link = |(dir, name): (Dir, &[u8])| {
                         dir.meta(name).is_ok_and(|meta| !meta.file_type.is_dir())
                     };
-                    destination.existing == Existing::Replace
-                        && !self.cursor.parent_of(path).is_ok_and(is_link)
+                    site.replaces() && !self.cursor.parent_of(path).is_ok_and(is_link)
                 }
                 _ => true,
             };
@@ -93,19 +111,14 @@ impl Directories {
     }
 
     /// Makes the directory at `path`, or readies the one that is there.
-    fn open_up(
-        &mut self,
-        path: &[u8],
-        has_entry: bool,
-        destination: &Destination,
-    ) -> io::Result<Ending> {
+    fn open_up(&mut self, path: &[u8], has_entry: bool, site: &impl Site) -> io::Result<Ending> {
         let (parent, name) = self.cursor.parent_of(path)?;
         let make = || {
             parent.make_dir(name, if has_entry { 0o700 } else { 0o777 })?;
             if self.masked {
                 Named(&parent, name).set_mode(parent.meta(name)?.mode | 0o700)?;
             }
-            destination.claims.claim(path, || parent.meta(name));
+            site.claims().claim(path, || parent.meta(name));
             io::Result::Ok(Ending::Implied)
         };
         match make() {
@@ -114,17 +127,17 @@ impl Directories {
         }
         let found = parent.meta(name)?;
         if has_entry {
-            destination.claims.check(path, &found)?;
+            site.claims().check(path, &found)?;
         }
         let dir = match self.cursor.step(&parent, name) {
-            Err(_) if !found.file_type.is_dir() && has_entry && destination.make_way(path) => {
+            Err(_) if !found.file_type.is_dir() && has_entry && site.make_way(path) => {
                 return parent.remove(name, false).and_then(|()| make());
             }
             dir => dir?,
         };
-        destination.enter(&dir)?;
-        destination.claims.claim(path, || Ok(found));
-        let opened = destination.existing == Existing::Replace
+        site.enter(&dir)?;
+        site.claims().claim(path, || Ok(found));
+        let opened = site.replaces()
             && found.file_type.is_dir()
             && found.mode & 0o700 != 0o700
             && Named(&parent, name).set_mode(found.mode | 0o700).is_ok();
@@ -156,7 +169,7 @@ impl Directories {
     }
 
     /// Sets the status of each directory, after that of all below it.
-    pub fn finish(&mut self, destination: &Destination) -> Result<()> {
+    pub fn finish(&mut self, site: &impl Site) -> Result<()> {
         for ending in std::mem::take(&mut self.endings).iter().rev() {
             let mut open = |path| {
                 self.cursor.parent_of(path).and_then(|(parent, name)| parent.read_child(name))
@@ -164,15 +177,11 @@ impl Directories {
             match ending {
                 Ending::Leave | Ending::Implied => None,
                 Ending::Mode(path, mode) => {
-                    destination.note(path, open(path).and_then(|dir| dir.set_mode(*mode)))?
+                    site.note(path, open(path).and_then(|dir| dir.set_mode(*mode)))?
                 }
                 Ending::Restore(entry) => {
-                    let restore =
-                        |dir| destination.status.restore(&dir, Meta::of(&dir).ok(), entry);
-                    destination.note(
-                        &entry.path,
-                        open(&entry.path).map_err(Into::into).and_then(restore),
-                    )?
+                    let restore = |dir| site.status().restore(&dir, Meta::of(&dir).ok(), entry);
+                    site.note(&entry.path, open(&entry.path).map_err(Into::into).and_then(restore))?
                 }
             };
         }

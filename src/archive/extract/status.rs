@@ -8,11 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::archive::entry::{Entry, EntryKind, Owner};
 use crate::archive::settings::Settings;
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::platform::acl;
 use crate::platform::meta::{self, Meta, Settable, path_of};
-use crate::util::mutex::lock;
-use crate::util::text::printable;
+use crate::platform::mutex::lock;
 
 const SET_GID: u32 = 0o2000;
 const SET_ID: u32 = 0o6000;

@@ -14,7 +14,7 @@ use crate::archive::settings::Settings;
 use crate::error::Result;
 use crate::platform::dir::Dir;
 use crate::platform::meta::{Meta, Settable, last_name};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// The top directory of an extraction.
 pub struct Top {

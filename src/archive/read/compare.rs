@@ -8,19 +8,18 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::consumer::{Consumer, Log};
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::layout::has_data_in_holes;
+use crate::archive::catalog::{EntryBudget, has_data_in_holes};
+use crate::archive::difference::{Aspect, Difference};
 use crate::archive::entry::{Entry, EntryKind, Relation};
 use crate::archive::extract::Metadata;
-use crate::archive::select::pattern::Exclusions;
+use crate::archive::select::Exclusions;
 use crate::archive::settings::Settings;
-use crate::archive::versions::changes::{Aspect, Difference};
 use crate::error::{Error, Result};
 use crate::platform::cursor::{Cursor, Follow};
 use crate::platform::dir::{Dir, join};
 use crate::platform::file;
 use crate::platform::meta::{FileType, Meta, path_of};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 type Name = Vec<u8>;
 /// What differs, by path.
@@ -63,6 +62,10 @@ impl Consumer for Comparison {
         })
     }
 
+    fn link(&self, entry: &Entry, first: &[u8], cursor: &mut Cursor) -> Result<bool> {
+        self.check_link(entry, first, cursor)
+    }
+
     fn log(&self) -> &Log {
         &self.log
     }
@@ -72,7 +75,7 @@ impl Consumer for Comparison {
     }
 
     fn announce(&self, entry: &Entry) -> Result<()> {
-        self.settings.on_entry.inspect(|show| show(entry));
+        self.settings.on_entry.iter().for_each(|observer| observer.show(entry));
         self.budget.keep(2 * entry.path.len() as u64 + 64)?;
         // A later entry for the same path is the one that counts.
         if !lock(&self.known).0.insert(entry.path.clone()) {

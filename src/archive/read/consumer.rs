@@ -1,22 +1,25 @@
-//! What takes the entries of an archive: a destination that makes them, or a comparison.
+//! A sink that many threads can feed: a destination that makes entries, or a comparison.
 
-use std::io;
+use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::entry::Entry;
+use super::sink::{EntrySink, pour};
+use crate::archive::catalog::EntryBudget;
+use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, Remedy, Result};
 use crate::platform::cursor::Cursor;
 use crate::platform::meta::path_of;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// Takes groups of entries with the same contents, from any thread. An error ends the whole work;
 /// what befalls single entries goes to the log.
 pub trait Consumer: Send + Sync + Sized + 'static {
     /// What the contents of a group go to.
     type Open: Send + Sync;
+    /// As [`EntrySink::KEEPS_BY_NAME`].
+    const KEEPS_BY_NAME: bool = false;
 
     fn new(settings: &Settings, budget: &EntryBudget) -> Result<Self>;
     fn log(&self) -> &Log;
@@ -32,6 +35,57 @@ pub trait Consumer: Send + Sync + Sized + 'static {
     fn close(&self, group: &[Entry], open: Option<&Self::Open>, cursor: &mut Cursor) -> Result<()>;
     /// Ends the work, also after an error.
     fn finish(&self) -> Result<()>;
+
+    /// Prepares for a source whose later entries may replace earlier ones, or link to them.
+    fn expecting_repeats(self) -> Self {
+        self
+    }
+    /// As [`EntrySink::link`].
+    fn link(&self, entry: &Entry, first: &[u8], cursor: &mut Cursor) -> Result<bool>;
+    /// As [`EntrySink::top`].
+    fn top(&self, _: Entry) {}
+}
+
+/// A consumer that one thread feeds in order.
+pub struct InOrder<'a, C> {
+    pub consumer: &'a C,
+    pub cursor: Cursor,
+}
+
+impl<C: Consumer> EntrySink for InOrder<'_, C> {
+    const OUTLIVES_DAMAGE: bool = true;
+    const KEEPS_BY_NAME: bool = C::KEEPS_BY_NAME;
+
+    fn take(&mut self, entry: &Entry, contents: &mut dyn BufRead, _: bool) -> Result<()> {
+        let Self { consumer, cursor } = self;
+        let group = std::slice::from_ref(entry);
+        consumer.announce(entry)?;
+        match entry.kind {
+            EntryKind::File => {}
+            EntryKind::Directory => return Ok(()),
+            _ => return consumer.close(group, None, cursor),
+        }
+        let Some(open) = consumer.open(group, cursor)? else { return Ok(()) };
+        let mut written = Ok(());
+        pour(entry, contents, |at, bytes| {
+            if written.is_ok() {
+                written = consumer.write(&open, bytes, at);
+            }
+            Ok(())
+        })?;
+        match consumer.log().note(&entry.path, written)? {
+            Some(()) => consumer.close(group, Some(&open), cursor),
+            None => Ok(()),
+        }
+    }
+
+    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
+        self.consumer.link(entry, first, &mut self.cursor)
+    }
+
+    fn top(&mut self, entry: Entry) {
+        self.consumer.top(entry);
+    }
 }
 
 /// What has gone wrong with single entries below a directory.

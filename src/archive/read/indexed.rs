@@ -1,28 +1,24 @@
 //! A directory archive opened through its index.
 
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
-use super::ordered::{self, Contents};
-use super::parallel;
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::encoding::{self, Parser};
-use crate::archive::catalog::groups::{Groups, Picker};
-use crate::archive::catalog::layout::Layout;
-use crate::archive::entry::{Entry, EntryKind, path_order};
-use crate::archive::extract::Destination;
-use crate::archive::format::tar::TarWriter;
-use crate::archive::select::pattern::no_entry;
+use super::place::Place;
+use super::source::{EntrySource, Members};
+use crate::archive::catalog::{EntryBudget, Groups, Parser, Picker, encoding};
+use crate::archive::entry::{Entry, path_order};
+use crate::archive::select::no_entry;
 use crate::archive::settings::{Outcome, Settings};
 use crate::archive::versions::overlay;
-use crate::container::record::Kind;
+use crate::container::Kind;
 use crate::error::{Error, Result, require};
-use crate::io::source::{ReadAt, seek_target};
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::extent_index::ExtentIndex;
-use crate::read::item::{EntryBatch, Expect, Shown};
-use crate::read::source::indexed::Indexed;
-use crate::stream::reader::Reader;
+use crate::io::ReadAt;
+use crate::platform::meta::slashed;
+use crate::read::{EntryBatch, Expect, Indexed, Shown};
+use crate::stream::Reader;
 
 /// A directory archive in a source that seeks. It decodes only the members that it needs.
 ///
@@ -42,6 +38,9 @@ pub struct Archive<S: ReadAt> {
     settings: Settings,
     /// For each stream, which of its paths no later version replaces; empty if none does.
     shown: Vec<Shown>,
+    /// Whether a path has been looked up, and all entries in path order once a second one is.
+    has_looked_up: AtomicBool,
+    by_path: OnceLock<Option<Vec<Entry>>>,
 }
 
 impl<S: ReadAt> Archive<S> {
@@ -50,11 +49,17 @@ impl<S: ReadAt> Archive<S> {
         let reader = Reader::new(source, &settings.options)?;
         Expect::Archive.check(reader.is_archive())?;
         let shown = overlay::of_archive(&reader, &EntryBudget::new(&settings.options))?;
-        Ok(Self { reader, settings: settings.clone(), shown })
+        Ok(Self {
+            reader,
+            settings: settings.clone(),
+            shown,
+            has_looked_up: false.into(),
+            by_path: OnceLock::new(),
+        })
     }
 
     /// The versions up to the one that is being read.
-    pub fn versions(&self) -> Result<Vec<crate::stream::versions::Version>> {
+    pub fn versions(&self) -> Result<Vec<crate::stream::Version>> {
         self.reader.versions()
     }
 
@@ -116,28 +121,50 @@ impl<S: ReadAt> Archive<S> {
         self.select(&self.settings)
     }
 
-    /// The entry that is stored under exactly this path, whatever the settings pick or strip.
+    /// The entry that is stored under exactly this path, whatever the settings pick or strip. The
+    /// first call scans the catalog. The second keeps all of it in memory, if the limit allows, so
+    /// that further calls decode nothing.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Entry> {
-        let (wanted, mut found) = (crate::platform::meta::slashed(path.as_ref()), None);
-        self.for_each_entry(
-            |path| *path == *wanted,
-            |entry| {
-                found = (entry.path == *wanted).then(|| entry.clone()).or(found.take());
+        let wanted = slashed(path.as_ref());
+        let mut found = None;
+        if self.has_looked_up.swap(true, Relaxed)
+            && let Some(all) = self.by_path.get_or_init(|| self.all_entries().ok())
+        {
+            let end = all.partition_point(|entry| entry.path[..] <= *wanted);
+            found = all[..end].last().filter(|entry| entry.path == *wanted).cloned();
+        } else {
+            let keep = |entry: &Entry| {
+                if entry.path == *wanted {
+                    found = Some(entry.clone());
+                }
                 Ok(())
-            },
-        )?;
+            };
+            self.for_each_entry(|path| *path == *wanted, keep)?;
+        }
         found.ok_or_else(|| no_entry(path.as_ref()))
+    }
+
+    /// All entries, sorted by the bytes of their paths.
+    fn all_entries(&self) -> Result<Vec<Entry>> {
+        let budget = EntryBudget::new(&self.settings.options);
+        let mut all = Vec::new();
+        self.for_each_entry(
+            |_| true,
+            |entry| budget.keep(entry.footprint()).map(|()| all.push(entry.clone())),
+        )?;
+        all.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(all)
     }
 
     /// The contents of an entry of this archive. Holes read as zeros, and anything but a regular
     /// file is empty.
     pub fn open(&self, entry: &Entry) -> EntryReader<'_, S> {
-        EntryReader {
-            reader: &self.reader,
-            layout: Layout::of(entry),
-            size: entry.size,
-            position: 0,
-        }
+        EntryReader { reader: &self.reader, place: Place::start_of(entry) }
+    }
+
+    /// The same as a reader that keeps the archive alive, and so can go to another thread.
+    pub fn open_owned(self: &Arc<Self>, entry: &Entry) -> OwnedEntryReader<S> {
+        OwnedEntryReader { archive: Arc::clone(self), place: Place::start_of(entry) }
     }
 
     /// Extracts the entries that the settings pick, on all cores.
@@ -199,8 +226,8 @@ impl<S: ReadAt> View<'_, S> {
         Ok((entries, picker.selection.warning()))
     }
 
-    /// The wanted groups, and a source of their data.
-    fn plan(&self) -> Result<(Groups, Indexed<&ExtentIndex<S>>)> {
+    /// The wanted entries, and just the members that they need.
+    pub(crate) fn source(&self) -> Result<EntrySource<'_>> {
         let (mut groups, reader) = (Groups::new(&self.settings), &self.archive.reader);
         self.archive
             .for_each_batch(groups.picker.selection.filter(), |batch| groups.push(batch))?;
@@ -209,90 +236,64 @@ impl<S: ReadAt> View<'_, S> {
             // A directory must be known before what is in it, even if a later version has changed it.
             groups.ready.make_contiguous().sort_by(|a, b| a[0].directories_first(&b[0]));
         }
-        let feed = Indexed::new(&reader.index, groups.ready.iter().map(|group| group[0].data()));
-        self.settings
-            .options
-            .progress
-            .0
-            .total
-            .add(feed.ranges.iter().map(|range| range.end - range.start).sum());
-        Ok((groups, feed))
-    }
-
-    fn hand_on<C: super::consumer::Consumer>(&self) -> Result<parallel::Leftovers<C>> {
-        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        parallel::run(feed, &reader.index.context, groups, Some(reader.len()), &self.settings)
+        let items = Indexed::new(&reader.index, groups.ready.iter().map(|group| group[0].data()));
+        let total = items.ranges.iter().map(|range| range.end - range.start).sum();
+        self.settings.options.progress.0.total.add(total);
+        Ok(EntrySource::Sarz(Box::new(Members {
+            items: Box::new(items),
+            context: Arc::clone(&reader.index.context),
+            groups,
+            len: Some(reader.len()),
+            settings: &self.settings,
+        })))
     }
 
     /// As [`Archive::extract`].
     pub fn extract(&self) -> Result<Outcome> {
-        Ok(self.hand_on::<Destination>()?.outcome)
-    }
-
-    /// Compares the entries with the disk, on all cores.
-    #[cfg(feature = "cli")]
-    pub(crate) fn compare(&self) -> Result<(super::compare::Differences, Outcome)> {
-        self.hand_on::<super::compare::Comparison>()
-            .map(|left| (left.consumer.take(), left.outcome))
-    }
-
-    /// Writes the entries as a tar stream, and returns any warning.
-    pub(crate) fn write_tar(&self, out: impl Write) -> Result<Option<Error>> {
-        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        let out = BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out);
-        let mut tar = TarWriter::of_archive(out, &self.settings, &groups.picker.budget);
-        let warning = ordered::run(
-            &mut OrderedDecoder::new(feed, &reader.index.context, &self.settings.options),
-            groups,
-            Some(reader.len()),
-            &mut tar,
-        )?;
-        tar.conclude(warning)
+        self.source()?.extract()
     }
 
     /// As [`Archive::write_contents`].
     pub fn write_contents(&self, out: impl Write) -> Result<()> {
-        let ((groups, feed), reader) = (self.plan()?, &self.archive.reader);
-        if groups.ready.iter().all(|group| group[0].kind != EntryKind::File) {
-            return Err(ordered::no_file());
-        }
-        let mut decoder = OrderedDecoder::new(feed, &reader.index.context, &self.settings.options);
-        let mut contents =
-            Contents::new(BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out));
-        ordered::run(&mut decoder, groups, Some(reader.len()), &mut contents)?;
-        Ok(contents.finish()?.flush()?)
+        self.source()?.write_contents(out).map(drop)
     }
 }
 
-opaque_debug!([S: ReadAt] Archive<S>, [S: ReadAt] View<'_, S>, [S: ReadAt] EntryReader<'_, S>);
+opaque_debug!([S: ReadAt] Archive<S>, [S: ReadAt] View<'_, S>);
+opaque_debug!([S: ReadAt] EntryReader<'_, S>, [S: ReadAt] OwnedEntryReader<S>);
 
 /// The contents of one entry, from [`Archive::open`].
 pub struct EntryReader<'a, S: ReadAt> {
     reader: &'a Reader<S>,
-    layout: Layout,
-    size: u64,
-    position: u64,
+    place: Place,
+}
+
+/// The contents of one entry, from [`Archive::open_owned`].
+pub struct OwnedEntryReader<S: ReadAt> {
+    archive: Arc<Archive<S>>,
+    place: Place,
 }
 
 impl<S: ReadAt> Read for EntryReader<'_, S> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let (position, room) = (self.position, buf.len() as u64);
-        let until = |end: u64| end.saturating_sub(position).min(room) as usize;
-        let count = match self.layout.extent_from(position) {
-            Some((extent, at)) if extent.start <= position => self
-                .reader
-                .read_at(&mut buf[..until(extent.end)], at + (position - extent.start))?,
-            next => io::repeat(0)
-                .read(&mut buf[..until(next.map_or(self.size, |(extent, _)| extent.start))])?,
-        };
-        self.position += count as u64;
-        Ok(count)
+        self.place.read(self.reader, buf)
+    }
+}
+
+impl<S: ReadAt> Read for OwnedEntryReader<S> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.place.read(&self.archive.reader, buf)
     }
 }
 
 impl<S: ReadAt> Seek for EntryReader<'_, S> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.position = seek_target(self.position, self.size, to)?;
-        Ok(self.position)
+        self.place.seek(to)
+    }
+}
+
+impl<S: ReadAt> Seek for OwnedEntryReader<S> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.place.seek(to)
     }
 }

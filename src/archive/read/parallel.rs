@@ -10,23 +10,19 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use super::consumer::Consumer;
-use crate::archive::catalog::groups::{Group, Groups};
-use crate::archive::catalog::layout::Layout;
+use crate::archive::catalog::{Group, Groups, Layout};
 use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::settings::{Outcome, Settings};
 use crate::codec::BLOCK_SIZE;
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::{Error, Result};
 use crate::platform::cursor::Cursor;
-use crate::read::context::DecodeContext;
-use crate::read::engine::member::{DecodedBlock, Member, MemberDecoder};
-use crate::read::engine::ordered::{Event, OrderedDecoder};
-use crate::read::engine::scratch::FilterScratch;
-use crate::read::engine::tasks::Tasks;
-use crate::read::item::{EntryBatch, Item};
-use crate::runtime::pool::Pool;
-use crate::runtime::workers::Budget;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
+use crate::read::{
+    DecodeContext, DecodedBlock, EntryBatch, Event, FilterScratch, Item, Member, MemberDecoder,
+    OrderedDecoder, Tasks,
+};
+use crate::runtime::Pool;
 
 /// Entries without contents are made in tasks of this many groups.
 const TASK: usize = 1024;
@@ -95,10 +91,6 @@ impl<C: Consumer> Drop for Sink<C> {
 
 /// What is left when all entries have been handed on.
 pub struct Leftovers<C> {
-    #[cfg_attr(
-        not(feature = "cli"),
-        allow(dead_code, reason = "only a comparison has more to tell")
-    )]
     pub consumer: Arc<C>,
     pub outcome: Outcome,
     /// Files whose contents did not all come.
@@ -128,9 +120,8 @@ pub fn run<C: Consumer>(
     let consumer = Arc::new(C::new(settings, &groups.picker.budget)?);
     // Those that put data together and those that write it share their threads.
     let mut options = settings.within_handles().options;
-    options.pool.get_or_insert_with(|| {
-        Pool::new(Budget::of(&settings.within_handles().options).light_threads())
-    });
+    let threads = options.budget().light_threads();
+    options.pool.get_or_insert_with(|| Pool::new(threads));
     let (sinks, unfinished) = Default::default();
     let mut dispatcher =
         Dispatcher { consumer, tasks: Tasks::new(&options, context), sinks, unfinished };
@@ -163,9 +154,10 @@ impl<C: Consumer> Dispatcher<C> {
                     self.accept(groups)?;
                     self.decode(member)?;
                 }
+                Item::Pause => {}
                 other => {
                     let rest = [Ok(other)].into_iter().chain(&mut feed);
-                    reached = reached.max(self.extent(
+                    reached = reached.max(self.reassemble(
                         OrderedDecoder::new(rest, &self.tasks.decoders.context, options),
                         groups,
                     )?);
@@ -189,7 +181,7 @@ impl<C: Consumer> Dispatcher<C> {
     }
 
     /// Hands on data that has to be put together in order, and returns where it ends.
-    fn extent(
+    fn reassemble(
         &mut self,
         mut decoder: OrderedDecoder<impl Iterator<Item = Result<Item>>>,
         groups: &mut Groups,

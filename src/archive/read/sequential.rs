@@ -1,94 +1,48 @@
 //! The operations on a whole archive that need no index.
 
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
 use super::indexed::Archive;
-use super::{ordered, parallel};
-use crate::archive::catalog::groups::Groups;
-use crate::archive::create::Sources;
+use super::parallel;
+use super::source::EntrySource;
+use crate::archive::catalog::Groups;
 use crate::archive::extract::Destination;
-use crate::archive::format::tar::TarWriter;
 use crate::archive::settings::{Outcome, Settings};
-use crate::config::options::Options;
-use crate::container::record::{HEADER_LEN, Header, marks};
+use crate::config::Options;
+use crate::container::{HEADER_LEN, Header, marks};
 use crate::error::Result;
-use crate::io::source::ReadAt;
-use crate::io::spool::Spool;
-use crate::read::context::DecodeContext;
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::item::Expect;
-use crate::read::source::salvage::SalvageSource;
-use crate::read::source::sequential::Sequential;
-
-/// Writes an archive of `inputs` and all below them to `out`, which must not be a file among them.
-///
-/// A path below the working directory is stored as it is given. Absolute paths and paths with `..`
-/// are named from the deepest directory that holds them all. Symbolic links are stored as links.
-/// With [`crate::config::options::Format::Gzip`] the archive is a `.tar.gz`. The module has an example.
-pub fn create(
-    inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
-    out: impl Write,
-    settings: &Settings,
-) -> Result<Outcome> {
-    let inputs: Vec<_> = inputs.into_iter().map(Into::into).collect();
-    Sources::find(&inputs, settings)?.write(out)
-}
+use crate::format::name_foreign;
+use crate::io::{ReadAt, Spool};
+use crate::read::{
+    DecodeContext, Event, Expect, FilterScratch, OrderedDecoder, SalvageSource, Sequential,
+};
 
 /// Extracts the archive in `input`, on all cores. The module has an example.
 ///
 /// Nothing outside the destination is touched, and a file gets its name only when it is whole.
 /// Owners, set-id bits and devices are restored only for root.
 pub fn extract(input: impl Read, settings: &Settings) -> Result<Outcome> {
-    match open(input, settings)? {
-        Opened::Stream(input) => Ok(hand_on::<Destination>(input, settings)?.outcome),
-        Opened::Versions(archive) => archive.extract(),
-    }
+    with_entries(input, settings, |entries| entries.extract())
 }
 
-/// An archive that has come in a stream.
-enum Opened<R> {
-    Stream(R),
-    /// Its latest version lies at its end, so all of it has been spooled.
-    Versions(Box<Archive<Spool>>),
-}
-
-fn open<R: Read>(mut input: R, settings: &Settings) -> Result<Opened<impl Read + use<R>>> {
+/// Has `work` read the archive in `input`. If it has versions, the latest lies at its end, so all of
+/// it is spooled first.
+fn with_entries<T>(
+    mut input: impl Read,
+    settings: &Settings,
+    work: impl FnOnce(EntrySource) -> Result<T>,
+) -> Result<T> {
     let mut head = Vec::new();
     input.by_ref().take(HEADER_LEN as u64).read_to_end(&mut head)?;
-    let has_notice = head
-        .first_chunk()
-        .is_some_and(|bytes| Header::parse(bytes).is_ok_and(|header| header.has(marks::VERSIONED)));
-    let (mut input, mut copy) = (io::Cursor::new(head).chain(input), Spool::default());
-    if !has_notice && settings.options.version.is_none() {
-        return Ok(Opened::Stream(input));
+    let has_versions =
+        Header::at_start_of(&head).is_some_and(|header| header.has(marks::VERSIONED));
+    let input = io::Cursor::new(head).chain(input);
+    if has_versions || settings.options.version.is_some() {
+        work(Archive::new(Spool::of(input)?, settings)?.select(settings).source()?)
+    } else {
+        work(EntrySource::sequential(input, settings))
     }
-    io::copy(&mut input, &mut copy)?;
-    Ok(Opened::Versions(Box::new(Archive::new(copy, settings)?)))
-}
-
-fn hand_on<C: super::consumer::Consumer>(
-    input: impl Read,
-    settings: &Settings,
-) -> Result<parallel::Leftovers<C>> {
-    let context = DecodeContext::new(&settings.options);
-    parallel::run(
-        Sequential::new(input, Expect::Archive, &context),
-        &context,
-        Groups::new(settings),
-        None,
-        settings,
-    )
-}
-
-/// Compares the archive in `input` with the disk, on all cores.
-#[cfg(feature = "cli")]
-pub fn compare(
-    input: impl Read,
-    settings: &Settings,
-) -> Result<(super::compare::Differences, Outcome)> {
-    hand_on::<super::compare::Comparison>(input, settings)
-        .map(|left| (left.consumer.take(), left.outcome))
 }
 
 /// Writes the archive in `input` to `out` as a tar stream, in the form of [`Settings::tar_format`].
@@ -102,29 +56,7 @@ pub fn compare(
 /// # Ok::<(), sarz::Error>(())
 /// ```
 pub fn write_tar(input: impl Read, out: impl Write, settings: &Settings) -> Result<()> {
-    to_tar(input, out, settings).map(drop)
-}
-
-/// The same, and returns any warning.
-pub fn to_tar(
-    input: impl Read,
-    out: impl Write,
-    settings: &Settings,
-) -> Result<Option<crate::error::Error>> {
-    let input = match open(input, settings)? {
-        Opened::Stream(input) => input,
-        Opened::Versions(archive) => return archive.select(settings).write_tar(out),
-    };
-    let groups = Groups::new(settings);
-    let out = BufWriter::with_capacity(crate::archive::OUTPUT_BUFFER, out);
-    let mut tar = TarWriter::of_archive(out, settings, &groups.picker.budget);
-    let warning = ordered::run(
-        &mut decoder(input, Expect::Archive, &settings.options),
-        groups,
-        None,
-        &mut tar,
-    )?;
-    tar.conclude(warning)
+    with_entries(input, settings, |entries| entries.write_tar(out)).map(drop)
 }
 
 /// Checks every byte of a sarz file or directory archive, on all cores.
@@ -143,15 +75,27 @@ pub fn verify(input: impl Read, options: &Options) -> Result<()> {
 
 /// The same, and returns whether the file joins plain data and directory archives.
 pub fn check(input: impl Read, options: &Options) -> Result<bool> {
-    let mut decoder = decoder(input, Expect::Either, options);
-    (decoder.checking, decoder.feed.all_versions) = (true, true);
-    ordered::run(&mut decoder, Groups::new(&Settings::new(options)), None, &mut ordered::Discard)?;
-    Ok(decoder.feed.seen == [true; 2])
-}
-
-fn decoder<R: Read>(input: R, expect: Expect, options: &Options) -> OrderedDecoder<Sequential<R>> {
     let context = DecodeContext::new(options);
-    OrderedDecoder::new(Sequential::new(input, expect, &context), &context, options)
+    let mut decoder =
+        OrderedDecoder::new(Sequential::new(input, Expect::Either, &context), &context, options);
+    (decoder.checking, decoder.feed.all_versions) = (true, true);
+    let mut groups = Groups::new(&Settings::new(options));
+    let mut scratch = FilterScratch::default();
+    let mut reached = 0;
+    while let Some(event) = decoder.next_event().map_err(name_foreign)? {
+        match event {
+            Event::Entries(batch) => groups.push(&batch)?,
+            Event::Passed(end) => reached = end,
+            Event::Data(block, _) => {
+                block.bytes(&mut scratch)?;
+                reached = block.range().end;
+            }
+        }
+        groups.pass(reached);
+        groups.ready.clear();
+    }
+    groups.finish(reached)?;
+    Ok(decoder.feed.seen == [true; 2])
 }
 
 /// What came of salvaging a directory archive.
@@ -206,7 +150,7 @@ pub fn salvage(source: impl ReadAt, settings: &Settings) -> Result<Salvaged> {
     Expect::Archive.check(intact.archive)?;
     intact.shown = crate::archive::versions::overlay::of_remains(
         &intact,
-        &crate::archive::catalog::budget::EntryBudget::new(&settings.options),
+        &crate::archive::catalog::EntryBudget::new(&settings.options),
     )?;
     let left = parallel::run::<Destination>(
         &mut intact,

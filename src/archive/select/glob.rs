@@ -8,8 +8,6 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use std::str::Chars;
 
-pub use super::trie::{Globs, State};
-
 /// Braces may nest so deep, which bounds the recursion.
 const MAX_NESTING: usize = 128;
 

@@ -7,11 +7,12 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::glob::{Dialect, Globs, State, Token};
+use super::glob::{Dialect, Token};
+use super::trie::{Globs, State};
 use crate::archive::settings::Settings;
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::meta::{path_of, slashed};
-use crate::util::text::printable;
 
 /// The names in a pattern, with one slash between them.
 fn normalize(pattern: &Path) -> Vec<u8> {
@@ -148,7 +149,6 @@ impl Exclusions {
     }
 }
 
-#[cfg(feature = "cli")]
 impl Settings {
     /// A warning for each `!name` among the `patterns` to exclude that will not do what it seems to.
     pub(crate) fn negation_warnings(patterns: &[PathBuf]) -> Vec<String> {

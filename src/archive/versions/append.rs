@@ -6,19 +6,20 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::increment::{Increment, advise_repacking};
-use crate::archive::create::{Audience, Sources, until_whole};
+use crate::archive::create::Audience;
+use crate::archive::create::sources::{Sources, until_whole};
 use crate::archive::settings::{Outcome, Settings};
-use crate::container::commit::{self, Tail};
-use crate::container::fetch::read_header;
-use crate::container::record::{HEADER_LEN, PARITY_ID};
-use crate::container::table::Table;
+use crate::container::{HEADER_LEN, PARITY_ID, Table, Tail, commit, read_header};
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::source::{At, Joined, ReadAt};
+use crate::io::{At, Joined, ReadAt};
 use crate::platform::dir::Dir;
 use crate::platform::meta::{self, Meta, Settable};
 use crate::platform::temp::{Addition, Temp};
 use crate::platform::{acl, file};
-use crate::util::text::printable;
+
+#[cfg(feature = "parity")]
+use crate::envelope::parity::writer::append_parity;
 
 /// Appends a version to the archive at `path`, or makes the archive. In it, `inputs` are as they are
 /// now, deletions included, and all other paths carry over. So does what cannot be read, and an input
@@ -86,8 +87,9 @@ fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcom
                 // Some file systems keep no modes.
                 _ = file.set_mode(0o666 & !meta::umask());
             }
-            if let Some(trailer) = &settings.trailer {
-                trailer.0(file, 0, &settings.options, &mut file)?;
+            #[cfg(feature = "parity")]
+            if let Some(share) = settings.parity {
+                append_parity(file, 0, share, &mut file, &settings.options)?;
             }
             Ok(outcome)
         })
@@ -149,7 +151,7 @@ fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> 
         // Readers know a file by its first header, which the index does not need.
         read_header(file, 0).map_err(advise_repacking)?;
         let has_parity = table.streams.iter().any(|stream| stream.end.stream_id == PARITY_ID);
-        if has_parity && settings.trailer.is_none() {
+        if has_parity && settings.parity.is_none() {
             warn("earlier versions have parity, and this one gets none");
         }
     }
@@ -170,6 +172,7 @@ fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> 
         }
         Ok(())
     };
+    #[cfg_attr(not(feature = "parity"), allow(unused_mut, unused_variables))]
     let (mut addition, mut outcome) = until_whole(&without(file, settings)?, |settings| {
         let mut out = Uncommitted { addition: Addition::new(file, start)?, held: Vec::new() };
         let (_, outcome) = increment.write(inputs, &mut out, settings, &mut restrict)?;
@@ -178,8 +181,9 @@ fn append(file: &File, path: &Path, inputs: &[PathBuf], settings: &Settings) -> 
         out.addition.commit()?;
         Ok((out.addition, outcome))
     })?;
-    if let Some(trailer) = &settings.trailer {
-        let added = trailer.0(file, start, &settings.options, &mut addition);
+    #[cfg(feature = "parity")]
+    if let Some(share) = settings.parity {
+        let added = append_parity(file, start, share, &mut addition, &settings.options);
         if let Err(error) = added.and_then(|()| Ok(addition.commit()?)) {
             let error = error.during("the version is stored, but without its parity");
             outcome.failures.push(error.about(path));
@@ -204,7 +208,7 @@ fn clear_tail(file: &File, path: &Path, committed: u64) -> Result<String> {
         Tail::Damaged => {
             return Err(Error::damaged("a committed version is not whole, so nothing is added"));
         }
-        Tail::Unsealed(end) => {
+        Tail::Uncommitted(end) => {
             file::write_at(file, &end.to_bytes(), committed + end.position)
                 .and_then(|()| file::sync_data(file))?;
             return Ok(

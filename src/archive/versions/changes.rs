@@ -4,65 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
+use crate::archive::difference::{Aspect, Difference};
 use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::read::indexed::Archive;
 use crate::error::Result;
-use crate::io::source::ReadAt;
-
-/// How a path differs in what is newer.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Difference {
-    /// In these respects.
-    Changed(Vec<Aspect>),
-    /// It is gone.
-    Missing,
-    /// It has come.
-    New,
-}
-
-/// A respect in which an entry has changed. It displays as a word or two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Aspect {
-    /// What kind of entry it is. Nothing else is compared then.
-    Type,
-    /// Where a symbolic link leads.
-    Target,
-    /// The numbers of a device.
-    Device,
-    /// The permissions.
-    Mode,
-    /// The user or the group.
-    Owner,
-    /// When a regular file was modified.
-    Time,
-    /// The extended attributes and access control lists.
-    Attributes,
-    /// Which other names the file has. Only a comparison with the disk looks at this.
-    HardLink,
-    /// The length of the contents.
-    Size,
-    /// The contents, at the same size.
-    Contents,
-}
-
-impl std::fmt::Display for Aspect {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Type => "type",
-            Self::Target => "target",
-            Self::Device => "device",
-            Self::Mode => "mode",
-            Self::Owner => "owner",
-            Self::Time => "time",
-            Self::Attributes => "attributes",
-            Self::HardLink => "hard link",
-            Self::Size => "size",
-            Self::Contents => "contents",
-        })
-    }
-}
+use crate::io::ReadAt;
 
 impl<S: ReadAt> Archive<S> {
     /// What differs in `newer`, which is usually a later version of the same file, among the entries
@@ -142,7 +88,7 @@ fn agree(
     let mut extents: Vec<_> =
         old.extents().chain(new.extents()).map(|(extent, _)| extent).collect();
     extents.sort_unstable_by_key(|extent| extent.start);
-    crate::util::range::coalesce(&mut extents, 0);
+    crate::util::coalesce(&mut extents, 0);
     let mut buffer = vec![0; 2 * PIECE.min(old.size) as usize];
     for extent in extents {
         ours.seek(SeekFrom::Start(extent.start))?;

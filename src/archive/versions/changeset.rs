@@ -3,19 +3,16 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::archive::catalog::budget::{EntryBudget, Held};
-use crate::archive::catalog::encoding::{self, Parser};
+use crate::archive::catalog::{EntryBudget, Held, Parser, encoding};
 use crate::archive::create::origins::{ORIGINS, Origins};
 use crate::archive::create::previous::{Previous, Stored};
 use crate::archive::entry::{Entry, Relation, path_order};
-use crate::container::fetch::read_payload;
-use crate::container::record::{Header, Kind};
-use crate::container::table::Stream;
+use crate::container::{Header, Kind, Stream, read_payload};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::format::sarz::batch::BatchCoder;
-use crate::io::source::ReadAt;
-use crate::read::item::EntryBatch;
-use crate::stream::reader::Reader;
+use crate::io::ReadAt;
+use crate::read::EntryBatch;
+use crate::stream::Reader;
 
 /// The stamps in one record.
 const STAMPS: usize = 1 << 20;

@@ -6,16 +6,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::archive::catalog::encoding::{self, Parser};
-use crate::archive::catalog::groups::Picker;
+use crate::archive::catalog::{Parser, Picker, encoding};
 use crate::archive::entry::{Entry, EntryKind};
 use crate::archive::settings::Settings;
-use crate::container::record::Kind;
-use crate::container::table::Stream;
+use crate::container::{Kind, Stream};
 use crate::error::Result;
-use crate::io::source::ReadAt;
-use crate::read::item::Expect;
-use crate::stream::reader::Reader;
+use crate::io::ReadAt;
+use crate::read::Expect;
+use crate::stream::Reader;
 
 /// What a version did to a path.
 #[derive(Clone, Copy, PartialEq, Eq)]

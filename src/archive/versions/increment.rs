@@ -7,25 +7,25 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::changeset::{self, trailing_records};
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::create::Sources;
+use crate::archive::catalog::EntryBudget;
 use crate::archive::create::previous::{Previous, Stored};
+use crate::archive::create::sources::Sources;
 use crate::archive::entry::Entry;
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::format::sarz::batch::BatchCoder;
-use crate::io::source::ReadAt;
+use crate::format::sarz::packer::Packer;
+use crate::io::ReadAt;
 use crate::platform::dir::split;
-use crate::read::item::Expect;
-use crate::stream::base::{self, Damage};
-use crate::stream::reader::Reader;
-use crate::write::pipeline::Packer;
+use crate::read::Expect;
+use crate::stream::{Damage, Reader, base};
+use crate::write::Compressor;
 
 /// Files that are gone, and like no new one, are still offered to those up to this many times their size.
 const UNLIKELY: u64 = 8;
 
 /// Writes to `out` only how `inputs` differ from the archive `base`: the next version, as a file by
-/// itself. To read it, join it to its base with [`crate::io::source::Joined`]. See [`crate::archive::update`].
+/// itself. To read it, join it to its base with [`crate::io::Joined`]. See [`crate::archive::update`].
 ///
 /// ```
 /// use sarz::archive::{self, Archive, Settings};
@@ -92,9 +92,9 @@ impl<S: ReadAt> Increment<S> {
         let time = settings.fixed_time.unwrap_or_else(base::now);
         let (sources, mut packer) = loop {
             let sources = Sources::find_changes(inputs, settings, Some(&self.previous))?;
-            let past = self.base.as_ref().map(base::base_of).unwrap_or_default();
-            let mut packer = Packer::new(&mut out, sources.recipe()?, options, true)
-                .version(past, time)
+            let builds_on = self.base.as_ref().map(base::base_of).unwrap_or_default();
+            let mut packer = Packer::new(sources.recipe()?, options, true)
+                .version(builds_on, time)
                 .bounding_history();
             packer.start(Some(sources.total()))?;
             let Some(base) = &self.base else { break (sources, packer) };
@@ -106,7 +106,7 @@ impl<S: ReadAt> Increment<S> {
         };
         prepare(&sources)?;
         options.progress.0.total.add(sources.total());
-        sources.submit(&mut packer)?;
+        sources.submit(&mut packer, &mut out)?;
 
         let entries = sources.entries();
         let since = &sources.since;
@@ -121,7 +121,9 @@ impl<S: ReadAt> Increment<S> {
             (self.previous.entries.len() + added - since.removed.len()) as u64,
             records,
         );
-        let spill_error = packer.end()?.matcher.and_then(|matcher| matcher.history.spill_error);
+        packer.finish(&mut out)?;
+        let spill_error =
+            packer.into_base().matcher.and_then(|matcher| matcher.history.spill_error);
 
         let mut outcome = sources.outcome();
         outcome

@@ -7,11 +7,9 @@
 pub mod append;
 pub mod changes;
 mod changeset;
-#[cfg(feature = "cli")]
 pub mod history;
 pub mod increment;
 pub mod overlay;
 pub mod repack;
 mod replay;
-#[cfg(feature = "cli")]
 pub mod salvage;

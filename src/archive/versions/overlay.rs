@@ -3,14 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::encoding;
-use crate::container::record::Kind;
+use crate::archive::catalog::{EntryBudget, encoding};
+use crate::container::Kind;
 use crate::error::Result;
-use crate::io::source::ReadAt;
-use crate::read::item::{EntryBatch, Shown};
-use crate::read::source::salvage::SalvageSource;
-use crate::stream::reader::Reader;
+use crate::io::ReadAt;
+use crate::read::{EntryBatch, SalvageSource, Shown};
+use crate::stream::Reader;
 
 /// For each path that a version names: the streams whose entries for it that takes away.
 #[derive(Default)]

@@ -6,27 +6,23 @@ use std::time::UNIX_EPOCH;
 
 use super::changeset::{Changeset, trailing_records};
 use super::replay::{Delta, Replay};
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::encoding;
-use crate::archive::create::is_wide;
+use crate::archive::catalog::{EntryBudget, encoding};
+use crate::archive::create::sources::is_wide;
 use crate::archive::entry::{Entry, Relation};
 use crate::archive::settings::{Outcome, Settings};
-use crate::config::options::Options;
-use crate::container::record::marks;
-use crate::dedup::deduplicator::DedupedMember;
+use crate::config::Options;
+use crate::container::marks;
 use crate::error::{Error, Result};
 use crate::format::sarz::batch::BatchCoder;
-use crate::io::source::ReadAt;
+use crate::format::sarz::coder::Beside;
+use crate::format::sarz::levels::{PROFILE, WIDE_PROFILE};
+use crate::format::sarz::packer::{Base, Packer};
+use crate::io::ReadAt;
 use crate::platform::buffer::Buffer;
-use crate::read::engine::ordered::OrderedDecoder;
-use crate::read::item::Expect;
-use crate::read::source::indexed::Indexed;
-use crate::runtime::pool::Pool;
-use crate::runtime::workers::Budget;
-use crate::stream::base;
-use crate::stream::reader::Reader;
-use crate::write::pipeline::{Base, Packer};
-use crate::write::task::MemberInput;
+use crate::read::{Expect, Indexed, OrderedDecoder};
+use crate::runtime::Pool;
+use crate::stream::{Reader, base};
+use crate::write::{Compressor, Contents, MemberInput};
 
 /// Writes to `out` the `last` this many versions of `source`, or all, compressed as the settings say and
 /// with only the entries that they pick. Nothing of the others is left in it. `source` may also
@@ -86,7 +82,7 @@ pub fn repack(
 /// The settings for writing and the options for reading, which share their workers through all versions.
 pub(crate) fn prepare(settings: &Settings) -> Result<(Settings, Options)> {
     let mut settings = settings.clone();
-    let threads = Budget::of(&settings.options).threads;
+    let threads = settings.options.budget().threads;
     settings.options.pool.get_or_insert_with(|| Pool::new(threads));
     let mut reading = base::reading(&settings.options)?;
     reading.version = settings.options.version;
@@ -119,12 +115,12 @@ pub(crate) struct Repacker<'a, W> {
     /// The marks that any stream of the source has.
     marks: u8,
     is_archive: bool,
-    past: Base,
+    builds_on: Base,
 }
 
 impl<'a, W: Write> Repacker<'a, W> {
     pub fn new(out: W, settings: &'a Settings, marks: u8, is_archive: bool) -> Self {
-        Self { out, settings, marks, is_archive, past: Base::default() }
+        Self { out, settings, marks, is_archive, builds_on: Base::default() }
     }
 
     /// Writes a version of a tree. `read` is asked for the contents, by their ranges in the source.
@@ -150,11 +146,12 @@ impl<'a, W: Write> Repacker<'a, W> {
         let total = ranges.iter().map(|range| range.end - range.start).sum();
         let is_long = options.long || self.marks & marks::MAPPED != 0;
         let is_wide = self.is_archive && is_wide(delta.entries.len(), total);
-        let recipe = options.clone().long(is_long).recipe_for(is_wide)?;
-        let mut packer = Packer::new(&mut self.out, recipe, options, self.is_archive);
+        let recipe =
+            options.clone().long(is_long).recipe(if is_wide { &WIDE_PROFILE } else { &PROFILE })?;
+        let mut packer = Packer::new(recipe, options, self.is_archive);
         if self.marks & marks::VERSIONED != 0 {
             let time = self.settings.fixed_time.or(time).unwrap_or_else(base::now);
-            packer = packer.version(std::mem::take(&mut self.past), time);
+            packer = packer.version(std::mem::take(&mut self.builds_on), time);
             let coder = BatchCoder::new(&recipe, options.verify);
             let stamps: Vec<_> = delta.entries.iter().map(|entry| entry.stamp).collect();
             let records =
@@ -165,6 +162,7 @@ impl<'a, W: Write> Repacker<'a, W> {
         packer.start(None)?;
         let mut members = Members {
             packer,
+            out: &mut self.out,
             entries: &delta.entries,
             member: Buffer::default(),
             filled: 0,
@@ -173,7 +171,8 @@ impl<'a, W: Write> Repacker<'a, W> {
         };
         read(&ranges, &mut |bytes| members.write(bytes))?;
         members.submit(true)?;
-        self.past = members.packer.end()?;
+        members.packer.finish(members.out)?;
+        self.builds_on = members.packer.into_base();
         Ok(())
     }
 }
@@ -194,8 +193,9 @@ fn close_gaps(entries: &mut [Entry]) -> Vec<Range<u64>> {
 }
 
 /// Cuts data into members, each with the entries that start in it.
-struct Members<'a, W> {
-    packer: Packer<W>,
+struct Members<'a> {
+    packer: Packer,
+    out: &'a mut dyn Write,
     /// Those that are still to come.
     entries: &'a [Entry],
     member: Buffer<u8>,
@@ -205,7 +205,7 @@ struct Members<'a, W> {
     total: u64,
 }
 
-impl<W: Write> Members<'_, W> {
+impl Members<'_> {
     fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
         let size = self.packer.recipe().member_size;
         while !bytes.is_empty() {
@@ -213,7 +213,7 @@ impl<W: Write> Members<'_, W> {
                 self.submit(false)?;
             }
             if self.filled == 0 {
-                self.member = self.packer.buffer();
+                self.member = self.packer.buffer(self.out)?;
                 self.member.reuse((self.total - self.passed).min(size as u64) as usize)?;
             }
             let count = std::io::Read::read(&mut bytes, &mut self.member[self.filled..])?;
@@ -230,6 +230,7 @@ impl<W: Write> Members<'_, W> {
         let count = self.entries.partition_point(|entry| is_last || entry.start < self.passed);
         let entries = self.entries.split_off(..count).unwrap_or_default();
         let batches = encoding::write(entries.iter());
-        self.packer.submit(MemberInput::Deduped(DedupedMember { batches, map: None, unique }))
+        let contents = Contents::Ready(unique, Beside { batches, map: None });
+        self.packer.submit_with_entries(self.out, MemberInput::new(contents))
     }
 }

@@ -6,10 +6,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::changeset::Changeset;
-use crate::archive::catalog::budget::EntryBudget;
+use crate::archive::catalog::EntryBudget;
 use crate::archive::create::origins::Origins;
 use crate::archive::entry::{Entry, EntryKind, Relation, path_order, relate};
-use crate::archive::select::pattern::Selection;
+use crate::archive::select::Selection;
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::meta::path_of;

@@ -10,21 +10,18 @@ use std::ops::Range;
 use super::changeset::Changeset;
 use super::repack::{Repacker, Take, first_kept, prepare};
 use super::replay::Replay;
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::catalog::encoding::Parser;
+use crate::archive::catalog::{EntryBudget, Parser};
 use crate::archive::entry::Entry;
 use crate::archive::read::sequential::Salvaged;
 use crate::archive::settings::{Outcome, Settings};
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::{Error, Result};
-use crate::io::source::ReadAt;
-use crate::read::context::DecodeContext;
-use crate::read::engine::member::DecodedBlock;
-use crate::read::engine::ordered::{Event, OrderedDecoder};
-use crate::read::engine::scratch::FilterScratch;
-use crate::read::source::salvage::SalvageSource;
-use crate::stream::encoder::Encoder;
-use crate::util::range::RangeSet;
+use crate::io::ReadAt;
+use crate::read::{
+    DecodeContext, DecodedBlock, Event, FilterScratch, OrderedDecoder, SalvageSource,
+};
+use crate::stream::Encoder;
+use crate::util::RangeSet;
 
 /// As [`super::repack::repack`], for a file that may be damaged. Plain data is written only if none of
 /// it is lost, and then as its latest version alone.

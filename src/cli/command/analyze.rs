@@ -5,42 +5,42 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::list::insert_text;
-use crate::cli::files::input::{Input, display_name};
+use crate::cli::files::input::Input;
 use crate::cli::files::output::Output;
-use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Exit, Status};
-use crate::cli::ui::progress::Meter;
+use crate::cli::flags::Work;
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Status, display_name, insert_text};
 use crate::codec::Codec;
-use crate::config::options::Format;
+use crate::error::text::{printable, size};
+use crate::io::Inspected;
 use crate::platform::meta::bytes_of;
-use crate::runtime::progress::Progress;
-use crate::stream::encoder;
-use crate::util::text::{printable, size};
-use crate::write::analyze::{Analysis, ChunkAnalysis};
+use crate::runtime::Progress;
+use crate::stream::{Encoder, encoder};
+use crate::write::{Analysis, ChunkAnalysis};
 
 const BAR: usize = 40;
 
 /// Analyzes one input.
-pub fn run(args: &Args, path: &Path) -> Exit {
-    let input = Input::open(&args.located(path))?;
-    args.begin(Work::ANALYZE);
-    let mut meter = Meter::start(args, path, None, false);
-    let options = args.options(&meter.progress);
-    let other = match args.format {
-        Some(Format::Gzip) => None,
-        _ => Some(args.options(&Progress::new()).long(!options.long)),
-    };
-    let analysis =
-        encoder::analyze(input.slices(args, &options.progress)?, &options, other.as_ref())?;
+pub fn run(session: &Session, path: &Path) -> Exit {
+    let input = Input::open(&session.located(path))?;
+    session.begin(Work::ANALYZE);
+    let mut meter = session.meter(path, None, false);
+    let options = session.options(&meter.progress);
+    // What stops only the comparison, such as a limit, leaves the account itself of use.
+    let other_options = session.options(&Progress::new()).long(!options.long);
+    let mut other = Encoder::new(io::sink(), &other_options).ok();
+    let copy = |bytes: &[u8]| _ = other.take_if(|other| other.write_all(bytes).is_err());
+    let data = Inspected(input.slices(&session.parts.range, &options.progress)?, copy);
+    let analysis = encoder::analyze(data, &options)?;
+    let other_size =
+        other.and_then(|other| other.finish().ok()).map(|_| other_options.progress.stored());
     let stored = meter.progress.stored();
-    let saving = analysis
-        .other_size
-        .map(|other| if options.long { [other, stored] } else { [stored, other] });
+    let saving =
+        other_size.map(|other| if options.long { [other, stored] } else { [stored, other] });
     meter.stop();
     let (out, totals) =
         (&mut BufWriter::new(Output::standard()?), [meter.progress.raw(), meter.progress.stored()]);
-    if args.out.json {
+    if session.out.json {
         writeln!(out, "{}", to_json(path, totals, &analysis, saving))?;
     } else {
         draw(out, display_name(path), totals, &analysis)?;
@@ -63,7 +63,7 @@ pub fn run(args: &Args, path: &Path) -> Exit {
 
 /// For each part: its name, the bytes of input that it stands for, and its bits of output.
 fn parts(stored: u64, Analysis { report, chunks, .. }: &Analysis) -> [(&'static str, u64, u64); 5] {
-    let sorted = || chunks.iter().filter(|chunk| chunk.codec == Some(Codec::Bwt));
+    let sorted = || chunks.iter().filter(|chunk| chunk.codec == Codec::Bwt.name());
     let sorted_bits = sorted().map(|chunk| 8 * chunk.stored).sum();
     let coded = report.literal_bits + report.length_bits + report.offset_bits + sorted_bits;
     [
@@ -73,10 +73,6 @@ fn parts(stored: u64, Analysis { report, chunks, .. }: &Analysis) -> [(&'static 
         ("sorted", sorted().map(|chunk| chunk.size).sum(), sorted_bits),
         ("headers", 0, (8 * stored).saturating_sub(coded)),
     ]
-}
-
-fn codec_name(chunk: &ChunkAnalysis) -> &'static str {
-    chunk.codec.map_or("deflate", Codec::name)
 }
 
 fn filter_names(chunk: &ChunkAnalysis) -> Vec<String> {
@@ -108,7 +104,7 @@ fn to_json(
     let describe = |offset: &mut u64, chunk: &ChunkAnalysis| {
         let start = std::mem::replace(offset, *offset + chunk.size);
         Some(
-            json!({"offset": start, "size": chunk.size, "compressed_size": chunk.stored, "codec": codec_name(chunk), "filters": filter_names(chunk)}),
+            json!({"offset": start, "size": chunk.size, "compressed_size": chunk.stored, "codec": chunk.codec, "filters": filter_names(chunk)}),
         )
     };
     let mut object = serde_json::Map::new();
@@ -169,7 +165,7 @@ fn draw(
         } else {
             first.to_string()
         };
-        let (codec, filters) = (codec_name(&run[0]), filter_names(&run[0]).join(", "));
+        let (codec, filters) = (run[0].codec, filter_names(&run[0]).join(", "));
         writeln!(
             out,
             "{numbers:<14} {:>11} {:>8.3}  {codec:<9} {filters}",

@@ -3,23 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::archive::create::{Audience, Sources, until_whole};
+use crate::archive::create::Audience;
+use crate::archive::create::sources::{Sources, until_whole};
 use crate::archive::versions::increment::Increment;
 use crate::archive::{self, Settings};
-use crate::cli::bases::{self, Chain};
-use crate::cli::files::output::{Durable, MetadataFrom, Output};
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Exit, Failure, Status, report_entries, say};
-use crate::cli::ui::progress::Meter;
+use crate::cli::files::metadata::MetadataFrom;
+use crate::cli::files::output::{Durable, Output};
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Failure, Status, say};
 use crate::error::Remedy;
+use crate::error::text::printable;
+use crate::open::Chain;
 use crate::platform::dir::names_open_file;
 use crate::platform::meta::{FileType, Meta};
-use crate::util::text::printable;
 
 /// The first input on the command line that is a pipe or a device, and whether it can hardly be meant
 /// as a node of the tree.
-pub fn named_stream(args: &Args) -> Option<(&Path, bool)> {
-    args.inputs.iter().zip(args.located_inputs()).find_map(|(input, place)| {
+pub fn named_stream(session: &Session) -> Option<(&Path, bool)> {
+    session.inputs.iter().zip(session.located_inputs()).find_map(|(input, place)| {
         let is_for_contents = match Meta::at(&place).map(|meta| meta.file_type) {
             Err(_) if input == Path::new("-") => true,
             Ok(FileType::BlockDevice) => true,
@@ -31,35 +32,35 @@ pub fn named_stream(args: &Args) -> Option<(&Path, bool)> {
 }
 
 /// Writes an archive of `inputs`, which are relative to `base` if that is given.
-pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Output) -> Exit {
-    if let (Some((input, true)), None) = (named_stream(args), base) {
-        args.warn(format_args!(
+pub fn archive(session: &Session, inputs: &[PathBuf], base: Option<&Path>, output: Output) -> Exit {
+    if let (Some((input, true)), None) = (named_stream(session), base) {
+        session.warn(format_args!(
             "{}: an archive does not hold what a pipe or a device yields; compress it by itself",
             printable(input)
         ));
     }
-    let meter = Meter::start(args, &output.path, None, output.is_terminal() || args.out.verbose);
-    let mut settings = args.settings(&meter.progress)?;
+    let meter = session.meter(&output.path, None, output.is_terminal() || session.out.verbose);
+    let mut settings = session.settings(&meter.progress)?;
     if let Some(base) = base {
-        settings.typed_in = Some(args.trees.directory.clone().unwrap_or_default());
+        settings.typed_in = Some(session.trees.directory.clone().unwrap_or_default());
         settings.input_directories.clear();
         settings = settings.directory(base);
     }
-    let chain = bases::open(args)?;
-    let (output, sources, outcome) = write(args, inputs, chain.as_ref(), &settings, output)?;
-    let removes = args.removes() && output.is_new_file();
+    let chain = session.bases()?;
+    let (output, sources, outcome) = write(session, inputs, chain.as_ref(), &settings, output)?;
+    let removes = session.removes() && output.is_new_file();
     if removes {
-        output.protect(args)?;
+        output.protect(session)?;
     }
     let public = sources.audience == Audience::Everyone;
     output.finish(MetadataFrom::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
     let is_exact = outcome.warnings.is_empty();
-    let status = report_entries(outcome, args);
+    let status = session.report(outcome);
     if !removes {
         return Ok(status);
     } else if status == Status::Done && !is_exact {
-        args.warn(
+        session.warn(
             "nothing is removed, since the archive does not hold all that is known of the files",
         );
         return Ok(status);
@@ -67,12 +68,12 @@ pub fn archive(args: &Args, inputs: &[PathBuf], base: Option<&Path>, output: Out
         say("the archive is incomplete, so nothing is removed");
         return Ok(status);
     }
-    Ok(report_entries(sources.remove()?, args))
+    Ok(session.report(sources.remove()?))
 }
 
 /// Writes all but the end of the output. If a file is torn, a new file is started afresh without it.
 fn write(
-    args: &Args,
+    session: &Session,
     inputs: &[PathBuf],
     chain: Option<&Chain>,
     settings: &Settings,
@@ -102,9 +103,10 @@ fn write(
         let mut is_used = false;
         until_whole(settings, |settings| {
             if std::mem::replace(&mut is_used, true) {
-                let fresh = Output::open(args, Some(&output.path), &[]);
-                output =
-                    fresh.and_then(|fresh| fresh.wrapped(args)).map_err(|failure| failure.error)?;
+                let fresh = Output::open(session, Some(&output.path), &[]);
+                output = fresh
+                    .and_then(|fresh| fresh.wrapped(session))
+                    .map_err(|failure| failure.error)?;
             }
             attempt(settings, &mut output)
         })

@@ -1,57 +1,50 @@
-//! `--diff`: what differs between an archive and the disk.
+//! `--diff`: what differs between an archive and the disk, or between two versions.
 
+use std::collections::BTreeMap;
 use std::io::{BufWriter, Write};
-use std::path::Path;
+use std::path::PathBuf;
 
-use crate::archive::read::sequential;
-use crate::archive::{Archive, Difference};
-use crate::cli::files::input::{Content, Input};
+use super::target::Target;
+use crate::archive::difference::Difference;
+use crate::archive::read::indexed::Archive;
 use crate::cli::files::output::Output;
-use crate::cli::flags::{Args, Work};
-use crate::cli::tar;
-use crate::cli::ui::failure::{Exit, Failure, Status, report_entries};
-use crate::cli::ui::progress::Meter;
-use crate::platform::meta::{bytes_of, path_of};
-use crate::util::text::printable;
+use crate::cli::flags::Work;
+use crate::cli::ui::{Exit, Failure, Status};
+use crate::error::text::printable;
 
-/// Compares one input.
-pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
-    if args.versions.at.len() == 2 && content != Content::Archive {
+/// Compares an input with the disk.
+pub fn with_disk(target: &Target) -> Exit {
+    let session = target.session;
+    session.begin(Work::DIFF_DISK);
+    target.check_entries("--diff")?;
+    let mut meter = target.meter(false);
+    let (differences, outcome) = target.opened.compare(&session.settings(&meter.progress)?)?;
+    meter.stop();
+    Ok(print(differences)?.max(session.report(outcome)))
+}
+
+/// Compares the version that is open with a `newer` one.
+pub fn versions(target: &Target, newer: i64) -> Exit {
+    if !target.opened.is_archive() {
         return Err(Failure::refusal(
             "only a directory archive has versions that --diff can compare",
         ));
     }
-    args.begin(if args.versions.at.len() == 2 { Work::DIFF_VERSIONS } else { Work::DIFF_DISK });
-    let mut meter = Meter::start(args, path, input.size(), false);
-    let mut settings = args.settings(&meter.progress)?;
-    settings.own_files.push(input.meta.identity);
-    let (differences, outcome) = match (
-        content,
-        input.seekable().filter(|_| !args.parts.path.is_empty()).or(input.indexed()),
-    ) {
-        (Content::Archive, Some(source)) if args.versions.at.len() == 2 => {
-            let mut newer = settings.clone();
-            newer.options.version = args.versions.at.last().copied();
-            let found =
-                Archive::new(source, &settings)?.differences(&Archive::new(source, &newer)?)?;
-            (
-                found
-                    .into_iter()
-                    .map(|(path, difference)| (bytes_of(&path).to_vec(), difference))
-                    .collect(),
-                Default::default(),
-            )
-        }
-        (Content::Archive, Some(file)) => {
-            Archive::new(file, &settings)?.select(&settings).compare()?
-        }
-        (Content::Archive, None) => sequential::compare(input.stream(), &settings)?,
-        _ => tar::with(input, content, &settings, "--diff", |tar| tar.compare())?,
-    };
+    target.session.begin(Work::DIFF_VERSIONS);
+    let mut meter = target.meter(false);
+    let mut settings = target.session.settings(&meter.progress)?;
+    let source = target.opened.inner()?;
+    let older = Archive::new(&source, &settings)?;
+    settings.options.version = Some(newer);
+    let differences = older.differences(&Archive::new(&source, &settings)?)?;
     meter.stop();
+    print(differences)
+}
+
+fn print(differences: BTreeMap<PathBuf, Difference>) -> Exit {
     let mut out = BufWriter::new(Output::standard()?);
     for (path, difference) in &differences {
-        let path = printable(path_of(path));
+        let path = printable(path);
         match difference {
             Difference::Changed(what) => {
                 let words: Vec<_> = what.iter().map(ToString::to_string).collect();
@@ -62,6 +55,5 @@ pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
         }?;
     }
     out.flush()?;
-    let status = if differences.is_empty() { Status::Done } else { Status::Failed };
-    Ok(status.max(report_entries(outcome, args)))
+    Ok(if differences.is_empty() { Status::Done } else { Status::Failed })
 }

@@ -1,37 +1,34 @@
 //! `--from-tar`: a tar stream becomes a directory archive.
 
-use std::path::Path;
-
+use super::target::Target;
 use super::{compress, extract};
 use crate::archive::Builder;
-use crate::cli::files::input::{Content, Input};
-use crate::cli::files::names;
-use crate::cli::files::output::{Durable, MetadataFrom};
-use crate::cli::flags::Args;
-use crate::cli::tar;
-use crate::cli::ui::failure::{Exit, Failure};
-use crate::cli::ui::progress::Meter;
+use crate::cli::files::metadata::MetadataFrom;
+use crate::cli::files::output::Durable;
+use crate::cli::flags::{Work, names};
+use crate::cli::ui::{Exit, Failure};
 
 /// Converts one input.
-pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
-    if content == Content::Archive {
+pub fn run(target: &Target) -> Exit {
+    let Target { session, path, input, opened } = target;
+    session.begin(Work::FROM_TAR);
+    if opened.is_archive() {
         return Err(Failure::refusal("it is a directory archive already"));
     }
-    let stem = input.path.as_ref().map(|path| names::tar_stem(args, path));
-    let mut output = compress::open_output(args, stem.as_deref(), true, &[input.meta])?;
-    let meter = Meter::start(args, path, None, output.is_terminal());
-    let mut builder = Builder::new(&mut output, &args.settings(&meter.progress)?)?;
-    let reading = args.settings(&crate::runtime::progress::Progress::new())?;
-    let ((), outcome) = tar::with(input, content, &reading, "--from-tar -o OUT", |tar| {
-        Ok(((), tar.add_to(&mut builder)?))
-    })?;
+    let stem = input.path.as_ref().map(|path| names::tar_stem(session, path));
+    let mut output = compress::open_output(session, stem.as_deref(), true, &[input.meta])?;
+    let meter = session.meter(path, None, output.is_terminal());
+    let mut builder = Builder::new(&mut output, &session.settings(&meter.progress)?)?;
+    let reading = session.settings(&crate::runtime::Progress::new())?;
+    target.check_entries("--from-tar -o OUT")?;
+    let outcome = opened.add_to(&mut builder, &reading)?;
     let public = builder.is_public() && input.is_public();
     builder.finish()?;
-    let removes = args.removes() && output.is_new_file();
+    let removes = session.removes() && output.is_new_file();
     if removes {
-        output.protect(args)?;
+        output.protect(session)?;
     }
     output.finish(MetadataFrom::Fresh { public }, Durable::now_if(removes))?;
     meter.finish(true);
-    extract::conclude(args, outcome, removes.then_some(input))
+    extract::conclude(session, outcome, removes.then_some(input))
 }

@@ -6,116 +6,113 @@ use std::sync::Once;
 
 use serde_json::{Map, Value, json};
 
-use super::restore::{no_entries, no_index};
+use super::target::{Target, no_entries};
 use crate::archive::{Archive, Entry, EntryKind};
-use crate::cli::files::input::{Content, Input, display_name};
 use crate::cli::files::output::Output;
-use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Exit, Failure, Status, report_entries};
-use crate::io::source::{ReadAt, Shared};
+use crate::cli::flags::Work;
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Failure, Status, display_name, insert_text};
+use crate::error::text::{printable, size};
+use crate::error::{Error, ErrorKind};
+use crate::io::{ReadAt, Shared};
+use crate::open::Content;
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
-use crate::runtime::progress::Progress;
-use crate::stream::reader::Reader;
-use crate::util::text::{printable, size};
-
-/// Whether the listing of an input that `content` this comes from its index and catalog alone.
-pub fn needs_no_data(args: &Args, content: Content) -> bool {
-    match content {
-        // A file that was stored again is compared with its earlier contents.
-        Content::Archive => !super::versions::follows_paths(args),
-        // With -x, the data is read as a tar.
-        Content::Data => !args.extract,
-        Content::Gzip | Content::Tar | Content::Foreign => false,
-    }
-}
+use crate::runtime::Progress;
+use crate::stream::Reader;
 
 /// Lists one input.
-pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
-    if args.versions.listed {
-        return super::versions::list(args, path, input, content);
-    }
-    let settings = args.settings(&Progress::new())?;
+pub fn run(target: &Target, as_tar: bool) -> Exit {
+    let Target { session, path, input, opened } = target;
+    let settings = session.settings(&Progress::new())?;
     let out = &mut BufWriter::with_capacity(64 << 10, Output::standard()?);
-    if content != Content::Archive && (args.extract || content == Content::Gzip) {
-        args.begin(Work::LIST_ENTRIES);
-        let listed = crate::cli::tar::with(input, content, &settings, "-lx", |tar| tar.entries());
-        let is_plain = |failure: &Failure| {
-            failure.error.kind() == crate::error::ErrorKind::Foreign && !args.extract
+    let is_sarz = opened.is_archive()
+        || !as_tar && matches!(opened.content, Content::Data | Content::Foreign);
+    let mut sarz = None;
+    if is_sarz {
+        let source = opened.inner()?;
+        let size = source.size()?;
+        let explain = |error: Error| {
+            if error.kind() == ErrorKind::Foreign { opened.foreign() } else { error }
         };
-        let (entries, outcome) =
-            listed.map_err(|failure| if is_plain(&failure) { no_index("-l") } else { failure })?;
-        if args.out.json {
-            let size = entries.iter().map(Entry::size).sum();
+        let reader = Reader::new(source, &settings.options).map_err(explain)?;
+        if !opened.is_archive() && !reader.is_archive() {
+            if session.picks_entries() {
+                return Err(no_entries());
+            }
+            session.begin(Work::LIST_FILE);
+            list_file(out, target, size, &reader)?;
+            return Ok(out.flush().map(|()| Status::Done)?);
+        }
+        sarz = Some((reader, size));
+    }
+    session.begin(Work::LIST_ENTRIES);
+    let listed = if is_sarz && !opened.is_archive() {
+        // Only its first header is damaged.
+        Archive::new(opened.inner()?, &settings)?
+            .entries()
+            .map(|entries| (entries, Default::default()))
+    } else {
+        target.check_entries("-lx")?;
+        opened.entries(&settings)
+    };
+    let (entries, outcome) = listed.map_err(|error| match session.extract {
+        true => error.into(),
+        false => target.unless_tar("-l", error.into()),
+    })?;
+    match &sarz {
+        _ if !session.out.json => write_entries(out, session, &entries)?,
+        Some((reader, size)) => {
+            write_json(out, path, [reader.len(), *size], Some(reader), Some(&entries))?
+        }
+        None => {
+            let stored = input.size().unwrap_or(settings.options.progress.stored());
             write_json(
                 out,
                 path,
-                [size, input.size().unwrap_or(settings.options.progress.stored())],
+                [entries.iter().map(Entry::size).sum(), stored],
                 None,
                 Some(&entries),
             )?;
-        } else {
-            write_entries(out, args, &entries)?;
-        }
-        out.flush()?;
-        return Ok(report_entries(outcome, args));
-    }
-    let source = input.spooled()?;
-    let reader = Reader::new(&source, &settings.options).map_err(|error| {
-        if error.kind() == crate::error::ErrorKind::Foreign {
-            input.foreign()
-        } else {
-            error.into()
-        }
-    })?;
-    if content != Content::Archive && !reader.is_archive() && args.picks_entries() {
-        return Err(no_entries());
-    }
-    let has_entries = reader.is_archive() || !args.parts.path.is_empty();
-    args.begin(if has_entries { Work::LIST_ENTRIES } else { Work::LIST_FILE });
-    let (entries, warning) = if has_entries {
-        let (entries, warning) = Archive::new(&source, &settings)?.select(&settings).listing()?;
-        (Some(entries), warning)
-    } else {
-        (None, None)
-    };
-    match &entries {
-        _ if args.out.json => write_json(
-            out,
-            path,
-            [reader.len(), source.size()?],
-            Some(&reader),
-            entries.as_deref(),
-        )?,
-        Some(entries) => write_entries(out, args, entries)?,
-        None => {
-            static HEADING: Once = Once::new();
-            let mut heading = args.out.verbose;
-            HEADING.call_once(|| heading = true);
-            write_summary(out, display_name(path), source.size()?, &reader, heading)?;
-            if args.out.verbose {
-                write_chunks(out, &reader)?;
-            }
         }
     }
     out.flush()?;
-    if let Some(warning) = warning {
-        args.warn(warning);
-    }
     // The process may be about to end, and freeing a million paths takes time.
-    if args.inputs.len() <= 1 && !args.recursive {
+    if session.inputs.len() <= 1 && !session.recursive {
         std::mem::forget(entries);
     }
-    Ok(Status::Done)
+    Ok(session.report(outcome))
 }
 
-fn write_entries(out: &mut BufWriter<Output>, args: &Args, entries: &[Entry]) -> io::Result<()> {
-    if !args.out.verbose {
+/// Lists a sarz file of plain data that has `stored` bytes.
+fn list_file(
+    out: &mut impl Write,
+    target: &Target,
+    stored: u64,
+    reader: &Reader<Shared>,
+) -> Result<(), Failure> {
+    static HEADING: Once = Once::new();
+    let flags = &target.session.out;
+    if flags.json {
+        return write_json(out, target.path, [reader.len(), stored], Some(reader), None);
+    }
+    let mut heading = flags.verbose;
+    HEADING.call_once(|| heading = true);
+    write_summary(out, display_name(target.path), stored, reader, heading)?;
+    if flags.verbose { write_chunks(out, reader) } else { Ok(()) }
+}
+
+fn write_entries(
+    out: &mut BufWriter<Output>,
+    session: &Session,
+    entries: &[Entry],
+) -> io::Result<()> {
+    if !session.out.verbose {
         return entries
             .iter()
             .try_for_each(|entry| write_name(out, entry).and_then(|()| out.write_all(b"\n")));
     }
-    write_details(out, entries, args.trees.numeric_owner)?;
+    write_details(out, entries, session.trees.numeric_owner)?;
     if out.get_ref().is_terminal() {
         let files = entries.iter().filter(|entry| entry.kind() == EntryKind::File);
         let bytes = files
@@ -141,7 +138,7 @@ fn write_summary(
     out: &mut impl Write,
     name: &Path,
     stored: u64,
-    reader: &Reader<&Shared>,
+    reader: &Reader<Shared>,
     heading: bool,
 ) -> io::Result<()> {
     if heading {
@@ -160,7 +157,7 @@ fn write_summary(
 
 /// Shows each chunk to `visit`, with its number, that of its member, and its codec.
 fn for_each_chunk(
-    reader: &Reader<&Shared>,
+    reader: &Reader<Shared>,
     mut visit: impl FnMut([u64; 2], crate::stream::reader::Chunk, &str) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let mut members = 0;
@@ -172,7 +169,7 @@ fn for_each_chunk(
     Ok(())
 }
 
-fn write_chunks(out: &mut impl Write, reader: &Reader<&Shared>) -> Result<(), Failure> {
+fn write_chunks(out: &mut impl Write, reader: &Reader<Shared>) -> Result<(), Failure> {
     writeln!(
         out,
         "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
@@ -253,17 +250,6 @@ fn write_details(out: &mut impl Write, entries: &[Entry], numeric: bool) -> io::
     Ok(())
 }
 
-/// Adds `bytes` as text and, if that is lossy, in hexadecimal under `KEY_hex` as well.
-pub fn insert_text(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
-    object.insert(key.into(), String::from_utf8_lossy(bytes).into());
-    if std::str::from_utf8(bytes).is_err() {
-        object.insert(
-            format!("{key}_hex"),
-            bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>().into(),
-        );
-    }
-}
-
 fn entry_json(entry: &Entry) -> Value {
     let (seconds, nanoseconds) = entry.unix_time();
     let mut object = Map::new();
@@ -293,7 +279,7 @@ fn write_json(
     out: &mut impl Write,
     name: &Path,
     [raw, stored]: [u64; 2],
-    reader: Option<&Reader<&Shared>>,
+    reader: Option<&Reader<Shared>>,
     entries: Option<&[Entry]>,
 ) -> Result<(), Failure> {
     let mut head = Map::new();

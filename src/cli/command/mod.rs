@@ -11,6 +11,7 @@ pub mod mount;
 pub mod repack;
 pub mod repair;
 pub mod restore;
+pub mod target;
 pub mod test;
 pub mod update;
 pub mod versions;

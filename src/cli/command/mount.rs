@@ -2,37 +2,50 @@
 
 use std::path::Path;
 
-use crate::cli::files::input::{Content, Input};
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Exit, Failure};
+use crate::cli::ui::{Exit, Failure};
 
-/// Mounts one input, and stays until it is unmounted.
+/// Mounts one input, and stays until it is unmounted or a signal comes.
 #[cfg(all(feature = "mount", target_os = "linux"))]
-pub fn run(args: &Args, _: &Path, input: &Input, content: Content) -> Exit {
-    if !matches!(content, Content::Data | Content::Archive) {
-        return Err(input.foreign());
-    } else if content == Content::Data && args.picks_entries() {
-        return Err(super::restore::no_entries());
+pub fn run(
+    super::target::Target { session, input, opened, .. }: &super::target::Target,
+    place: &Path,
+) -> Exit {
+    use crate::cli::flags::Work;
+    use crate::mount::session::{MountParams, start};
+
+    let is_data = opened.content == crate::open::Content::Data;
+    session.begin(if is_data { Work::MOUNT_FILE } else { Work::MOUNT_TREE });
+    if is_data && session.picks_entries() {
+        return Err(super::target::no_entries());
     }
-    let mount = crate::mount::Mount {
-        place: args.mount_point.as_deref().unwrap_or(Path::new("")),
-        file: plain_file(args, input)?,
-        allow_other: args.allow_other,
-        strip: args.trees.strip_components.unwrap_or(0),
-        report: |error| _ = Failure::from(error).report(),
+    let report = |error| _ = Failure::from(error).report();
+    let params = MountParams {
+        place,
+        file: plain_file(session, input)?,
+        allow_other: session.allow_other,
+        report,
     };
-    let settings = args.settings(&Default::default())?;
-    crate::mount::run(input.spooled()?, &mount, &settings)?;
-    Ok(crate::cli::ui::failure::Status::Done)
+    let signals = crate::platform::process::watch_signals()?;
+    let mut mount = start(opened, &params, &session.settings(&Default::default())?)?;
+    let mut unmounter = mount.unmounter();
+    std::thread::Builder::new().spawn(move || {
+        signals();
+        std::process::exit(unmounter.unmount().map_err(report).is_err().into());
+    })?;
+    mount.serve()?;
+    Ok(crate::cli::ui::Status::Done)
 }
 
 /// What plain data appears as. It stores no mode, so other users may read it only if they may read
 /// the input, and never if that is encrypted.
 #[cfg(all(feature = "mount", target_os = "linux"))]
-fn plain_file(args: &Args, input: &Input) -> std::io::Result<crate::archive::Entry> {
+fn plain_file(
+    args: &crate::cli::flags::Args,
+    input: &crate::cli::files::input::Input,
+) -> std::io::Result<crate::archive::Entry> {
     let path = input.path.as_deref().unwrap_or(Path::new("data"));
     let restored =
-        crate::cli::files::names::restored(args, path).unwrap_or_else(|| path.to_owned());
+        crate::cli::flags::names::restored(args, path).unwrap_or_else(|| path.to_owned());
     let name = restored.file_name().unwrap_or("data".as_ref());
     let mut file = crate::archive::Entry::file(name).with_mode(0o444);
     let is_file = input.meta.file_type.is_file();
@@ -53,7 +66,7 @@ fn plain_file(args: &Args, input: &Input) -> std::io::Result<crate::archive::Ent
 
 /// Says why not.
 #[cfg(not(all(feature = "mount", target_os = "linux")))]
-pub fn run(_: &Args, _: &Path, _: &Input, _: Content) -> Exit {
+pub fn run(_: &super::target::Target, _: &Path) -> Exit {
     Err(Failure::refusal(match cfg!(target_os = "linux") {
         true => "this sarz was built without the feature \"mount\"",
         false => "--mount works only on Linux; -x and --path read parts of an archive",

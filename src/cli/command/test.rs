@@ -1,46 +1,98 @@
-//! `-t`: verifying.
+//! `-t`: verifying, and what parity adds to the outcome.
 
-use std::io::{self, Read};
 use std::path::Path;
 
-use crate::archive::read::sequential;
-use crate::cli::files::input::{Content, Input, display_name};
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Exit, Failure, Status};
-use crate::cli::ui::progress::Meter;
-use crate::container::table::Table;
-use crate::format::gzip::decoder::{self, Gunzip};
+use super::target::Target;
+use crate::cli::flags::Work;
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Failure, Status};
+use crate::error::Error;
+use crate::open::sidecar_name;
+use crate::open::stored::Stored;
+use crate::platform::file::is_unreadable;
+use crate::platform::meta::{FileType, Meta};
+use crate::runtime::Progress;
 
-/// How much of the input is verified: all of it, or a `version` and the earlier ones that it builds on.
-fn len_to_test(input: &Input, version: Option<i64>) -> Result<u64, Failure> {
-    let (Some(source), Some(_)) = (input.seekable(), version) else { return Ok(u64::MAX) };
-    let table = Table::open(source, version)?;
-    let found = table.versions.iter().find(|(streams, _)| *streams == table.streams.len());
-    Ok(found.map_or(u64::MAX, |&(_, end)| end))
-}
+const SALVAGE: &str = "; -d --salvage recovers what is intact";
+const REPAIRABLE: &str = "; its parity can repair that: --repair -o FIXED";
+const BEYOND_REPAIR: &str =
+    "; that is more than its parity can repair, and -d --salvage recovers what is intact";
 
 /// Verifies one input.
-pub fn run(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
-    let mut meter = Meter::start(args, path, input.size(), false);
-    let options = args.options(&meter.progress);
-    match content {
-        Content::Tar | Content::Foreign => return Err(input.foreign()),
-        Content::Gzip => {
-            let mut data = Gunzip::new(input.stream(), &options);
-            io::copy(&mut io::BufReader::with_capacity(256 << 10, &mut data), &mut io::sink())?;
-            if data.has_trailer {
-                return Err(decoder::damaged("other bytes follow its end").into());
-            }
-        }
-        Content::Data | Content::Archive => {
-            let stream = input.stream().take(len_to_test(input, options.version)?);
-            if sequential::check(stream, &options)? {
-                meter.stop();
-                let name = crate::util::text::printable(display_name(path));
-                args.warn(format_args!("{name}: it is intact, but joins plain data and a directory archive, so -d will refuse it"));
-            }
-        }
-    }
+pub fn run(target: &Target) -> Exit {
+    target.session.begin(Work::TEST);
+    let mut meter = target.meter(false);
+    let outcome = target.opened.verify(&target.session.options(&meter.progress))?;
+    meter.stop();
+    target.session.warn_of(outcome.warnings);
     meter.finish(false);
     Ok(Status::Done)
+}
+
+/// Whether the cause of `failure` is a sector that cannot be read.
+fn is_read_error(failure: &Failure) -> bool {
+    let source = std::error::Error::source(&failure.error);
+    source.and_then(|source| source.downcast_ref()).is_some_and(is_unreadable)
+}
+
+/// The input at `path`, if it can be read once more and its parity may add to the `outcome` of a test.
+fn reopen(session: &Session, path: &Path, outcome: &Exit) -> Option<Stored> {
+    let (source, options) = (session.source(path).ok()?, &session.options(&Progress::new()));
+    let is_suspect = match outcome {
+        Ok(status) => *status == Status::Damaged,
+        Err(failure) => failure.status == Status::Damaged || is_read_error(failure),
+    };
+    let is_worthwhile = if session.urls.contains_key(path) {
+        // A second download is worth it only if the test could not even start, as without a key.
+        outcome.is_err()
+            && !is_suspect
+            && source.sidecar().is_some_and(|sidecar| sidecar.stored(options).is_ok())
+    } else {
+        let file_type = Meta::at(path).ok()?.file_type;
+        matches!(file_type, FileType::RegularFile | FileType::BlockDevice)
+            && (is_suspect || sidecar_name(path).exists())
+    };
+    if !is_worthwhile || path == Path::new("-") {
+        return None;
+    }
+    Stored::open(&source, options).ok()
+}
+
+/// Adds to the `outcome` of testing the input at `path` whether parity can repair it, and tests any
+/// parity beside it. That needs no key, so it tells damage even where the test itself could not start.
+pub fn advise(session: &Session, path: &Path, outcome: Exit) -> Exit {
+    let Some(stored) = reopen(session, path, &outcome) else { return outcome };
+    let mut warnings = Vec::new();
+    let examined = stored.examine(&mut warnings);
+    session.warn_of(warnings);
+    let Ok(Some(examined)) = examined else {
+        return match outcome {
+            Err(failure) if is_read_error(&failure) => Err(failure.with_hint(SALVAGE)),
+            outcome => outcome,
+        };
+    };
+    let damaged = |what: &str| Failure::from(Error::damaged(what));
+    let mut failure = match outcome {
+        Err(failure) if failure.status == Status::Usage => return Err(failure),
+        Err(failure) if failure.status == Status::Damaged || is_read_error(&failure) => failure,
+        Ok(Status::Damaged) if examined.is_repairable() && examined.can_restore_original() => {
+            return Err(damaged("its end is not as it was written").with_hint(REPAIRABLE));
+        }
+        outcome if !examined.has_sidecar => return outcome,
+        Err(_) if examined.finds_damage() => damaged("it does not match the parity beside it"),
+        _ if !examined.report.has_whole_parity() => {
+            let failure = damaged("the parity beside it is not whole");
+            return Err(failure.with_hint("; --repair -o FIXED makes it anew"));
+        }
+        Err(failure) => return Err(failure.with_hint("; its parity finds no damage in it")),
+        outcome => return outcome,
+    };
+    failure.status = Status::Damaged;
+    if !examined.is_repairable() {
+        Err(failure.with_hint(BEYOND_REPAIR))
+    } else if examined.can_restore_original() {
+        Err(failure.with_hint(REPAIRABLE))
+    } else {
+        Err(failure.with_hint(SALVAGE))
+    }
 }

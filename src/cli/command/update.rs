@@ -1,44 +1,33 @@
 //! `-u`.
 
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
-use super::compress;
 use crate::archive;
-use crate::archive::settings::Trailer;
-use crate::cli::files::input::Input;
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Exit, Failure, report_entries};
-use crate::cli::ui::progress::Meter;
-use crate::cli::{bases, parity};
-use crate::envelope::age::stream::is_encrypted;
-use crate::envelope::parity::shards::Location;
+use crate::cli::flags::{Work, names};
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Failure};
+use crate::container::HEAD_LEN;
+use crate::envelope::armor::is_encrypted;
 use crate::platform::process;
 
 /// Adds a version.
-pub fn run(args: &Args) -> Exit {
-    let (path, inputs) = (args.out.output.clone().unwrap_or_default(), compress::all_paths(args)?);
-    if let Some((input, _)) = super::create::named_stream(args) {
+pub fn run(session: &Session, path: &Path, inputs: Vec<PathBuf>) -> Exit {
+    session.begin(Work::ARCHIVE);
+    if let Some((input, _)) = super::create::named_stream(session) {
         return Err(Failure::usage(format_args!(
             "{}: -u does not read a pipe or a device; --base OLD stores its contents as a version, and --files-from its node",
-            crate::util::text::printable(input)
+            crate::error::text::printable(input)
         )));
     }
     process::clean_up_on_signals();
-    let meter = Meter::start(args, &path, None, args.out.verbose);
-    if path.is_file() && is_encrypted(Input::open_stored(&path, args)?.head()) {
-        return Err(Failure::refusal("-u cannot append to an encrypted file; --base writes a version on it as a file of its own").about(&path));
+    let meter = session.meter(path, None, session.out.verbose);
+    if is_encrypted(&names::first_bytes(path, HEAD_LEN)) {
+        return Err(Failure::refusal("-u cannot append to an encrypted file; --base writes a version on it as a file of its own").about(path));
     }
-    let mut settings = args.settings(&meter.progress)?;
-    settings.trailer = args.envelope.parity.map(|share| {
-        Trailer(Arc::new(move |file, start, options, mut out| {
-            Ok(parity::pour(
-                &parity::make(file, start, share, Location::Appended, options)?,
-                &mut out,
-            )?)
-        }))
-    });
-    let outcome = archive::update(&path, inputs, &settings)
-        .map_err(|error| bases::advise_joining(error.into()))?;
+    let mut settings = session.settings(&meter.progress)?;
+    settings.parity = session.envelope.parity;
+    let outcome = archive::update(path, inputs, &settings)
+        .map_err(|error| Failure::from(error).advising_to_join())?;
     meter.finish(true);
-    Ok(report_entries(outcome, args))
+    Ok(session.report(outcome))
 }

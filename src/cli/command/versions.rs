@@ -1,22 +1,19 @@
 //! `-l --versions`.
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::list;
+use super::target::{Target, no_entries};
 use crate::archive::versions::history::{self, Change, Changes};
-use crate::cli::files::input::{Content, Input, display_name};
 use crate::cli::files::output::Output;
-use crate::cli::flags::{Args, Work};
-use crate::cli::ui::failure::{Exit, Status};
+use crate::cli::flags::Work;
+use crate::cli::ui::{Exit, Status, display_name, insert_text};
+use crate::error::text::{printable, size};
 use crate::platform::meta::{bytes_of, path_of};
 use crate::platform::process::local_time;
-use crate::runtime::progress::Progress;
-use crate::stream::reader::Reader;
-use crate::stream::versions::Version;
-use crate::util::text::{printable, size};
+use crate::runtime::Progress;
+use crate::stream::{Reader, Version};
 
 /// A version that is listed.
 struct Row {
@@ -25,38 +22,33 @@ struct Row {
     changes: Changes,
 }
 
-/// Whether only the versions are listed in which some paths came, changed or went.
-pub fn follows_paths(args: &Args) -> bool {
-    args.versions.listed && !(args.parts.path.is_empty() && args.trees.exclude.is_empty())
-}
-
 /// Lists the versions of one input.
-pub fn list(args: &Args, path: &Path, input: &Input, content: Content) -> Exit {
-    let settings = args.settings(&Progress::new())?;
-    let reader = Reader::new(input.spooled()?, &settings.options)?;
+pub fn list(Target { session, path, opened, .. }: &Target, of_paths: bool) -> Exit {
+    let settings = session.settings(&Progress::new())?;
+    let reader = Reader::new(opened.inner()?, &settings.options)?;
     let versions = reader.versions()?.into_iter();
-    let rows: Vec<_> = if content == Content::Archive && follows_paths(args) {
-        args.begin(Work::LIST_CHANGES);
+    let rows: Vec<_> = if opened.is_archive() && of_paths {
+        session.begin(Work::LIST_CHANGES);
         let all = versions.zip(history::of_paths(&reader, &settings)?);
         let rows = all.map(|(version, changes)| Row { version, changes });
         rows.filter(|row| !row.changes.is_empty()).collect()
-    } else if args.parts.path.is_empty() {
-        args.begin(Work::LIST_VERSIONS);
+    } else if session.parts.path.is_empty() {
+        session.begin(Work::LIST_VERSIONS);
         versions.map(|version| Row { version, changes: Changes::new() }).collect()
     } else {
-        return Err(super::restore::no_entries());
+        return Err(no_entries());
     };
     let mut out = BufWriter::new(Output::standard()?);
-    if args.out.json {
+    if session.out.json {
         let mut object = Map::new();
-        list::insert_text(&mut object, "file", bytes_of(path));
+        insert_text(&mut object, "file", bytes_of(path));
         object.insert("versions".into(), rows.iter().map(row_json).collect());
         writeln!(out, "{}", Value::from(object))?;
     } else {
-        if args.inputs.len() > 1 || args.recursive {
+        if session.inputs.len() > 1 || session.recursive {
             writeln!(out, "{}:", printable(display_name(path)))?;
         }
-        write_table(&mut out, &rows, args.out.verbose)?;
+        write_table(&mut out, &rows, session.out.verbose)?;
     }
     out.flush()?;
     Ok(Status::Done)
@@ -84,7 +76,7 @@ fn row_json(Row { version, changes }: &Row) -> Value {
     });
     let change_json = |(path, change): (&Vec<u8>, &Change)| {
         let mut object = Map::new();
-        list::insert_text(&mut object, "path", path);
+        insert_text(&mut object, "path", path);
         object.insert("change".into(), word(*change).into());
         Value::from(object)
     };

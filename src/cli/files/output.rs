@@ -1,36 +1,34 @@
 //! An output: a file that gets its name only when it is whole, or a stream written in place.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Seek, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::input::Input;
+use super::layers::{InPlace, Layer};
+use super::metadata::{MetadataFrom, copy_status};
+use super::removal::Removable;
 use crate::archive::protected::Protected;
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::Failure;
-use crate::cli::ui::ordered_output;
-use crate::cli::{parity, secrets};
-use crate::config::options::Options;
+use crate::cli::session::Session;
+use crate::cli::ui::{Exit, Failure, Status, ordered_output};
+use crate::config::Options;
 use crate::envelope::age::stream::EncryptWriter;
-use crate::envelope::parity::shards::Location;
+use crate::envelope::parity::writer::{ParityWriter, append_parity, write_sidecar};
 use crate::error::Error;
-use crate::io::spool::Spool;
+use crate::error::text::printable;
+use crate::io::SparseWriter;
+use crate::open::sidecar_name;
 use crate::platform::dir::{Dir, names_open_file};
-use crate::platform::file::{Blocking, allow_holes, check_close, hand_over, sync, write_at};
-use crate::platform::meta::{self, FileType, Meta, Settable};
+use crate::platform::file::{check_close, hand_over, sync};
+use crate::platform::meta::{self, FileType, Meta};
+use crate::platform::process;
 use crate::platform::temp::Temp;
-use crate::platform::{acl, process};
-use crate::util::text::printable;
-
-/// Writes of zeros this long become holes.
-const HOLE_FROM: usize = 64 << 10;
-/// Writes to a new file are gathered up to this size.
-const GATHERED: usize = 16 << 10;
 
 const STANDARD: &str = "standard output";
 
 enum Target {
-    InPlace(File),
+    InPlace,
     New { temp: Temp, dir: Dir, overwrite: bool, replaces: bool },
 }
 
@@ -41,35 +39,21 @@ pub struct Output {
     /// The devices and inodes of the file being written, and of the one that it replaces unless that
     /// lives on under another name.
     pub identities: Vec<(u64, u64)>,
-    /// The bytes written.
-    pub len: u64,
-    /// Small writes to a new file, which wait for more.
-    gathered: Vec<u8>,
-    is_standard: bool,
+    file: Arc<File>,
+    /// The top of the stack of writers.
+    writer: Box<dyn Layer>,
     /// What it must not replace, if that may come about while it is written.
     protected: Option<Protected>,
-    /// What encrypts all that is written.
-    sealer: Option<Box<EncryptWriter>>,
-    parity: Option<Box<Parity>>,
+    /// The parity that it gets from the finished file.
+    parity: Option<Parity>,
 }
 
-/// The parity that an output is to get.
+/// Parity that is made by reading a new file back.
 struct Parity {
     share: f64,
     options: Options,
-    /// What has been written, if it cannot be read back.
-    copy: Option<Spool>,
     /// The file for it, if it does not go to the end of the output.
-    beside: Option<Output>,
-}
-
-/// Where a new file's mode and time come from.
-#[derive(Clone, Copy)]
-pub enum MetadataFrom<'a> {
-    /// This input, if it is a regular file.
-    Input(&'a Input),
-    /// Nowhere; whether others may read it.
-    Fresh { public: bool },
+    beside: Option<Box<Output>>,
 }
 
 /// When a new file and its name have to be on disk.
@@ -89,13 +73,13 @@ impl Durable {
 
 impl Output {
     /// Opens `path`, or standard output. It must be none of `inputs`, and no file that is spared.
-    pub fn open(args: &Args, path: Option<&Path>, inputs: &[Meta]) -> Result<Self, Failure> {
+    pub fn open(session: &Session, path: Option<&Path>, inputs: &[Meta]) -> Result<Self, Failure> {
         let path = path.filter(|path| *path != Path::new("-"));
         let name = path.unwrap_or(Path::new(STANDARD));
-        let output = Self::open_target(path, name, (args.out.force, &args.protected), inputs)
+        let output = Self::open_target(path, name, (session.out.force, &session.protected), inputs)
             .map_err(|failure| failure.about(name))?;
         Ok(Self {
-            protected: (args.out.force && args.removes()).then(|| args.protected.clone()),
+            protected: (session.out.force && session.removes()).then(|| session.protected.clone()),
             ..output
         })
     }
@@ -124,8 +108,9 @@ impl Output {
         existing.iter().try_for_each(|existing| protected.check_replacement(existing))?;
         let exists =
             || Failure::from(io::Error::new(io::ErrorKind::AlreadyExists, "already exists"));
-        let target = match (path, existing.map(|meta| meta.file_type)) {
-            (None, _) => Target::InPlace(process::raw_stream(io::stdout())?),
+        let in_place = |file| (Target::InPlace, file);
+        let (target, file) = match (path, existing.map(|meta| meta.file_type)) {
+            (None, _) => in_place(process::raw_stream(io::stdout())?),
             (Some(path), Some(FileType::Directory)) if !force || !is_empty_directory(path) => {
                 return Err(Failure::refusal("is a directory; name a file with -o"));
             }
@@ -134,7 +119,7 @@ impl Output {
             }
             (_, Some(FileType::BlockDevice)) if !force => return Err(exists()),
             (Some(path), Some(FileType::RegularFile)) if names_open_file(path) => {
-                Target::InPlace(File::options().append(true).open(path)?)
+                in_place(File::options().append(true).open(path)?)
             }
             (Some(path), Some(FileType::RegularFile | FileType::Directory) | None) => {
                 let parent = path.parent().unwrap_or(path);
@@ -153,91 +138,85 @@ impl Output {
                     }
                     _ => process::clean_up_on_signals(),
                 }
-                Target::New {
-                    temp: Temp::named(&dir)?,
-                    dir,
-                    overwrite: force,
-                    replaces: existing.is_some(),
-                }
+                let temp = Temp::named(&dir)?;
+                let file = temp.file.try_clone()?;
+                (Target::New { temp, dir, overwrite: force, replaces: existing.is_some() }, file)
             }
-            (Some(path), _) => Target::InPlace(File::options().write(true).open(path)?),
+            (Some(path), _) => in_place(File::options().write(true).open(path)?),
         };
-        let mut output = Self {
+        let file = Arc::new(file);
+        let writer: Box<dyn Layer> = match target {
+            Target::New { .. } => Box::new(SparseWriter::new(Arc::clone(&file))),
+            Target::InPlace => {
+                Box::new(InPlace { file: Arc::clone(&file), is_standard: path.is_none() })
+            }
+        };
+        let replaced = existing.filter(|meta| !meta.linked);
+        let identities =
+            replaced.into_iter().chain([Meta::of(&*file)?]).map(|meta| meta.identity).collect();
+        Ok(Self {
             path: name.to_owned(),
             target,
-            identities: Vec::new(),
-            len: 0,
-            gathered: Vec::new(),
-            sealer: None,
-            parity: None,
-            is_standard: path.is_none(),
+            identities,
+            file,
+            writer,
             protected: None,
-        };
-        output.identities = existing
-            .filter(|meta| !meta.linked)
-            .into_iter()
-            .chain([Meta::of(output.file())?])
-            .map(|meta| meta.identity)
-            .collect();
-        Ok(output)
+            parity: None,
+        })
     }
 
     /// Adds the encryption and the parity that the flags ask for.
-    pub fn wrapped(mut self, args: &Args) -> Result<Self, Failure> {
-        self.sealer = secrets::sealer(args)?.map(Box::new);
-        if let Some(share) = args.envelope.parity {
-            if self.sealer.is_some() && !self.is_new_file() {
+    pub fn wrapped(mut self, session: &Session) -> Result<Self, Failure> {
+        let recipients = session.secrets.recipients()?;
+        let options = session.options(&Default::default());
+        match (session.envelope.parity, self.is_new_file()) {
+            (None, _) => {}
+            (Some(share), true) => {
+                let mut beside = None;
+                if recipients.is_some() {
+                    let sidecar = Self::open(session, Some(&sidecar_name(&self.path)), &[])?;
+                    self.identities.extend(&sidecar.identities);
+                    beside = Some(Box::new(sidecar));
+                }
+                self.parity = Some(Parity { share, options, beside });
+            }
+            (Some(_), false) if recipients.is_some() => {
                 return Err(Failure::usage(
                     "the parity of an encrypted file lies beside it, so it needs a name: add -o OUT",
                 ));
             }
-            let beside = self
-                .sealer
-                .as_ref()
-                .map(|_| Self::open(args, Some(&parity::beside(&self.path)), &[]))
-                .transpose()?;
-            self.identities.extend(beside.iter().flat_map(|beside| &beside.identities));
-            self.parity = Some(Box::new(Parity {
-                share,
-                options: args.options(&Default::default()),
-                copy: (!self.is_new_file()).then(Spool::default),
-                beside,
-            }));
+            (Some(share), false) => {
+                self.writer = Box::new(ParityWriter::new(self.writer, share, &options)?)
+            }
+        }
+        if let Some(recipients) = recipients {
+            let writer = EncryptWriter::new(self.writer, recipients);
+            self.writer = Box::new(writer.map_err(|error| Failure::from(error).about(&self.path))?);
         }
         Ok(self)
     }
 
-    /// Writes the end of the encryption, and the parity. Returns the file for that, if it has its own.
-    fn unwrap(&mut self) -> Result<Option<Self>, Failure> {
-        if let Some(sealer) = self.sealer.take() {
-            self.write_all(&sealer.finish()?)?;
-        }
-        let Some(Parity { share, options, copy, mut beside }) =
-            self.parity.take().map(|parity| *parity)
-        else {
+    /// Ends every layer, and makes any parity that is left. Returns the file for that, if it has its own.
+    fn end_layers(&mut self) -> Result<Option<Box<Self>>, Error> {
+        std::mem::replace(&mut self.writer, Box::new(io::sink())).finish()?;
+        let Some(Parity { share, options, mut beside }) = self.parity.take() else {
             return Ok(None);
         };
-        let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
-        file.write_all(&gathered)?;
-        let location = if beside.is_some() { Location::Sidecar } else { Location::Appended };
-        let made = match copy {
-            Some(copy) => parity::make(&copy, 0, share, location, &options)?,
-            None => parity::make(file, 0, share, location, &options)?,
-        };
-        parity::pour(&made, beside.as_mut().unwrap_or(self))?;
+        match &mut beside {
+            Some(sidecar) => write_sidecar(&self.file, share, sidecar, &options)?,
+            None => append_parity(&self.file, 0, share, &*self.file, &options)?,
+        }
         Ok(beside)
     }
 
-    fn file(&self) -> &File {
-        match &self.target {
-            Target::InPlace(file) => file,
-            Target::New { temp, .. } => &temp.file,
-        }
+    /// The file, if it is a new one that may be written at any offset.
+    pub fn new_file(&self) -> Option<Arc<File>> {
+        self.is_new_file().then(|| Arc::clone(&self.file))
     }
 
     /// Keeps later inputs from replacing it, as its source is to be removed.
-    pub fn protect(&self, args: &Args) -> io::Result<()> {
-        Meta::of(self.file()).map(|meta| args.protected.add_outputs([meta.identity]))
+    pub fn protect(&self, session: &Session) -> io::Result<()> {
+        Meta::of(&*self.file).map(|meta| session.protected.add_outputs([meta.identity]))
     }
 
     /// Whether it is a file of its own, which could stand in for its input.
@@ -246,24 +225,7 @@ impl Output {
     }
 
     pub fn is_terminal(&self) -> bool {
-        !self.is_new_file() && self.file().is_terminal()
-    }
-
-    /// A function with which any thread writes a part of a new file of `len` bytes.
-    pub fn at_offsets(
-        &mut self,
-        len: u64,
-    ) -> io::Result<impl Fn(&[u8], u64) -> crate::error::Result<()> + use<>> {
-        let (file, path) = (self.file().try_clone()?, self.path.clone());
-        self.len = len;
-        Ok(move |bytes: &[u8], offset| {
-            if is_hole(bytes) {
-                allow_holes(&file, len);
-                Ok(())
-            } else {
-                write_at(&file, bytes, offset).map_err(|error| Error::from(error).about(&path))
-            }
-        })
+        !self.is_new_file() && self.file.is_terminal()
     }
 
     /// Refuses a terminal, for data that would garble it.
@@ -279,19 +241,15 @@ impl Output {
 
     /// Gives a new file its status and its name.
     pub fn finish(mut self, model: MetadataFrom, durable: Durable) -> Result<(), Failure> {
-        let beside = self.unwrap().map_err(|failure| failure.about(&self.path))?;
+        let beside = self.end_layers().map_err(|error| error.about(&self.path))?;
         let finish = || {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
                 // What a device is given only waits in the cache, so its failure shows later.
-                if Meta::of(self.file())?.file_type == FileType::BlockDevice {
-                    sync(self.file())?;
+                if Meta::of(&*self.file)?.file_type == FileType::BlockDevice {
+                    sync(&*self.file)?;
                 }
-                return check_close(self.file());
+                return check_close(&*self.file);
             };
-            (&temp.file).write_all(&self.gathered)?;
-            if self.len >= HOLE_FROM as u64 {
-                temp.file.set_len(self.len)?;
-            }
             copy_status(&temp.file, model);
             check_close(&temp.file)?;
             // The old file must not be replaced by one that a crash could still empty.
@@ -315,6 +273,28 @@ impl Output {
         finish().map_err(|error| Failure::from(error).about(&self.path))?;
         // An old file keeps its parity for as long as it is there.
         beside.map_or(Ok(()), |beside| beside.finish(model, durable))
+    }
+
+    /// Completes it, and removes its `source`, if there is one, once that is safe.
+    pub fn finish_removing(
+        self,
+        session: &Session,
+        input: &Input,
+        source: Option<Removable>,
+    ) -> Exit {
+        let model = MetadataFrom::Input(input);
+        let Some(source) = source else {
+            return self.finish(model, Durable::Whenever).map(|()| Status::Done);
+        };
+        self.protect(session)?;
+        let Some(batch) = &session.removals else {
+            self.finish(model, Durable::Now)?;
+            return source.remove(&session.protected).map(|()| Status::Done);
+        };
+        let dir = Dir::open(self.path.parent().unwrap_or(Path::new("")))?;
+        let file = Arc::clone(&self.file);
+        self.finish(model, Durable::Later)?;
+        batch.add(source, dir, Meta::of(&*file)?.size, &session.protected)
     }
 }
 
@@ -352,67 +332,9 @@ fn is_empty_directory(path: &Path) -> bool {
         && path.read_dir().is_ok_and(|mut names| names.next().is_none())
 }
 
-/// Some file systems keep no status, which is no reason to fail: the file then stays private.
-fn copy_status(file: &File, model: MetadataFrom) {
-    match model {
-        MetadataFrom::Input(source @ Input { meta: input, .. }) if input.file_type.is_file() => {
-            let grouped = file
-                .set_owner(input.owner)
-                .or_else(|_| file.set_owner((u32::MAX, input.owner.1)))
-                .is_ok();
-            // A list that the directory has handed down would let in more people.
-            let (list, bare) = (source.acl(), file.remove_xattr(acl::ACCESS).is_ok());
-            let listed = grouped
-                && list.as_ref().is_some_and(|list| file.set_xattr(acl::ACCESS, list).is_ok());
-            let mode =
-                list.filter(|_| !listed).map_or(input.mode, |list| acl::narrow(input.mode, &list));
-            // In another group, group and others get only what both had.
-            let shared = mode >> 3 & mode & 7;
-            _ = file.set_mode(if grouped && bare {
-                mode & 0o777
-            } else {
-                mode & 0o700 | shared << 3 | shared
-            });
-            _ = file.set_time(input.modified);
-        }
-        MetadataFrom::Input(input) if input.meta.file_type == FileType::BlockDevice => {}
-        MetadataFrom::Fresh { public: false } => {}
-        _ => _ = file.set_mode(0o666 & !meta::umask()),
-    }
-}
-
-fn is_hole(bytes: &[u8]) -> bool {
-    bytes.len() >= HOLE_FROM && bytes[0] == 0 && bytes[1..] == bytes[..bytes.len() - 1]
-}
-
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if let Some(mut sealer) = self.sealer.take() {
-            let written = sealer.push(bytes).and_then(|sealed| self.write_all(&sealed));
-            self.sealer = Some(sealer);
-            return written.map(|()| bytes.len());
-        }
-        let written = if self.is_new_file() && self.gathered.len() + bytes.len() <= GATHERED {
-            self.gathered.write(bytes)
-        } else if self.is_standard && ordered_output::hold(ordered_output::Stream::Output, bytes) {
-            Ok(bytes.len())
-        } else {
-            let (gathered, mut file) = (std::mem::take(&mut self.gathered), self.file());
-            file.write_all(&gathered).and_then(|()| match self.is_new_file() && is_hole(bytes) {
-                true => {
-                    allow_holes(file, self.len + bytes.len() as u64);
-                    file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
-                }
-                false => Blocking(file).write(bytes),
-            })
-        };
-        let count = written.map_err(|error| Error::from(error).about(&self.path))?;
-        self.len += count as u64;
-        self.parity
-            .iter_mut()
-            .flat_map(|parity| &mut parity.copy)
-            .try_for_each(|copy| copy.write_all(&bytes[..count]))?;
-        Ok(count)
+        Ok(self.writer.write(bytes).map_err(|error| Error::from(error).about(&self.path))?)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -2,18 +2,17 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Mutex;
 
 use super::input::Input;
-use super::output::{Durable, MetadataFrom, Output};
-use crate::cli::flags::Args;
-use crate::cli::ui::failure::{Exit, Failure, Status};
-use crate::container::fetch::read_header;
-use crate::container::record::PARITY_ID;
+use crate::archive::protected::Protected;
+use crate::cli::ui::{Exit, Failure, Status};
+use crate::container::{PARITY_ID, read_header};
+use crate::open::sidecar_name;
 use crate::platform::dir::Dir;
 use crate::platform::meta::Meta;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// A batch is settled once it has this many files or bytes, which bounds the room that it takes.
 const BATCH: (usize, u64) = (4096, 256 << 20);
@@ -40,8 +39,8 @@ impl Removable {
     }
 
     /// Removes the file, if its name still leads to what was read.
-    pub fn remove(&self, args: &Args) -> Result<(), Failure> {
-        args.protected.check_removal(&self.meta)?;
+    pub fn remove(&self, protected: &Protected) -> Result<(), Failure> {
+        protected.check_removal(&self.meta)?;
         let rehash = |hash| {
             Ok::<_, std::io::Error>(
                 blake3::Hasher::new().update_reader(File::open(&self.path)?)?.finalize() == hash,
@@ -59,7 +58,7 @@ impl Removable {
             return Err(Failure::refusal("it has changed, and is kept"));
         }
         std::fs::remove_file(&self.path)?;
-        let side = crate::cli::parity::beside(&self.path);
+        let side = sidecar_name(&self.path);
         let is_parity =
             |file: File| read_header(&file, 0).is_ok_and(|header| header.stream_id == PARITY_ID);
         if self.is_encrypted && side.is_file() && File::open(&side).is_ok_and(is_parity) {
@@ -81,15 +80,20 @@ struct Waiting {
     systems: HashMap<u64, Dir>,
 }
 
-impl std::fmt::Debug for PendingRemovals {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Batch")
-    }
-}
-
 impl PendingRemovals {
+    /// Adds a source whose output of `len` bytes lies in `dir`, and settles a batch that is full.
+    pub fn add(&self, source: Removable, dir: Dir, len: u64, protected: &Protected) -> Exit {
+        let mut waiting = lock(&self.0);
+        waiting.systems.entry(dir.own_meta()?.identity.0).or_insert(dir);
+        waiting.sources.push(source);
+        waiting.bytes += len;
+        let is_full = waiting.sources.len() >= BATCH.0 || waiting.bytes >= BATCH.1;
+        drop(waiting);
+        Ok(if is_full { self.settle(protected) } else { Status::Done })
+    }
+
     /// Puts the outputs on disk, and then removes their sources.
-    pub fn settle(&self, args: &Args) -> Status {
+    pub fn settle(&self, protected: &Protected) -> Status {
         let Waiting { sources, systems, .. } = std::mem::take(&mut *lock(&self.0));
         if let Err(error) = systems.values().try_for_each(|dir| dir.sync(true)) {
             return Failure::from(
@@ -100,27 +104,9 @@ impl PendingRemovals {
         }
         let remove = |source: &Removable| {
             source
-                .remove(args)
+                .remove(protected)
                 .map_or_else(|failure| failure.about(&source.path).report(), |()| Status::Done)
         };
         sources.iter().map(remove).fold(Status::Done, Status::max)
     }
-}
-
-/// Completes `output`, and removes its `source`, if there is one, once that is safe.
-pub fn finish(args: &Args, output: Output, model: MetadataFrom, source: Option<Removable>) -> Exit {
-    source.is_some().then(|| output.protect(args)).transpose()?;
-    let (Some(batch), true) = (&args.removals, source.is_some()) else {
-        output.finish(model, Durable::now_if(source.is_some()))?;
-        return source.iter().try_for_each(|source| source.remove(args)).map(|()| Status::Done);
-    };
-    let (dir, len) = (Dir::open(output.path.parent().unwrap_or(Path::new("")))?, output.len);
-    output.finish(model, Durable::Later)?;
-    let mut waiting = lock(&batch.0);
-    waiting.systems.entry(dir.own_meta()?.identity.0).or_insert(dir);
-    waiting.sources.extend(source);
-    waiting.bytes += len;
-    let is_full = waiting.sources.len() >= BATCH.0 || waiting.bytes >= BATCH.1;
-    drop(waiting);
-    Ok(if is_full { batch.settle(args) } else { Status::Done })
 }

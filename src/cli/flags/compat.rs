@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use clap::{Arg, Command};
 
-use crate::cli::ui::failure::Failure;
+use crate::cli::ui::Failure;
 
 /// Flags of other tools that sarz cannot honour, each with what comes nearest.
 const UNMATCHED: [(&[&str], &str); 7] = [

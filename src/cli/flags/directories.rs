@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use clap::ArgMatches;
 
-use super::{Args, Mode, lists};
-use crate::cli::files::input::display_name;
-use crate::cli::ui::failure::Failure;
-use crate::util::text::printable;
+use super::args::{Args, Mode};
+use super::lists;
+use crate::cli::ui::{Failure, display_name};
+use crate::error::text::printable;
 
 /// Where each value of an argument stands on the command line.
 fn positions(matches: &ArgMatches, id: &str) -> Vec<usize> {
@@ -64,16 +64,17 @@ impl Args {
         }
     }
 
-    /// Reads the lists of `--files-from`.
-    pub fn read_lists(&mut self) -> Result<(), Failure> {
+    /// The paths in the lists of `--files-from`.
+    pub fn read_lists(&mut self) -> Result<Vec<PathBuf>, Failure> {
+        let mut listed = Vec::new();
         for (index, list) in self.trees.files_from.clone().iter().enumerate() {
             let paths = lists::paths(self, list)?;
             if let Some(directory) = self.list_directories.get(index) {
                 self.input_directories.extend(std::iter::repeat_n(directory.clone(), paths.len()));
             }
-            self.listed_paths.extend(paths);
+            listed.extend(paths);
         }
-        if self.inputs.is_empty() && self.listed_paths.is_empty() {
+        if self.inputs.is_empty() && listed.is_empty() {
             for list in &self.trees.files_from {
                 let name = printable(display_name(list));
                 let is_version = self.mode == Mode::Update || !self.versions.base.is_empty();
@@ -81,7 +82,7 @@ impl Args {
                 self.warn(format_args!("{name}: the list is empty, and so {result}"));
             }
         }
-        Ok(())
+        Ok(listed)
     }
 
     /// The path of an input that is to be compressed, as seen from the directory of `-C`.

@@ -11,10 +11,9 @@ use std::sync::Mutex;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
 
-use super::{Args, Mode};
+use super::args::{Args, Mode};
 use crate::codec::Codec;
-use crate::config::options::Format;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// A set of kinds of work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,7 +52,7 @@ impl Work {
     const FIND_MATCHES: Self = Self(1 << 25);
     const TREE_VERSION: Self = Self(1 << 26);
     const FILE_VERSION: Self = Self(1 << 27);
-    const TAR_GZ: Self = Self(1 << 28);
+    const PACK_TAR: Self = Self(1 << 28);
     const DERIVE_NAME: Self = Self(1 << 29);
     const LOCATE_INPUT: Self = Self(1 << 30);
     const LIST_DETAILS: Self = Self(1 << 31);
@@ -158,7 +157,7 @@ const TABLE: &[Row] = &[
     row("no_xattrs", &[Work::STORE_ENTRIES, Work::EXTRACT, Work::TO_TAR, Work::DIFF, Work::MOUNT_TREE], "storing, extracting or comparing entries"),
     row("no_same_owner no_same_permissions", &[Work::EXTRACT, Work::DIFF_DISK], "extracting an archive, or comparing it with the disk"),
     row("skip_old_files keep_directory_symlink", &[Work::EXTRACT], "extracting an archive"),
-    row("tar_format sparse", &[Work::TAR_GZ, Work::TO_TAR], "writing a tar: --format gzip of a directory, or -dc of an archive"),
+    row("tar_format sparse", &[Work::PACK_TAR, Work::TO_TAR], "writing a tar: --format with a directory, or -dc of an archive"),
     row("allow_empty reread", &[Work::TREE_VERSION], "-u, or --base with a directory"),
     row("allow_other", &[Work::MOUNT], "--mount"),
 
@@ -210,20 +209,36 @@ impl Effects {
         let mut account = lock(&self.0);
         account.work = account.work | work;
     }
-}
-
-impl Args {
     /// Notes what is about to be done with an input. If no other input can follow, the idle flags
     /// are warned of at once.
-    pub fn begin(&self, work: Work) {
-        self.effects.note(work | self.along_with(work));
-        lock(&self.effects.0).has_begun = true;
-        let has_one_output = matches!(self.mode, Mode::Archive | Mode::Update);
-        if has_one_output || self.inputs.len() <= 1 && !self.recursive {
-            self.warn_of_idle_flags();
+    pub fn begin(&self, args: &Args, work: Work) {
+        self.note(work | args.along_with(work));
+        lock(&self.0).has_begun = true;
+        let has_one_output = matches!(args.mode, Mode::Archive | Mode::Update);
+        if has_one_output || args.inputs.len() <= 1 && !args.recursive {
+            self.warn_of_idle_flags(args);
         }
     }
 
+    /// Warns, once, of each flag that has no effect on any of the work that was begun.
+    pub fn warn_of_idle_flags(&self, args: &Args) {
+        let mut account = lock(&self.0);
+        if !account.has_begun {
+            return;
+        }
+        for Flag { id, name } in std::mem::take(&mut account.flags) {
+            match TABLE.iter().find(|row| row.flags.split(' ').any(|flag| flag == id)) {
+                Some(row) if row.work.meets(account.work) => {}
+                Some(Row { purpose, .. }) => {
+                    args.warn(format_args!("{name} has no effect here: it goes with {purpose}"));
+                }
+                None => args.warn(format_args!("{name} has no effect")),
+            }
+        }
+    }
+}
+
+impl Args {
     /// What the other flags add to `work`.
     fn along_with(&self, work: Work) -> Work {
         let has_base = !self.versions.base.is_empty();
@@ -250,7 +265,7 @@ impl Args {
         add(Work::FIND_MATCHES, work.meets(Work::ENCODE) && !sorts);
         add(Work::TREE_VERSION, archives && (has_base || self.mode == Mode::Update));
         add(Work::FILE_VERSION, work.meets(Work::COMPRESS_FILE) && has_base);
-        add(Work::TAR_GZ, archives && self.format == Some(Format::Gzip));
+        add(Work::PACK_TAR, archives && self.is_standard_format());
         add(Work::DERIVE_NAME, names_output && has_paths && !is_aimed);
         add(Work::LOCATE_INPUT, archives || locates && has_paths);
         add(Work::LIST_DETAILS, has_details && !self.out.json);
@@ -260,22 +275,5 @@ impl Args {
         );
         add(Work::FILTER, self.mode == Mode::Restore && !has_paths && self.out.output.is_none());
         more
-    }
-
-    /// Warns, once, of each flag that has no effect on any of the work that was begun.
-    pub fn warn_of_idle_flags(&self) {
-        let mut account = lock(&self.effects.0);
-        if !account.has_begun {
-            return;
-        }
-        for Flag { id, name } in std::mem::take(&mut account.flags) {
-            match TABLE.iter().find(|row| row.flags.split(' ').any(|flag| flag == id)) {
-                Some(row) if row.work.meets(account.work) => {}
-                Some(Row { purpose, .. }) => {
-                    self.warn(format_args!("{name} has no effect here: it goes with {purpose}"));
-                }
-                None => self.warn(format_args!("{name} has no effect")),
-            }
-        }
     }
 }

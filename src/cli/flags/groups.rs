@@ -4,12 +4,15 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::values::{Span, parse_range, parse_size};
+use super::values::{parse_range, parse_size};
 use crate::archive::TarFormat;
 use crate::codec::Codec;
 use crate::codec::recipe::Finder;
+use crate::config::Format;
+use crate::format::{STREAM_FORMATS, StreamFormat};
+use crate::util::Span;
 
 const FINDERS: [(&str, Finder); 6] = [
     ("hash", Finder::Hash),
@@ -269,4 +272,15 @@ pub struct Tuning {
     /// The longest match to use
     #[arg(long, value_name = "N")]
     pub max_match: Option<usize>,
+}
+
+/// The formats that sarz writes, by their names or their usual suffixes.
+pub fn format() -> impl TypedValueParser<Value = Format> {
+    let rows = || STREAM_FORMATS.iter().filter(|row| row.writer.is_some());
+    let value =
+        |row: &'static StreamFormat| PossibleValue::new(row.name).alias(&row.suffixes[0].0[1..]);
+    PossibleValuesParser::new(rows().map(value)).map(move |given| {
+        let row = rows().find(|row| value(row).matches(&given, false));
+        row.and_then(|row| row.writer.as_ref()).map_or(Format::Sarz, |writer| writer.format)
+    })
 }

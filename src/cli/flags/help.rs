@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::command;
+use clap::Command;
 
 const EXAMPLES: [(&str, &str); 7] = [
     ("sarz big.file", "make big.file.sarz (or dir.sarz)"),
@@ -35,9 +35,9 @@ pub fn epilogue() -> String {
 }
 
 /// The manual page.
-pub fn manual(out: &mut Vec<u8>) -> io::Result<()> {
+pub fn manual(command: Command, out: &mut Vec<u8>) -> io::Result<()> {
     use io::Write;
-    let page = clap_mangen::Man::new(command());
+    let page = clap_mangen::Man::new(command);
     let mut title = Vec::new();
     page.render_title(&mut title)?;
     let title = String::from_utf8_lossy(&title);
@@ -64,7 +64,7 @@ pub fn manual(out: &mut Vec<u8>) -> io::Result<()> {
 }
 
 /// Help that fits a screen of 24 lines.
-pub fn brief() -> String {
+pub fn brief(command: &Command) -> String {
     const COMMON: [&str; 14] = [
         "decompress",
         "extract",
@@ -81,7 +81,6 @@ pub fn brief() -> String {
         "range",
         "path",
     ];
-    let command = command();
     let mut text =
         "Usage: sarz [OPTIONS] [FILE]...          (--help lists every option)\n\n".to_owned();
     text += &format!("  {:<14} From fastest to smallest; -6 is the default\n", "-1 .. -9");

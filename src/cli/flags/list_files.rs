@@ -5,10 +5,10 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::lines::{self, trim, trim_end, trim_start};
+use crate::io::{lines, trim, trim_end, trim_start};
 use crate::platform::meta::path_of;
-use crate::util::text::printable;
 
 /// How lists spell the file for a folder's icon on macOS, whose name ends in CR.
 const MACOS_ICON: &[u8] = b"Icon\r";

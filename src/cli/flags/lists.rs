@@ -1,17 +1,19 @@
 //! The files that flags name for paths, patterns and headers.
 
 use std::collections::BTreeMap;
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use super::args::{Args, Mode};
 use super::list_files::{self, ExclusionList};
-use super::{Args, Mode};
 use crate::archive::Settings;
-use crate::cli::files::input::{Input, display_name};
-use crate::cli::ui::failure::Failure;
+use crate::cli::ui::{Failure, display_name};
 use crate::error::Error;
-use crate::util::mutex::lock;
+use crate::platform::file::Blocking;
+use crate::platform::mutex::lock;
+use crate::platform::process::raw_stream;
 
 /// The paths of `--files-from`.
 pub fn paths(args: &Args, list: &Path) -> Result<Vec<PathBuf>, Failure> {
@@ -59,7 +61,8 @@ pub fn headers(list: &Path) -> Result<Vec<String>, Failure> {
 fn read(path: &Path) -> crate::error::Result<Vec<u8>> {
     let failed = |error| Error::from(error).about(display_name(path));
     let mut bytes = Vec::new();
-    Input::open(path).map_err(failed)?.stream().read_to_end(&mut bytes).map_err(failed)?;
+    let file = if path == Path::new("-") { raw_stream(io::stdin()) } else { File::open(path) };
+    Blocking(&file.map_err(failed)?).read_to_end(&mut bytes).map_err(failed)?;
     Ok(bytes)
 }
 

@@ -1,11 +1,11 @@
 //! The rules on flags that clap's own cannot state.
 
-use super::{Args, Mode};
-use crate::cli::files::input::Content;
-use crate::cli::files::names;
-use crate::cli::ui::failure::Failure;
-use crate::config::options::Format;
-use crate::runtime::progress::Progress;
+use super::args::{Args, Mode};
+use super::names;
+use crate::cli::ui::Failure;
+use crate::config::Format;
+use crate::format::written;
+use crate::runtime::Progress;
 
 impl Args {
     /// Whether the flags leave out or rename entries of an archive that is read.
@@ -63,28 +63,29 @@ impl Args {
         }
         let Some(name) = names::chosen(self) else { return false };
         // An update of a file that is encrypted has a refusal of its own.
-        let is_encrypted = self.mode == Mode::Update
-            && names::starts_with(name, crate::envelope::age::stream::MAGIC);
+        let is_encrypted =
+            self.mode == Mode::Update && names::starts_with(name, crate::envelope::armor::MAGIC);
         name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_encrypted
     }
 
-    /// Fails if `--format` asks to restore an input into another format. It may name the input's own,
-    /// as it does where tar runs `sarz --format gzip -d`.
-    pub fn check_format(&self, content: Content) -> Result<(), Failure> {
+    /// Whether another format than sarz's own is to be written.
+    pub fn is_standard_format(&self) -> bool {
+        self.format.is_some_and(|format| format != Format::Sarz)
+    }
+
+    /// Fails if `--format` asks to restore an input, which is in the format of this `name`, into
+    /// another. It may name the input's own, as it does where tar runs `sarz --format gzip -d`.
+    pub fn check_format(&self, name: Option<&str>) -> Result<(), Failure> {
         let is_aimed = self.out.stdout || self.out.output.is_some();
-        if !(self.mode == Mode::Restore || self.mode == Mode::Extract && is_aimed) {
-            return Ok(());
-        }
-        let problem = match (self.format, content) {
-            (Some(Format::Gzip), Content::Data | Content::Archive) => {
-                "--format goes with compressing; to convert, write: sarz -dc FILE | sarz --format gzip -o OUT"
-            }
-            (Some(Format::Sarz), Content::Gzip) => {
-                "--format goes with compressing; to convert, use --from-tar, or write: sarz -dc FILE | sarz -o OUT"
-            }
-            _ => return Ok(()),
+        let restores = self.mode == Mode::Restore || self.mode == Mode::Extract && is_aimed;
+        let (Some(format), Some(name), true) = (self.format, name, restores) else { return Ok(()) };
+        let advice = match written(format).0.name {
+            wanted if wanted == name || name == "tar" => return Ok(()),
+            "sarz" => "use --from-tar, or write: sarz -dc FILE | sarz -o OUT".into(),
+            wanted => format!("write: sarz -dc FILE | sarz --format {wanted} -o OUT"),
         };
-        Err(Failure::usage(problem).with_hint(""))
+        Err(Failure::usage(format_args!("--format goes with compressing; to convert, {advice}"))
+            .with_hint(""))
     }
 
     /// Fails if the flags do not go together.
@@ -96,7 +97,7 @@ impl Args {
         let aimed = out.stdout || out.output.is_some();
         let is_part = self.is_part();
         let suffix = out.suffix.as_ref().map(|suffix| suffix.as_encoded_bytes());
-        let is_gzip = self.format == Some(Format::Gzip);
+
         let bases = &self.versions.base;
         let reads_nothing = !has_entries && bases.is_empty();
         let problems = [
@@ -147,7 +148,7 @@ impl Args {
                 "--parity goes with writing",
             ),
             (
-                is_gzip && (self.encrypts() || envelope.parity.is_some()),
+                self.is_standard_format() && (self.encrypts() || envelope.parity.is_some()),
                 "only the sarz format takes encryption or parity",
             ),
             (
@@ -247,7 +248,7 @@ impl Args {
             return Err(Failure::usage(problem));
         }
         if !mode.reads() {
-            self.options(&Progress::new()).recipe()?;
+            crate::format::table::recipe(&self.options(&Progress::new()))?;
         }
         Ok(())
     }

@@ -1,12 +1,12 @@
 //! From arguments to the library's options.
 
-use super::Args;
+use super::args::Args;
 use crate::archive::Settings;
-use crate::cli::ui::failure::{Failure, show_entry};
-use crate::config::options::Options;
+use crate::cli::ui::{Failure, show_entry};
+use crate::config::Options;
 use crate::envelope::age::keys;
 use crate::platform::meta::{Identity, Meta};
-use crate::runtime::progress::Progress;
+use crate::runtime::Progress;
 
 /// Applies `set` if there is a value for it.
 fn with<S, T>(subject: S, value: Option<T>, set: fn(S, T) -> S) -> S {
@@ -28,7 +28,7 @@ impl Args {
         } else {
             with(Options::new(), level, Options::level)
         };
-        options = with(options, self.pool.as_ref(), Options::pool);
+
         options = with(options, self.versions.at.first().copied(), Options::version);
         options = with(options, self.format, Options::format);
         options = with(options, self.tuning.codec, Options::codec);
@@ -48,8 +48,8 @@ impl Args {
             .progress(progress)
     }
 
-    pub fn settings(&self, progress: &Progress) -> Result<Settings, Failure> {
-        let mut settings = Settings::new(&self.options(progress))
+    pub fn settings(&self, options: &Options) -> Result<Settings, Failure> {
+        let mut settings = Settings::new(options)
             .gitignore(self.trees.gitignore)
             .overwrite(self.out.force && !self.keeps_old_files())
             .exclude_caches(self.trees.exclude_caches)
@@ -68,9 +68,9 @@ impl Args {
             .keep_directory_symlink(self.trees.keep_directory_symlink);
         settings.removing = self.removes();
         if self.out.verbose {
-            settings.on_entry = Some(show_entry);
+            settings = settings.on_entry(show_entry);
         }
-        settings.protected = self.protected.clone();
+
         settings.input_directories = self.input_directories.clone();
         settings = self.parts.path.iter().fold(settings, Settings::path);
         settings = self.trees.exclude.iter().fold(settings, Settings::exclude);
@@ -86,7 +86,7 @@ impl Args {
     }
 
     /// The files that it takes to read the inputs or the outputs.
-    pub(super) fn needed_files(&self) -> Vec<Identity> {
+    pub fn needed_files(&self) -> Vec<Identity> {
         let envelope = &self.envelope;
         let secret_keys = envelope
             .recipient
@@ -98,12 +98,6 @@ impl Args {
             self.versions.base.iter().chain(&envelope.identity).chain(&envelope.passphrase_file);
         let found = named.cloned().chain(secret_keys).filter_map(|path| Meta::at(&path).ok());
         found.filter(|meta| meta.file_type.is_file()).map(|meta| meta.identity).collect()
-    }
-
-    /// Adds the patterns of `--exclude-from` to the others.
-    pub(super) fn read_excludes(&mut self) -> Result<(), Failure> {
-        self.trees.exclude = crate::cli::flags::lists::exclusions(self)?;
-        Ok(())
     }
 }
 

@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use clap::Command;
 
 use super::compat::{long_takes_value, short_takes_value};
-use crate::cli::files::names::{self, quoted};
-use crate::cli::ui::failure::Failure;
+use super::names::{self, quoted};
+use crate::cli::ui::Failure;
 
 /// The letters that may make up tar's first word without a dash.
 const BARE_LETTERS: &str = "cruvfzjJpahP";
@@ -233,7 +233,7 @@ fn is_archive(path: &Path) -> bool {
     names::has_any(path, &SARZ_SUFFIXES)
         || names::has_any(path, &GZIP_SUFFIXES)
         || names::has_any(path, &[".tar"])
-        || names::starts_with(path, &crate::container::record::MAGIC)
+        || names::starts_with(path, &crate::container::MAGIC)
 }
 
 /// Fails, with the command to use, if `words` ask tar to pack.

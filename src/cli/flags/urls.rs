@@ -3,8 +3,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Args;
-use crate::cli::ui::failure::Failure;
+use super::args::Args;
+use crate::cli::ui::Failure;
+use crate::open::Source;
 
 /// `path` without its secrets, if it is a URL.
 pub(super) fn public_part(path: &Path) -> Option<String> {
@@ -34,8 +35,15 @@ impl Args {
         }
     }
 
+    /// The file or the URL that a path on the command line stands for.
+    pub fn source(&self, path: &Path) -> Result<Source, Failure> {
+        Ok(match self.urls.get(path) {
+            Some(url) => Source::remote(url, self.headers()?).named(path),
+            None => path.into(),
+        })
+    }
+
     /// The names and values of `--header`.
-    #[cfg_attr(not(feature = "remote"), allow(dead_code, reason = "only requests have headers"))]
     pub fn headers(&self) -> Result<Vec<(String, String)>, Failure> {
         let mut lines = Vec::new();
         for header in &self.header {

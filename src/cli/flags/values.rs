@@ -1,6 +1,6 @@
 //! Sizes and ranges as users write them.
 
-use std::ops::Range;
+use crate::util::Span;
 
 /// A size such as `4096`, `64K`, `1.5MiB` or `2gb`.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -32,24 +32,6 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|percent| (0.1..=100.0).contains(percent));
     percent.map(|percent| percent / 100.0).ok_or_else(|| "write a share from 0.1% to 100%".into())
-}
-
-/// Some bytes of an input.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Span {
-    At(Range<u64>),
-    /// This many at the end.
-    Last(u64),
-}
-
-impl Span {
-    /// Where the bytes lie in an input of `len` bytes.
-    pub fn within(&self, len: u64) -> Range<u64> {
-        match self {
-            Self::At(range) => range.clone(),
-            Self::Last(count) => len.saturating_sub(*count)..len,
-        }
-    }
 }
 
 /// `START+LENGTH`, `START-END`, `START-` or `-LENGTH`.

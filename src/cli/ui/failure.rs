@@ -6,7 +6,6 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::archive::Entry;
-use crate::cli::flags::Args;
 use crate::error::{Error, ErrorKind, Remedy};
 use crate::platform::file::Blocking;
 
@@ -56,6 +55,16 @@ impl Failure {
         Self { hint, ..self }
     }
 
+    /// Gives the hint on a missing base that suits the modes without `--base`.
+    pub fn advising_to_join(self) -> Self {
+        match self.error.kind() {
+            ErrorKind::MissingBase => {
+                self.with_hint("; join its bases and it with cat, oldest first")
+            }
+            _ => self,
+        }
+    }
+
     /// Prints the failure, and returns its status.
     pub fn report(self) -> Status {
         if self.error.io_kind() == Some(io::ErrorKind::BrokenPipe) {
@@ -75,6 +84,7 @@ impl From<Error> for Failure {
         };
         let hint = match error.remedy() {
             Some(Remedy::Salvage) => "; -d --salvage recovers what is intact",
+            Some(Remedy::TrySalvage) => "; if so, try -d --salvage",
             Some(Remedy::Base) => "; name it with --base, a chain of them oldest first",
             Some(Remedy::MoreMemory) => {
                 "; allow more, or use a lower level or a smaller --member-size"
@@ -123,7 +133,7 @@ pub fn say(message: impl Display) {
 /// Prints the name of an entry that passes.
 pub fn show_entry(entry: &Entry) {
     let slash = if entry.kind() == crate::archive::EntryKind::Directory { "/" } else { "" };
-    tell(&format!("{}{slash}\n", crate::util::text::printable(entry.path())));
+    tell(&format!("{}{slash}\n", crate::error::text::printable(entry.path())));
 }
 
 /// Reports failures, of which those with one cause are soon only counted.
@@ -146,17 +156,7 @@ impl Drop for Repeats {
     }
 }
 
-/// Prints what went wrong with single entries.
-pub fn report_entries(outcome: crate::archive::Outcome, args: &Args) -> Status {
-    let mut repeats = Repeats::default();
-    for warning in outcome.skipped.into_iter().chain(outcome.warnings).filter(|_| !args.out.quiet) {
-        repeats.report(warning.into());
-    }
-    let failures = outcome.failures.into_iter().map(|error| match error.remedy() {
-        Some(Remedy::Overwrite) if args.keeps_old_files() => {
-            Failure::from(error).with_hint("; -k keeps it, and --skip-old-files does so in silence")
-        }
-        _ => error.into(),
-    });
-    failures.map(|failure| repeats.report(failure)).max().unwrap_or(Status::Done)
+/// How messages name `path`.
+pub fn display_name(path: &Path) -> &Path {
+    if path == Path::new("-") { Path::new("standard input") } else { path }
 }

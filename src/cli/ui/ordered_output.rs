@@ -8,8 +8,8 @@ use std::io::{self, Write};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::platform::file::Blocking;
+use crate::platform::mutex::lock;
 use crate::platform::process::raw_stream;
-use crate::util::mutex::lock;
 
 /// Once this many bytes are held, those who would add to them wait for their turn.
 const MAX_HELD: usize = 32 << 20;

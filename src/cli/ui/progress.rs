@@ -9,9 +9,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
-use crate::cli::flags::Args;
-use crate::runtime::progress::Progress;
-use crate::util::text::{printable, size};
+use crate::error::text::{printable, size};
+use crate::runtime::Progress;
 
 /// Shorter work shows no bar.
 const PATIENCE: Duration = Duration::from_millis(400);
@@ -21,6 +20,16 @@ const STEPS: f64 = 1000.0;
 const NAME: usize = 16;
 /// About the share of the work on a chunk that comes before its first block.
 const SORTING: f64 = 0.3;
+
+/// What the flags say about progress.
+#[derive(Clone, Copy)]
+pub struct Wish {
+    pub never: bool,
+    /// Whether it is shown even where standard error is no terminal.
+    pub always: bool,
+    /// Whether a line sums up each input.
+    pub summary: bool,
+}
 
 /// Watches the work on one input.
 pub struct Meter {
@@ -36,16 +45,10 @@ pub struct Meter {
 impl Meter {
     /// Starts to watch the work on `path`. `stored_total` is the size of a compressed input that is
     /// read through. If other lines will be `printing` to the terminal, no bar is drawn.
-    pub fn start(args: &Args, path: &Path, stored_total: Option<u64>, printing: bool) -> Self {
-        let (progress, started, name) = (
-            Progress::new(),
-            Instant::now(),
-            printable(crate::cli::files::input::display_name(path)),
-        );
-        let shown = !args.out.quiet
-            && !args.out.no_progress
-            && !printing
-            && (args.out.progress || io::stderr().is_terminal());
+    pub fn start(wish: Wish, path: &Path, stored_total: Option<u64>, printing: bool) -> Self {
+        let (progress, started, name) =
+            (Progress::new(), Instant::now(), printable(super::failure::display_name(path)));
+        let shown = !wish.never && !printing && (wish.always || io::stderr().is_terminal());
         let drawing = shown.then(|| {
             let ((stop, stopped), progress, name) = (bounded(0), progress.clone(), name.clone());
             let is_due = super::ordered_output::watch();
@@ -58,13 +61,7 @@ impl Meter {
             };
             std::thread::Builder::new().spawn(draw).ok().map(|thread| (stop, thread))
         });
-        Self {
-            progress,
-            name,
-            started,
-            verbose: args.out.verbose || args.out.progress && !args.out.quiet,
-            drawing: drawing.flatten(),
-        }
+        Self { progress, name, started, verbose: wish.summary, drawing: drawing.flatten() }
     }
 
     /// Clears the bar, and returns whether there was one.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, require};
 use crate::parse::RepOffsets;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::{Fields, array};
+use crate::util::{Fields, array};
 
 /// The decoder of one chunk.
 pub struct BlockDecoder(Box<Model>);

@@ -13,7 +13,7 @@ use crate::parse::matches::Source;
 use crate::parse::optimal::{Context, Cursor, Optimal};
 use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::put_counted;
+use crate::util::put_counted;
 
 /// Prices are refreshed after about this many bytes.
 const REFRESH: usize = 2 << 10;

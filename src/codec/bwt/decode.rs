@@ -7,7 +7,7 @@ use crate::entropy::weights;
 use crate::error::{Result, require};
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::Fields;
+use crate::util::Fields;
 
 impl Column for &mut [u8] {
     fn size(&self) -> usize {

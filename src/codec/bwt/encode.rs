@@ -14,7 +14,7 @@ use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
 use crate::runtime::par_map::par_map;
-use crate::util::bytes::{put_counted, put_varint};
+use crate::util::{put_counted, put_varint};
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
 const MIN_REPEAT: usize = 1024;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::symbols::{DISTANCES_FROM, Item, MAX_DISTANCE, MAX_LEN, code_distance, code_len};
 use crate::parse::Sequence;
-use crate::util::bytes::array;
+use crate::util::array;
 
 /// The item of each length.
 static LENGTHS: [Item; MAX_LEN + 1] = {

@@ -2,9 +2,11 @@
 //! that chunks coded apart join into one.
 
 mod block;
+mod chunk;
 mod encode;
 mod items;
 mod symbols;
 
+pub use chunk::ChunkEncoder;
 pub use encode::{BlockEncoder, END_OF_STREAM, verify};
 pub use symbols::{MAX_DISTANCE, MAX_LEN};

@@ -6,7 +6,7 @@
 use std::hint::select_unpredictable;
 
 use crate::codec::seen::Seen;
-use crate::util::bytes::load32;
+use crate::util::load32;
 
 /// Where pages start is told in steps of this many bytes.
 const STEP: usize = 128;
@@ -58,7 +58,7 @@ pub struct Sighting {
 
 /// Looks at a block at `position`. It is code if near calls are frequent, and go to the same targets
 /// more often than by the same distances.
-pub fn codec_window(block: &[u8], position: usize) -> Option<Sighting> {
+pub fn inspect(block: &[u8], position: usize) -> Option<Sighting> {
     let is_near_call = |word: u32| is_call(word) && matches!(word >> 23 & 7, 0 | 7);
     let mut counts = [0; 4];
     for stretch in block.chunks_exact(4096) {

@@ -8,7 +8,7 @@ use super::Filter;
 use crate::codec::seen::Seen;
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::{Histogram, histogram};
-use crate::util::bytes::{common_prefix, load32};
+use crate::util::{common_prefix, load32};
 
 /// A block is judged by this many stretches of this many bytes.
 const STRETCHES: usize = 4;
@@ -21,9 +21,7 @@ pub fn split(numbers: &[u8], planes: &mut [u8], width: usize, delta: bool) {
     fn deal<const WIDTH: usize>(numbers: &[[u8; WIDTH]], planes: &mut [u8], delta: bool) {
         for (lane, plane) in planes.chunks_exact_mut(numbers.len()).take(WIDTH).enumerate() {
             let byte_of = |number: &[u8; WIDTH]| match WIDTH {
-                2 => {
-                    (u16::from_le_bytes(*crate::util::bytes::array(number, 0)) >> (8 * lane)) as u8
-                }
+                2 => (u16::from_le_bytes(*crate::util::array(number, 0)) >> (8 * lane)) as u8,
                 _ => (load32(number, lane / 4 * 4) >> (8 * (lane % 4))) as u8,
             };
             plane.iter_mut().zip(numbers).for_each(|(byte, number)| *byte = byte_of(number));

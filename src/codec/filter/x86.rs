@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::Filter;
 use crate::codec::seen::Seen;
 use crate::platform::cpu::equal_bytes;
-use crate::util::bytes::{array, load32, load64_padded};
+use crate::util::{array, load32, load64_padded};
 
 const CALL: u8 = 0xe8;
 const JUMP: u8 = 0xe9;
@@ -137,14 +137,14 @@ fn convert<const FORWARD: bool, const BITS: u32>(
 
 /// Counts x86 calls in the blocks of a member.
 #[derive(Default)]
-pub struct ColumnStats {
+pub struct CallStats {
     sites: Seen,
     calls: usize,
     /// Calls whose operand and surroundings occurred before: signs of a second copy of the code.
     copied: usize,
 }
 
-impl ColumnStats {
+impl CallStats {
     /// Whether near calls are frequent, and go to the same targets more often than by the same
     /// distances.
     pub fn looks_like_code(&mut self, block: &[u8]) -> bool {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, require};
 use crate::parse::RepOffsets;
 use crate::platform::append::Tail;
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::Fields;
+use crate::util::Fields;
 
 /// The decoder, with its scratch space.
 pub struct BlockDecoder {

@@ -10,7 +10,7 @@ use crate::entropy::stream;
 use crate::error::{Error, Result, require};
 use crate::parse::RepOffsets;
 use crate::platform::cpu::Cpu;
-use crate::util::bytes::Fields;
+use crate::util::Fields;
 
 /// Room for one byte a token, and for a vector load at the end.
 pub const STREAM_ROOM: usize = MAX_TOKENS + 16;

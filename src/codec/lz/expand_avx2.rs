@@ -12,7 +12,7 @@ use super::expand::{Expander, LENGTHS, LONG, RUNS, SHORT, Steps, TOKENS, Totals}
 use super::format::{EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESCAPE};
 use super::resolve::resolution;
 use crate::error::Result;
-use crate::util::bytes::{array, load64};
+use crate::util::{array, load64};
 
 /// For each mask, the shuffle that moves consecutive bytes to its set lanes and clears the others.
 static DEAL: [u64; 256] = {

@@ -9,7 +9,7 @@ use super::expand::{Expander, LENGTHS, LONG, RUNS, SHORT, Steps, TOKENS, Totals}
 use super::format::{EXTRA_ESCAPE, LEN_ESCAPE, MAX_TOKENS, MIN_LEN, RUN_ESCAPE};
 use super::resolve::resolution;
 use crate::error::Result;
-use crate::util::bytes::{array, load64};
+use crate::util::{array, load64};
 
 /// A one in each byte. A product with it has the prefix sums of the bytes.
 const ONES: u64 = u64::MAX / 255;

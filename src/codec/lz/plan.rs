@@ -13,7 +13,7 @@ use crate::entropy::stream;
 use crate::error::{Result, require};
 use crate::platform::append::{SLACK, Tail};
 use crate::platform::cpu::{Cpu, prefetch_address};
-use crate::util::bytes::Fields;
+use crate::util::Fields;
 
 /// Tokens expanded in one go. Their steps fit the first-level cache, and their sums 32 bits.
 const BATCH: usize = 512;

@@ -10,7 +10,7 @@ use crate::entropy::stream::{self, AnsThreshold};
 use crate::error::Result;
 use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::{Cpu, equal_bytes};
-use crate::util::bytes::{array, put_counted, put_varint};
+use crate::util::{array, put_counted, put_varint};
 
 /// A byte stream with at most one entry a token.
 struct Stream {

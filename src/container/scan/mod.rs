@@ -7,15 +7,14 @@
 
 mod tolerant;
 
-#[cfg(feature = "cli")]
 pub use self::tolerant::SECTOR;
 pub use self::tolerant::Tolerant;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC};
 use super::sequential::Records;
 use crate::error::{ErrorKind, Result};
-use crate::io::source::{At, ReadAt, read_fully};
+use crate::io::{At, ReadAt, read_fully};
 use crate::platform::buffer::Buffer;
-use crate::util::bytes::array;
+use crate::util::array;
 
 /// A record with an intact header.
 #[derive(Clone, Copy, Debug)]
@@ -77,7 +76,6 @@ pub fn streams(source: &impl ReadAt) -> Result<Vec<Vec<Found>>> {
 }
 
 /// Whether what is left of a file is a directory archive.
-#[cfg(feature = "cli")]
 pub fn is_archive(source: &impl ReadAt) -> Result<bool> {
     match next_header(source, 0)? {
         Some((0, header)) => Ok(header.archive),

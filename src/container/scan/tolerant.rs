@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::io::source::{At, ReadAt, read_fully};
+use crate::io::{At, ReadAt, read_fully};
 use crate::platform::file::is_unreadable;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// The unit in which disks, and the page cache, lose data.
 pub const SECTOR: u64 = 4096;
@@ -33,17 +33,15 @@ impl<S: ReadAt> Tolerant<S> {
     }
 
     /// The ranges that have failed so far.
-    #[cfg(feature = "cli")]
     pub fn unreadable(&self) -> io::Result<Vec<Range<u64>>> {
         let size = self.size()?;
         let range_of = |sector: &u64| sector * SECTOR..size.min((sector + 1) * SECTOR);
         let mut ranges = lock(&self.bad_sectors).iter().map(range_of).collect();
-        crate::util::range::coalesce(&mut ranges, 0);
+        crate::util::coalesce(&mut ranges, 0);
         Ok(ranges)
     }
 
     /// Makes any further sector that fails an error, so that bytes that were checked stay the same.
-    #[cfg(feature = "cli")]
     pub fn tolerate_no_more(&self) {
         self.is_strict.store(true, Ordering::Relaxed);
     }

@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex};
 use super::keys::SecretKey;
 use super::stream::{DecryptReader, Header, cut_short};
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::source::{At, ReadAt, read_fully};
-use crate::util::mutex::lock;
+use crate::io::{At, ReadAt, read_fully};
+use crate::platform::mutex::lock;
 
 /// The bytes of a chunk, and those of its tag.
 const CHUNK: u64 = 64 << 10;

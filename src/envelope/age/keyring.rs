@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use sha2::{Digest, Sha256};
 
-use super::armor::{self, Dearmored};
 use super::keys::{self, SecretKey, refusal};
 use super::passphrase::Passphrase;
 use super::pem;
-use super::stream::{self, DecryptReader, Header};
+use super::stream::{DecryptReader, Header};
+use crate::envelope::armor::{self, Dearmored};
 use crate::error::{Error, Result};
 use crate::io::lines;
 
@@ -86,7 +86,7 @@ fn parse(file: &[u8], warnings: &mut Vec<Error>) -> Result<Vec<Key>> {
         let mut binary = Vec::new();
         Dearmored::new(file).read_to_end(&mut binary)?;
         return Ok(vec![Key::Encrypted(binary)]);
-    } else if file.starts_with(stream::MAGIC) {
+    } else if file.starts_with(crate::envelope::armor::MAGIC) {
         return Ok(vec![Key::Encrypted(file.to_vec())]);
     }
     let text = lines::decode(file)?;

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use age::ssh::ParseRecipientKeyError;
 
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::lines;
-use crate::util::text::printable;
 
 /// Someone who is to read a file.
 pub type Recipient = Box<dyn age::Recipient + Send + Sync>;
@@ -18,7 +18,7 @@ pub type SecretKey = Box<dyn age::Identity + Send + Sync>;
 const CLASSIC_LEN: usize = 62;
 
 pub(crate) fn refusal(message: impl Display) -> Error {
-    Error::new(ErrorKind::Io, message)
+    Error::new(ErrorKind::Key, message)
 }
 
 /// What a line of a list is.
@@ -114,6 +114,6 @@ pub fn is_secret(path: &Path) -> bool {
         return false;
     }
     let Ok(bytes) = std::fs::read(path) else { return false };
-    super::stream::is_encrypted(&bytes)
+    crate::envelope::armor::is_encrypted(&bytes)
         || lines::decode(&bytes).is_ok_and(|text| has_secret(&String::from_utf8_lossy(&text)))
 }

@@ -3,9 +3,9 @@
 use age::secrecy::{ExposeSecret, SecretString};
 
 use super::keys::{Recipient, SecretKey, refusal};
-use super::stream::Header;
+use super::stream::{Header, Recipients};
 use crate::error::Result;
-use crate::io::lines::{self, Line};
+use crate::io::{Line, lines};
 
 /// The base-2 logarithm of scrypt's cost, as age's own command sets it. One that was measured would
 /// come out weak on a busy machine.
@@ -83,5 +83,12 @@ impl Passphrase {
             }
             _ => Ok(identity),
         }
+    }
+}
+
+impl Recipients {
+    /// Whoever knows `passphrase`, which must not be empty.
+    pub fn passphrase(passphrase: &str) -> Result<Self> {
+        Ok(Self(vec![Passphrase::new(passphrase.into())?.recipient()]))
     }
 }

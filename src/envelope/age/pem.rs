@@ -11,8 +11,8 @@ use pkcs8::{ObjectIdentifier, PrivateKeyInfoRef};
 use sha2::{Digest, Sha512};
 
 use super::keys::refusal;
+use crate::error::text::printable;
 use crate::error::{Error, Result};
-use crate::util::text::printable;
 
 const RSA: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.1.1");
 const ED25519: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.101.112");

@@ -7,68 +7,50 @@ use std::sync::{Arc, Mutex};
 use age::stream::{StreamReader, StreamWriter};
 use age::{DecryptError, Decryptor, Encryptor};
 
-use super::keys::{Recipient, SecretKey};
+use super::keys::{self, Recipient, SecretKey};
 use crate::error::{Error, ErrorKind, Result};
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
-pub use super::decrypt_at::DecryptAt;
+/// Those whom a file is encrypted for: some public keys, or a passphrase.
+pub struct Recipients(pub(crate) Vec<Recipient>);
 
-/// The first bytes of an age file.
-pub const MAGIC: &[u8] = b"age-encryption.org/";
-
-/// Whether a file that starts with `head` is an age file, binary or armored.
-pub fn is_encrypted(head: &[u8]) -> bool {
-    head.starts_with(MAGIC) || super::armor::is_armored(head)
+impl Recipients {
+    /// The public keys of age or SSH in `list`, one a line. A key that cannot be used is an error.
+    pub fn parse(list: impl AsRef<[u8]>) -> Result<Self> {
+        let mut unusable = Vec::new();
+        let keys = keys::recipients(list.as_ref(), &mut unusable)?;
+        unusable.into_iter().next().map_or(Ok(Self(keys)), Err)
+    }
 }
 
-/// Bytes that one side writes and the other takes.
-#[derive(Clone, Default)]
-struct Tray(Arc<Mutex<Vec<u8>>>);
+/// Encrypts what is written to it. The file is complete only after [`Self::finish`].
+pub struct EncryptWriter<W: Write>(StreamWriter<W>);
 
-impl Write for Tray {
+impl<W: Write> EncryptWriter<W> {
+    /// Starts an age file in `out`. From now on, the process encrypts all of sarz's temporary files.
+    pub fn new(out: W, recipients: &Recipients) -> Result<Self> {
+        crate::io::spill::encrypt_spills();
+        let keys = recipients.0.iter().map(|recipient| &**recipient as _);
+        Ok(Self(Encryptor::with_recipients(keys).map_err(Error::options)?.wrap_output(out)?))
+    }
+
+    /// Writes the last chunk, and returns the output.
+    pub fn finish(self) -> Result<W> {
+        Ok(self.0.finish()?)
+    }
+}
+
+impl<W: Write> Write for EncryptWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        lock(&self.0).write(bytes)
+        self.0.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        self.0.flush()
     }
 }
 
-impl Tray {
-    fn take(&self) -> Vec<u8> {
-        std::mem::take(&mut lock(&self.0))
-    }
-}
-
-/// Encrypts: bytes in, bytes out.
-pub struct EncryptWriter {
-    stream: StreamWriter<Tray>,
-    tray: Tray,
-}
-
-impl EncryptWriter {
-    /// Starts a file for `recipients`.
-    pub fn new(recipients: &[Recipient]) -> Result<Self> {
-        crate::io::spill::encrypt_spills();
-        let encryptor =
-            Encryptor::with_recipients(recipients.iter().map(|recipient| &**recipient as _))
-                .map_err(Error::options)?;
-        let tray = Tray::default();
-        Ok(Self { stream: encryptor.wrap_output(tray.clone())?, tray })
-    }
-
-    /// What is ready to be stored after these further `bytes`.
-    pub fn push(&mut self, bytes: &[u8]) -> io::Result<Vec<u8>> {
-        self.stream.write_all(bytes)?;
-        Ok(self.tray.take())
-    }
-
-    /// The rest.
-    pub fn finish(self) -> io::Result<Vec<u8>> {
-        Ok(self.stream.finish()?.take())
-    }
-}
+opaque_debug!([] Recipients, [W: Write] EncryptWriter<W>);
 
 /// The start of an age file, which tells whom it is for.
 pub struct Header {
@@ -138,7 +120,7 @@ pub struct DecryptReader<R> {
 }
 
 pub(crate) fn cut_short() -> Error {
-    Error::damaged("the encrypted file is cut short, or its last 64 KiB are spoilt")
+    Error::damaged("the encrypted file is cut short, or its last 64 KiB are corrupt")
 }
 
 fn explain_header(error: DecryptError, takes_passphrase: bool) -> Error {
@@ -146,10 +128,10 @@ fn explain_header(error: DecryptError, takes_passphrase: bool) -> Error {
         DecryptError::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => cut_short(),
         DecryptError::Io(error) => error.into(),
         DecryptError::NoMatchingKeys => {
-            Error::new(ErrorKind::Io, "wrong key: it is encrypted for none of those given")
+            Error::new(ErrorKind::Key, "wrong key: it is encrypted for none of those given")
         }
         DecryptError::DecryptionFailed if takes_passphrase => {
-            Error::new(ErrorKind::Io, "wrong passphrase")
+            Error::new(ErrorKind::Key, "wrong passphrase")
         }
         DecryptError::ExcessiveWork { .. } => {
             Error::new(ErrorKind::Limit, "its passphrase would take too long to try")

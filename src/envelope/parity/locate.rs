@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use super::rolling::{RollingCrc, crc_of_zeros};
 use super::streams::ParityStream;
 use crate::error::Result;
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 
 /// The bits of the filter that keeps most windows from a look-up.
 const FILTER_BITS: usize = 1 << 18;

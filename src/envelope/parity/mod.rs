@@ -6,3 +6,4 @@ pub mod rolling;
 pub mod segment;
 pub mod shards;
 pub mod streams;
+pub mod writer;

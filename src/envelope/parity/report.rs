@@ -8,12 +8,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::locate::{self, Bounds};
-use super::segment::{Segment, slice};
+use super::segment::{Segment, Stray, slice};
 use super::streams::{self, ParityStream};
-use crate::container::record::{HEADER_LEN, Kind, PARITY_ID};
-use crate::container::scan::{self, Found};
+use crate::container::{Found, HEADER_LEN, Kind, PARITY_ID, scan};
 use crate::error::Result;
-use crate::io::source::{Joined, ReadAt, Shared};
+use crate::io::{Joined, ReadAt, Shared};
 
 /// What is damaged in a file, and what its parity can do about it.
 pub struct DamageReport {
@@ -21,14 +20,6 @@ pub struct DamageReport {
     /// The records that are left, in order.
     records: Vec<Found>,
     size: u64,
-}
-
-/// Bytes that are no part of the original file.
-pub struct Stray {
-    /// How many they are.
-    pub len: u64,
-    /// The range of the damaged file that they fill, or lie in.
-    pub within: Range<u64>,
 }
 
 /// A file after repair.
@@ -114,7 +105,7 @@ impl DamageReport {
             let offset = |number: u64| segment.start() + shape.len.min(number * shape.shard);
             ranges.extend(segment.lost().map(|number| offset(number)..offset(number + 1)));
         }
-        crate::util::range::coalesce(&mut ranges, 0);
+        crate::util::coalesce(&mut ranges, 0);
         ranges
     }
 

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::io::source::{At, ReadAt, read_fully};
+use crate::io::{At, ReadAt, read_fully};
 
 const POLYNOMIAL: u32 = 0xedb8_8320;
 

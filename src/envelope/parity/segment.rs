@@ -8,13 +8,11 @@ use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{DefaultRateDecoder, RateDecoder};
 
 use super::locate::{Landmark, Placement};
-use super::report::Stray;
 use super::shards::{self, PART, Shape, Shards};
 use super::streams::ParityStream;
-use crate::container::fetch::read_exact;
+use crate::container::read_exact;
 use crate::error::{Result, require};
-use crate::io::source::{Joined, ReadAt, Shared};
-use crate::io::spool::Spool;
+use crate::io::{Joined, ReadAt, Shared, Spool};
 
 /// A range of a source, with zeros where that has ended.
 struct Slice {
@@ -215,4 +213,12 @@ impl Segment {
         shards::write_as(bytes, 0, self.parity.shape, self.parity.archive, &mut stream)?;
         Ok(Arc::new(stream))
     }
+}
+
+/// Bytes that are no part of the original file.
+pub struct Stray {
+    /// How many they are.
+    pub len: u64,
+    /// The range of the damaged file that they fill, or lie in.
+    pub within: Range<u64>,
 }

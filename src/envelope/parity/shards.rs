@@ -12,16 +12,12 @@ use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{DefaultRateEncoder, RateEncoder};
 use twox_hash::XxHash3_64;
 
-use crate::container::fetch::read_exact;
-use crate::container::record::{HEADER_LEN, Header, Kind, PARITY_ID};
-use crate::container::scan::SECTOR;
-use crate::container::writer::StreamWriter;
+use crate::container::{HEADER_LEN, Header, Kind, PARITY_ID, SECTOR, StreamWriter, read_exact};
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::source::{At, ReadAt, read_fully};
-use crate::io::spool::Spool;
+use crate::io::{At, ReadAt, Spool, read_fully};
 use crate::platform::buffer::Buffer;
-use crate::runtime::pool::ObjectPool;
-use crate::util::bytes::load64;
+use crate::runtime::ObjectPool;
+use crate::util::load64;
 
 /// The type of a record with a part of a recovery shard.
 pub const RECOVERY: Kind = Kind::Skippable(0x80);

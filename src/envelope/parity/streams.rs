@@ -4,11 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::shards::{CHECKS, PART, PREFIX_LEN, Prefix, RECOVERY, Shape};
-use crate::container::fetch::read_payload;
-use crate::container::record::{HEADER_LEN, Kind, PARITY_ID};
-use crate::container::scan::Found;
+use crate::container::{Found, HEADER_LEN, Kind, PARITY_ID, read_payload};
 use crate::error::{ErrorKind, Result};
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 
 /// What is left of one parity stream.
 pub struct ParityStream {

@@ -1,13 +1,12 @@
 //! Codes the small payloads that lie beside the data.
 
+use super::levels;
 use crate::codec::encode::{ChunkEncoder, Job};
 use crate::codec::recipe::Recipe;
 use crate::codec::survey;
-use crate::config::levels;
-use crate::container::map::MapWriter;
-use crate::container::record::{Header, Kind};
+use crate::container::{Header, Kind, MapWriter};
 use crate::error::Result;
-use crate::runtime::pool::ObjectPool;
+use crate::runtime::ObjectPool;
 
 /// Codes maps and batches of directory entries, for any thread.
 pub struct BatchCoder {
@@ -40,7 +39,7 @@ impl BatchCoder {
         let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
         let mut encoder =
             self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, false));
-        let payload = encoder.encode(Some(crate::codec::Codec::Fast), job, self.verify)?.payload;
+        let payload = encoder.encode(crate::codec::Codec::Fast, job, self.verify)?.payload;
         self.encoders.put(encoder);
         Ok((
             Header { raw_len: batch.len() as u32, ..Header::new(Kind::Entries, &payload) },

@@ -14,7 +14,7 @@ use super::proxy::Proxy;
 use super::retry::{self, LONGEST_PAUSE, Setback};
 use super::route::Routes;
 use super::url::Url;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 const REDIRECTS: usize = 10;
 
@@ -192,7 +192,7 @@ impl Client {
     fn follow(&self, at: &Url, location: &HeaderValue) -> Result<Url, Setback> {
         match at.join(location.as_bytes()) {
             Some(next) if self.url.is_secure() && !next.is_secure() => {
-                Err(Setback::fatal("the server redirects from https to something less"))
+                Err(Setback::fatal("the server redirects from https to http, which is refused"))
             }
             Some(next) if next.is_secure() || next.scheme == "http" => Ok(next),
             _ => Err(Setback::fatal("the server redirects to something that is no http URL")),

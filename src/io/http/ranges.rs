@@ -15,7 +15,7 @@ use super::body::Body;
 use super::client::Client;
 use crate::io::excerpts::Excerpts;
 use crate::io::source::ReadAt;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// The least that a guess reaches to either side.
 const LEAST: u64 = 16 << 10;

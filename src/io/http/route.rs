@@ -14,7 +14,7 @@ use ureq::{Agent, RequestBuilder};
 
 use super::proxy::Proxy;
 use super::url::Url;
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
 
 /// The seconds that a server may stay silent, unless `SARZ_HTTP_TIMEOUT` has others.
 const PATIENCE: f64 = 20.0;

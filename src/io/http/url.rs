@@ -10,7 +10,7 @@ use iri_string::percent_encode::decode::decode_whatwg_bytes;
 use iri_string::types::{UriAbsoluteStr, UriReferenceStr};
 use ureq::http::Uri;
 
-use crate::util::text::printable;
+use crate::error::text::printable;
 
 /// The characters that no request may hold, besides those that are not printable ASCII.
 const NEVER_SENT: &[u8] = b"\"<>`";

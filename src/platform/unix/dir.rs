@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,22 +13,13 @@ use rustix::io::Errno;
 use super::flavour;
 use super::meta::{self, TYPES, mode_of, path_of};
 use crate::platform::acl;
-use crate::platform::dir::Named;
-use crate::platform::meta::{FileType, Meta, Settable, Time, Xattrs};
+use crate::platform::status::{FileType, Meta, Settable, Time, Xattrs};
+
+pub use super::handle::Dir;
 
 const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
 /// How long a leased file is tried again. Linux takes a lease away after 45 seconds, unless told otherwise.
 const LEASE_PATIENCE: Duration = Duration::from_secs(60);
-
-/// A handle on a directory. Clones share it.
-#[derive(Clone)]
-pub struct Dir(Arc<OwnedFd>);
-
-impl AsFd for Dir {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
-    }
-}
 
 impl Dir {
     /// The directory that `path` leads to; the working directory for an empty path.
@@ -268,7 +259,6 @@ impl Settable for Named<'_> {
 }
 
 /// Whether `path` is a link that stands for an open file, such as `/dev/stdout`.
-#[cfg(feature = "cli")]
 pub fn names_open_file(path: &Path) -> bool {
     let next = |link: &PathBuf| Some(link.parent()?.join(std::fs::read_link(link).ok()?));
     let is_handle = |link: PathBuf| {
@@ -278,3 +268,6 @@ pub fn names_open_file(path: &Path) -> bool {
     };
     std::iter::successors(Some(path.to_owned()), next).take(40).any(is_handle)
 }
+
+/// A name in a directory, for setting the status of what must not or cannot be opened.
+pub struct Named<'a>(pub &'a Dir, pub &'a [u8]);

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io;
-pub use std::os::fd::AsFd as Handle;
 use std::os::fd::IntoRawFd;
 use std::os::unix::fs::FileExt;
 
@@ -10,7 +9,11 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::SeekFrom;
 use rustix::io::Errno;
 
+use super::handle::{is_one_of, or_next_best};
+pub use std::os::fd::AsFd as Handle;
+
 pub use super::flavour::{allow_holes, hand_over};
+pub use super::handle::next_hole;
 
 /// Waits until a non-blocking stream can be written or read.
 pub fn wait(stream: &impl Handle, writing: bool) {
@@ -44,27 +47,9 @@ pub fn sync_data(file: &File) -> io::Result<()> {
     or_next_best(file.sync_data(), || sync(file))
 }
 
-/// Makes the `next` call if the `result` of a sync says that the file system lacks that one. Any other
-/// error may stand for lost data, and a second try would hide it.
-pub(super) fn or_next_best(
-    result: io::Result<()>,
-    next: impl FnOnce() -> io::Result<()>,
-) -> io::Result<()> {
-    const LACKING: [Errno; 6] =
-        [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::NOTTY, Errno::BADF];
-    match result {
-        Err(error) if is_one_of(&error, &LACKING) => next(),
-        result => result,
-    }
-}
-
 /// Whether a read has failed because the medium, or the file system's own checksum, is bad there.
 pub fn is_unreadable(error: &io::Error) -> bool {
     is_one_of(error, &[Errno::IO, Errno::BADMSG, Errno::ILSEQ, Errno::NODATA])
-}
-
-fn is_one_of(error: &io::Error, codes: &[Errno]) -> bool {
-    Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
 }
 
 /// Reads some bytes from `offset`.
@@ -94,9 +79,4 @@ pub fn next_data(file: &File, from: u64) -> Option<u64> {
         Err(Errno::NXIO) => None,
         found => Some(found.unwrap_or(from)),
     }
-}
-
-/// The first offset from `from` on that is in a hole or at the end, if the system tells.
-pub fn next_hole(file: &File, from: u64) -> Option<u64> {
-    rustix::fs::seek(file, SeekFrom::Hole(from)).ok()
 }

@@ -11,7 +11,7 @@ use rustix::fs::{self, AtFlags, Dev, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
 pub use super::cgroup::limit as group_limit;
-use super::dir::Dir;
+use super::handle::Dir;
 
 /// The error for an attribute that is not there.
 pub const NO_ATTRIBUTE: Errno = Errno::NODATA;
@@ -29,7 +29,6 @@ pub fn path_to(file: BorrowedFd) -> io::Result<PathBuf> {
 }
 
 /// Whether the names in `dir` stand for open files.
-#[cfg(feature = "cli")]
 pub fn lists_handles(dir: &Dir) -> bool {
     fs::fstatfs(dir).is_ok_and(|system| system.f_type == fs::PROC_SUPER_MAGIC)
 }
@@ -103,8 +102,8 @@ pub fn hand_over(_: &File) -> io::Result<()> {
 /// Puts the file system of `file` on disk.
 pub fn sync_system(file: &File) -> io::Result<()> {
     // SAFETY: the call takes no memory, and the handle is open.
-    let synced = super::checked(unsafe { libc::syncfs(file.as_raw_fd()) });
-    super::file::or_next_best(synced, || {
+    let synced = super::handle::checked(unsafe { libc::syncfs(file.as_raw_fd()) });
+    super::handle::or_next_best(synced, || {
         fs::sync();
         Ok(())
     })
@@ -136,7 +135,6 @@ pub fn is_surely_data(_: &File, _: u64) -> bool {
 }
 
 /// Makes a pipe hold more.
-#[cfg(feature = "cli")]
 pub fn enlarge_pipe(stream: BorrowedFd) {
     _ = rustix::pipe::fcntl_setpipe_size(stream, 1 << 20);
 }

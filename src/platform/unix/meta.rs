@@ -12,7 +12,7 @@ use rustix::io::Errno;
 
 use super::flavour::{self, NO_ATTRIBUTE};
 use crate::platform::acl;
-use crate::platform::meta::{FileType, Meta, Settable, Time, Xattrs};
+use crate::platform::status::{FileType, Meta, Settable, Time, Xattrs};
 
 /// The path with these bytes.
 pub fn path_of(bytes: &[u8]) -> &Path {
@@ -64,7 +64,6 @@ impl Meta {
     }
 
     /// The status of what `path` leads to.
-    #[cfg(feature = "cli")]
     pub fn at(path: &Path) -> io::Result<Self> {
         Ok(fs::stat(path)?.into())
     }

@@ -6,6 +6,8 @@ mod cgroup;
 pub mod dir;
 mod faults;
 pub mod file;
+mod flavour;
+mod handle;
 #[cfg(all(target_os = "linux", not(feature = "portable-unix")))]
 mod linux;
 pub mod memory;
@@ -16,12 +18,3 @@ mod portable;
 pub mod process;
 
 pub use faults::copy_mapped;
-#[cfg(all(target_os = "linux", not(feature = "portable-unix")))]
-use linux as flavour;
-#[cfg(any(not(target_os = "linux"), feature = "portable-unix"))]
-use portable as flavour;
-
-/// The result of a call that returns zero for success.
-fn checked(result: libc::c_int) -> std::io::Result<()> {
-    if result == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
-}

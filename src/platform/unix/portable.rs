@@ -5,18 +5,16 @@ use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use memmap2::MmapMut;
-use rustix::fs::AtFlags;
-use rustix::fs::{self, Dev, FileType, Mode, OFlags, Stat};
+use rustix::fs::{self, AtFlags, Dev, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
-use super::checked;
-use super::dir::Dir;
-use super::file::or_next_best;
-use crate::platform::meta::bytes_of;
-use crate::platform::temp::TempName;
+use super::handle::{Dir, checked, or_next_best};
+use crate::platform::status::bytes_of;
+
 pub use own::{NO_ATTRIBUTE, path_to, shows_holes};
 
 #[cfg(target_vendor = "apple")]
@@ -28,7 +26,7 @@ mod own {
     pub const LINK_ITSELF: OFlags = OFlags::from_bits_retain(libc::O_SYMLINK as _);
 
     pub fn path_to(file: BorrowedFd) -> io::Result<PathBuf> {
-        Ok(crate::platform::meta::path_of(fs::getpath(file)?.as_bytes()).into())
+        Ok(crate::platform::status::path_of(fs::getpath(file)?.as_bytes()).into())
     }
 
     /// A file that the system has compressed takes little room too, and may seem to be all hole.
@@ -59,7 +57,6 @@ pub fn has_short_paths() -> bool {
     false
 }
 
-#[cfg(feature = "cli")]
 pub fn lists_handles(dir: &Dir) -> bool {
     let handles = Dir::open(Path::new("/dev/fd"));
     handles
@@ -166,19 +163,18 @@ pub fn allow_holes(file: &File, size: u64) {
 /// written through a map, until that is synced.
 pub fn is_surely_data(file: &File, offset: u64) -> bool {
     _ = fs::fsync(file);
-    super::file::next_hole(file, offset).is_some_and(|hole| hole > offset)
+    super::handle::next_hole(file, offset).is_some_and(|hole| hole > offset)
 }
 
-#[cfg(feature = "cli")]
 pub fn enlarge_pipe(_: BorrowedFd) {}
 
 /// A new file shows it.
 pub fn find_umask() -> Option<u32> {
-    let (dir, flags) =
-        (Dir::open(&std::env::temp_dir()).ok()?, OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC);
-    let make = |name: &[u8]| Ok(fs::openat(&dir, name, flags, super::meta::mode_of(0o777))?);
-    let (_name, file) = TempName::make(&dir, b"", make).ok()?;
-    Some(!crate::platform::meta::Meta::of(file).ok()?.mode & 0o777)
+    let since = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+    let path = std::env::temp_dir().join(format!(".sarz-{}-{since}", std::process::id()));
+    let file = File::options().write(true).create_new(true).mode(0o777).open(&path).ok()?;
+    _ = std::fs::remove_file(path);
+    Some(!file.metadata().ok()?.mode() & 0o777)
 }
 
 pub fn installed() -> u64 {

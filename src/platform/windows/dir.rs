@@ -14,11 +14,10 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_WRITE_ATTRIBUTES, GetFileAttributesW, MoveFileExW,
 };
 
+use super::errors::{checked, lacking};
 use super::meta::options;
 use super::names::{single, usable, verbatim};
-use super::{checked, lacking};
-use crate::platform::dir::Named;
-use crate::platform::meta::{FileType, Meta, Settable, Time, Xattrs, slashed};
+use crate::platform::status::{FileType, Meta, Settable, Time, Xattrs, slashed};
 
 /// A handle on a directory. Clones share it.
 #[derive(Clone)]
@@ -231,7 +230,9 @@ impl Settable for Named<'_> {
 }
 
 /// Whether `path` is a link that stands for an open file, of which Windows has none.
-#[cfg(feature = "cli")]
 pub fn names_open_file(_: &Path) -> bool {
     false
 }
+
+/// A name in a directory, for setting the status of what must not or cannot be opened.
+pub struct Named<'a>(pub &'a Dir, pub &'a [u8]);

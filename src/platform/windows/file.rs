@@ -15,7 +15,8 @@ use windows_sys::Win32::Storage::FileSystem::{FILE_TYPE_DISK, GetFileType};
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::{FSCTL_QUERY_ALLOCATED_RANGES, FSCTL_SET_SPARSE};
 
-use crate::util::mutex::lock;
+use crate::platform::mutex::lock;
+
 pub use std::os::windows::io::AsHandle as Handle;
 
 pub fn wait(_: &impl Handle, _: bool) {
@@ -121,7 +122,7 @@ fn first_data(file: &File, from: u64) -> io::Result<Option<[u64; 2]>> {
     let done = aside(file, |file| {
         // SAFETY: the handle is open, and each array is a range of the 16 bytes that the call is told.
         // It is this thread's turn, so on an overlapped handle no other call's end passes for this one's.
-        super::checked(unsafe {
+        super::errors::checked(unsafe {
             DeviceIoControl(
                 file.as_raw_handle(),
                 FSCTL_QUERY_ALLOCATED_RANGES,

@@ -12,7 +12,7 @@ fn status() -> Option<MEMORYSTATUSEX> {
     let mut status =
         MEMORYSTATUSEX { dwLength: size_of::<MEMORYSTATUSEX>() as u32, ..Default::default() };
     // SAFETY: the structure states its own size.
-    super::checked(unsafe { GlobalMemoryStatusEx(&mut status) }).ok().map(|()| status)
+    super::errors::checked(unsafe { GlobalMemoryStatusEx(&mut status) }).ok().map(|()| status)
 }
 
 pub fn installed() -> u64 {

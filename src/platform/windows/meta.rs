@@ -16,10 +16,10 @@ use windows_sys::Win32::Storage::FileSystem::{
     SetFileInformationByHandle,
 };
 
+use super::errors::{checked, lacking};
 use super::file::Handle;
 pub use super::names::path_of;
-use super::{checked, lacking};
-use crate::platform::meta::{FileType, Meta, Settable, Time, Xattrs};
+use crate::platform::status::{FileType, Meta, Settable, Time, Xattrs};
 
 /// Windows counts time in these parts of a second, from 1601.
 const TICKS: i64 = 10_000_000;
@@ -181,6 +181,6 @@ impl Settable for File {
 }
 
 /// Whether a file system may show a file's mtime as its ctime. Those that lack one show it as zero.
-pub fn may_fake_ctime(_: &super::dir::Dir) -> bool {
+pub fn may_fake_ctime<D>(_: D) -> bool {
     false
 }

@@ -1,6 +1,7 @@
 //! Windows. The items are those of `unix`, which says what each is for.
 
 pub mod dir;
+mod errors;
 pub mod file;
 pub mod memory;
 pub mod meta;
@@ -12,13 +13,4 @@ pub mod process;
 /// caught.
 pub fn copy_mapped(_: &std::fs::File, _: u64, _: &mut [u8]) -> bool {
     false
-}
-
-/// The result of a call that returns zero for failure.
-fn checked(result: i32) -> std::io::Result<()> {
-    if result != 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
-}
-
-fn lacking(what: &str) -> std::io::Error {
-    std::io::Error::new(std::io::ErrorKind::Unsupported, format!("Windows cannot hold {what}"))
 }

@@ -6,8 +6,8 @@ use std::io;
 use std::path::{Component, Path, PathBuf, Prefix};
 use std::sync::Mutex;
 
-use super::lacking;
-use crate::util::mutex::lock;
+use super::errors::lacking;
+use crate::platform::mutex::lock;
 
 /// The path with these bytes. What is not UTF-8 is good for messages only, and its text is kept for
 /// as long as the process runs.

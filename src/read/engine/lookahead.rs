@@ -11,7 +11,7 @@ use crate::codec::payload::Block;
 use crate::error::Result;
 use crate::platform::append::Tail;
 use crate::read::context::{ChunkRecord, DecodeContext};
-use crate::runtime::workers::contain;
+use crate::runtime::contain;
 
 /// Preparing takes about as long as copying, so a few blocks are enough to keep the owner busy.
 const DEPTH: usize = 3;

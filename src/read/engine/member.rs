@@ -10,15 +10,12 @@ use crate::codec::decode::ChunkDecoder;
 use crate::codec::filter::Filter;
 use crate::codec::payload::{Block, Label, guess_table, knows_filters, table_len};
 use crate::codec::{BLOCK_SIZE, Codec};
-use crate::container::fetch::read_exact;
-use crate::container::record::{HEADER_LEN, Header};
-use crate::container::sequential::locate;
-use crate::container::table::Table;
+use crate::container::{HEADER_LEN, Header, Table, locate, read_exact};
 use crate::error::{ErrorKind, Result, require};
-use crate::io::source::ReadAt;
-use crate::platform::append::{AppendBuffer, Sealed};
+use crate::io::ReadAt;
+use crate::platform::append::{AppendBuffer, Frozen};
 use crate::read::context::{ChunkRecord, DecodeContext};
-use crate::runtime::workers::Budget;
+use crate::runtime::Budget;
 
 /// A member of at most this size is decoded sooner than helpers get their scratch space.
 const UNAIDED: usize = 4 << 20;
@@ -88,7 +85,7 @@ pub fn expected_memory(table: &Table<impl ReadAt>, unique: &Range<u64>) -> Resul
 pub struct DecodedBlock {
     /// Where the block starts in the data.
     pub offset: u64,
-    window: Sealed,
+    window: Frozen,
     /// What is still to be undone and checked, with the block's place in its member.
     unchecked: Option<(Label, usize)>,
     record_at: u64,
@@ -96,7 +93,7 @@ pub struct DecodedBlock {
 
 impl DecodedBlock {
     /// Bytes that are known to be right.
-    pub fn checked(offset: u64, window: Sealed) -> Self {
+    pub fn checked(offset: u64, window: Frozen) -> Self {
         Self { offset, window, unchecked: None, record_at: 0 }
     }
 
@@ -183,7 +180,7 @@ impl MemberDecoder {
         self.blocks = if self.member.salvaging {
             let gap = chunk.raw().start - self.window.position();
             self.window.tail().split(gap).1.fill(0);
-            self.window.seal(gap);
+            self.window.freeze(gap);
             match chunk.checked_blocks() {
                 Err(error) if error.kind() == ErrorKind::Damaged => {
                     guess_table(&chunk.payload, chunk.header.codec, chunk.raw())
@@ -214,7 +211,8 @@ impl MemberDecoder {
             Some(decoded) => decoded,
             None => decoder.decode_block(codec, &chunk.payload, &self.blocks, index, tail),
         };
-        let (offset, window) = (self.member.start + raw.start as u64, self.window.seal(raw.len()));
+        let (offset, window) =
+            (self.member.start + raw.start as u64, self.window.freeze(raw.len()));
         self.done += 1;
         if self.done == self.blocks.len() {
             self.blocks.clear();

@@ -3,7 +3,6 @@
 pub mod lookahead;
 pub mod member;
 pub mod ordered;
-#[cfg(feature = "cli")]
 pub mod positional;
 pub mod reassembler;
 pub mod scratch;

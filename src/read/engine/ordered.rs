@@ -13,12 +13,12 @@ use super::member::{DecodedBlock, Member, MemberDecoder};
 use super::reassembler::{MAX_HISTORY, Reassembler};
 use super::scratch::FilterScratch;
 use super::tasks::Decoders;
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::Result;
-use crate::io::limit::OutputLimit;
+use crate::io::OutputLimit;
 use crate::read::context::DecodeContext;
 use crate::read::item::{EntryBatch, Item};
-use crate::runtime::workers::contain;
+use crate::runtime::contain;
 
 /// A first member of at most this many bytes is decoded sooner than threads start.
 const SMALL: usize = 1 << 20;
@@ -71,7 +71,7 @@ pub struct OrderedDecoder<F> {
 impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
     /// An ordered decoder for `feed`, which uses `context` too.
     pub fn new(feed: F, context: &Arc<DecodeContext>, options: &Options) -> Self {
-        let (decoders, limit) = (Decoders::new(options, context), OutputLimit::of(options));
+        let (decoders, limit) = (Decoders::new(options, context), options.output_limit());
         Self {
             feed,
             exhausted: false,
@@ -79,7 +79,7 @@ impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
             limit,
             waiting: None,
             reassembler: None,
-            sources: OutputLimit::for_sources(options),
+            sources: options.output_limit().for_sources(),
             checking: false,
             scratch: FilterScratch::default(),
             slots: VecDeque::new(),
@@ -89,7 +89,9 @@ impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
 
     /// Starts members for as long as there is room.
     fn fill(&mut self) -> Result<()> {
-        while !self.exhausted {
+        while !self.exhausted
+            && !matches!(self.slots.back(), Some((Slot::Ready(Ok(Item::Pause)), _)))
+        {
             let members =
                 self.slots.iter().filter(|(slot, _)| matches!(slot, Slot::Member(..))).count();
             let held = self.slots.iter().map(|slot| slot.1).sum();
@@ -181,6 +183,7 @@ impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
 
     fn advance(&mut self) -> Result<Option<Event>> {
         loop {
+            self.decoders.options.check_cancelled()?;
             if let Err(error) = self.fill() {
                 self.exhausted = true;
                 self.slots.push_back((Slot::Ready(Err(error)), 0));
@@ -236,6 +239,7 @@ impl<F: Iterator<Item = Result<Item>>> OrderedDecoder<F> {
             Item::Release(pages) => {
                 pages.into_iter().for_each(|page| self.reassembler().history.release(page))
             }
+            Item::Pause => {}
             Item::Member(_) | Item::Source(_) => unreachable!("members have slots of their own"),
         }
         Ok(None)

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use super::member::{MemberDecoder, read_member};
 use super::scratch::FilterScratch;
 use super::tasks::Tasks;
-use crate::config::options::Options;
-use crate::container::table::Table;
+use crate::config::Options;
+use crate::container::Table;
 use crate::error::{Result, require};
-use crate::io::limit::OutputLimit;
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 use crate::read::context::DecodeContext;
 
 /// Gives `write` each block of a file without references, with its offset, from any thread.
@@ -21,7 +20,7 @@ pub fn restore<S: ReadAt + Send + Sync + 'static>(
 ) -> Result<()> {
     let (len, context, shared) =
         (table.data_len(), DecodeContext::new(options), Arc::new((table, write)));
-    OutputLimit::of(options).spend(len)?;
+    options.output_limit().spend(len)?;
     options.progress.0.total.add(len);
     let (mut tasks, mut start) = (Tasks::new(options, &context), 0);
     let mut start_all = || {

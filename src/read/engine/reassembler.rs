@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::member::DecodedBlock;
 use crate::codec::BLOCK_SIZE;
-use crate::container::map::Extent;
-use crate::dedup::history::History;
+use crate::container::Extent;
+use crate::dedup::History;
 use crate::error::Result;
 use crate::platform::append::{AppendBuffer, BufferPool};
 
@@ -61,6 +61,6 @@ impl Reassembler {
                 None => _ = self.due.pop_front(),
             }
         }
-        Ok((filled > 0).then(|| DecodedBlock::checked(offset, buffer.seal(filled))))
+        Ok((filled > 0).then(|| DecodedBlock::checked(offset, buffer.freeze(filled))))
     }
 }

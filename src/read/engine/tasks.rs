@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 
-use crate::config::options::Options;
+use crate::config::Options;
 use crate::error::Result;
 use crate::read::context::DecodeContext;
-use crate::runtime::workers::{Budget, Workers, contain};
+use crate::runtime::{Budget, Workers, contain};
 
 /// Small members may queue up to this much memory a thread, so that no worker runs dry.
 const QUEUED: u64 = 16 << 20;
@@ -33,7 +33,7 @@ impl Decoders {
     /// What the workers may use. Asking the system takes a tenth of a small read, so it is put off.
     pub fn budget(&self) -> Budget {
         *self.budget.get_or_init(|| {
-            let budget = Budget::of(&self.options);
+            let budget = self.options.budget();
             Budget { threads: budget.light_threads(), ..budget }
         })
     }
@@ -55,7 +55,7 @@ impl Decoders {
         let workers = match &self.workers {
             Some(workers) => workers,
             None => {
-                let workers = Workers::new(&self.options, self.budget().threads, usize::MAX);
+                let workers = self.options.workers(self.budget().threads, usize::MAX);
                 self.context.idle.store(workers.count() as isize, Relaxed);
                 self.workers.insert(workers)
             }

@@ -5,7 +5,7 @@ use std::ops::{Deref, Range};
 
 use super::plan::Plan;
 use crate::error::Result;
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 use crate::read::engine::member::read_member;
 use crate::read::extent_index::ExtentIndex;
 use crate::read::item::Item;

@@ -7,14 +7,14 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
-use crate::container::map::Extent;
-use crate::dedup::history::PAGE;
+use crate::container::Extent;
+use crate::dedup::PAGE;
 use crate::error::Result;
-use crate::io::source::ReadAt;
+use crate::io::ReadAt;
 use crate::read::engine::member::read_member;
 use crate::read::extent_index::ExtentIndex;
 use crate::read::item::Item;
-use crate::util::range::RangeSet;
+use crate::util::RangeSet;
 
 /// The bytes of data in one item.
 const STEP: u64 = 4 << 20;
@@ -47,7 +47,7 @@ impl Plan {
         };
         ranges.iter().try_for_each(|range| index.extents(range.clone(), &mut note))?;
         let mut needed: Vec<_> = uses.iter().map(|(page, (_, end))| page * PAGE..*end).collect();
-        crate::util::range::coalesce(&mut needed, STEP - 1);
+        crate::util::coalesce(&mut needed, STEP - 1);
         needed.into_iter().for_each(|range| index.table.will_read(range));
         let mut releases: Vec<_> = uses.iter().map(|(page, (last, _))| (*last, *page)).collect();
         releases.sort_unstable_by(|a, b| b.cmp(a));

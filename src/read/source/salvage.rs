@@ -5,21 +5,18 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::config::options::Options;
-use crate::container::fetch::read_payload;
-use crate::container::map::{Bases, Extent, Span};
-use crate::container::record::{HEADER_LEN, Kind, MAX_OFFSET, marks};
-use crate::container::scan::{self, Found, Tolerant};
-use crate::container::summary::{Summary, no_base};
-use crate::container::table::pick_version;
+use crate::config::Options;
+use crate::container::{
+    Bases, Extent, Found, HEADER_LEN, Kind, MAX_OFFSET, Span, Summary, Tolerant, marks, no_base,
+    pick_version, read_payload, scan,
+};
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::io::limit::OutputLimit;
-use crate::io::source::{At, ReadAt, read_fully};
+use crate::io::{At, ReadAt, read_fully};
 use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::read::engine::member::Member;
 use crate::read::engine::ordered::OrderedDecoder;
 use crate::read::item::{EntryBatch, Expect, Item, Shown, decode_map};
-use crate::util::range::EVERYTHING;
+use crate::util::EVERYTHING;
 
 /// What could not be recovered from a damaged file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -355,7 +352,7 @@ pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> R
     let context = DecodeContext::new(options);
     let intact = SalvageSource::scan(&source, &context)?;
     Expect::Plain.check(intact.archive)?;
-    OutputLimit::of(options).spend(intact.len)?;
+    options.output_limit().spend(intact.len)?;
     // Lost data is written as zeros, so a false claim must not be believed.
     let believed =
         options.max_output.unwrap_or(source.size()?.saturating_mul(1 << 15).max(64 << 20));
@@ -365,7 +362,7 @@ pub fn salvage(source: impl ReadAt, mut out: impl Write, options: &Options) -> R
         if offset > reached {
             zeros += offset - reached;
             if zeros > believed {
-                let lost = crate::util::text::size(zeros);
+                let lost = crate::error::text::size(zeros);
                 let message = format_args!(
                     "it claims {lost} of lost data, far more than is left of it; a limit on output that allows so much overrides this"
                 );

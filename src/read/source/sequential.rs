@@ -6,18 +6,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::indexed::Indexed;
-use crate::container::map::{Bases, Extent};
-use crate::container::record::{Header, Kind, marks};
-use crate::container::sequential::{Records, locate};
-use crate::container::table::Table;
-use crate::dedup::history::PAGE;
+use crate::container::{Bases, Extent, Header, Kind, Records, Table, locate, marks};
+use crate::dedup::PAGE;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::spool::Spool;
+use crate::io::Spool;
 use crate::read::context::{ChunkRecord, DecodeContext};
 use crate::read::engine::member::Member;
 use crate::read::extent_index::ExtentIndex;
 use crate::read::item::{EntryBatch, Expect, Item, decode_map, no_such_chunk};
-use crate::util::range::{EVERYTHING, check_start};
+use crate::util::{EVERYTHING, check_start};
 
 /// Reads a file through, checking every record. It stops early once past a wanted range.
 pub struct Sequential<R> {
@@ -129,6 +126,9 @@ impl<R: Read> Sequential<R> {
                         self.queue.push_back(Item::Entries(batch));
                     }
                 }
+            }
+            if !self.queue.is_empty() && self.records.get_ref().buffer().is_empty() {
+                self.queue.push_back(Item::Pause);
             }
         }
         self.rest

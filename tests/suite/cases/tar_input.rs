@@ -191,7 +191,7 @@ fn a_hard_link_gets_the_contents_that_its_first_name_had() {
     let later = [member('1', "b/h", "a/f"), member('1', "b/i", "a/f"), member('0', "b/i", "later")];
     s.write("t", tar_of(&[&[a, b][..], &later].concat()));
     for flags in ["--strip-components 1 -C x/b", "b --strip-components 1 -C x/b", "b -C x"] {
-        s.shell(&format!("rm -rf x; sarz -x t {flags}")).ok();
+        s.shell(&format!("rm -rf x; sarz -xqf t {flags}")).ok();
         assert_eq!(
             ["x/b/f", "x/b/h", "x/b/i"].map(|name| s.text(name)),
             ["b/f", "a/f", "later"],

@@ -83,7 +83,7 @@ fn wherever_a_byte_is_damaged_backups_can_go_on() {
     s.shell("mkdir t; seq 99 > t/a; seq 9 > t/b; sarz -1 -u -o a.sarz t; rm t/b; seq 100 > t/a; sarz -1 -u -o a.sarz t; seq 101 > t/a")
         .ok();
     let packed = s.read("a.sarz");
-    for at in (0..packed.len()).step_by(37) {
+    for at in (0..packed.len()).step_by(23) {
         s.write("b.sarz", &packed);
         flip(&s, "b.sarz", at);
         let run = s.run("-1 -u -o b.sarz t");

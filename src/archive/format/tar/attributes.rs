@@ -90,7 +90,9 @@ fn add_lists(entry: &mut Entry, pax: &Pax, attributes: &mut Attributes, outcome:
         if attributes.contains_key(name) {
             continue;
         }
-        let Some(list) = acl::from_text(&String::from_utf8_lossy(text)) else {
+        let Some(list) =
+            acl::from_text(&String::from_utf8_lossy(text), crate::platform::meta::owner_ids)
+        else {
             entry.mode &= !0o77;
             let message =
                 "its access control list names someone unknown, so it is left to its owner alone";

@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use super::header::{BLOCK, field};
 use super::pax::damaged;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::source::read_fully;
+use crate::io::read_fully;
 
 type Block = [u8; BLOCK];
 

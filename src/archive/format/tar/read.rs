@@ -13,8 +13,7 @@ use crate::archive::catalog::encoding;
 use crate::archive::entry::{Entry, EntryKind, Relation, normalized};
 use crate::archive::settings::Outcome;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::source::At;
-use crate::io::spool::Spool;
+use crate::io::{At, Spool};
 use crate::platform::meta::path_of;
 
 pub use super::blocks::is_tar;

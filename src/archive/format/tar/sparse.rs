@@ -6,10 +6,10 @@ use std::ops::Range;
 use super::blocks::Blocks;
 use super::header::BLOCK;
 use super::pax::{self, Pax, damaged};
-use crate::archive::catalog::encoding::MAX_EXTENTS;
+use crate::archive::catalog::MAX_EXTENTS;
 use crate::archive::entry::Entry;
 use crate::error::{Error, Result};
-use crate::io::source::read_fully;
+use crate::io::read_fully;
 
 fn impossible() -> Error {
     damaged("the map of a sparse file is impossible")

@@ -1,25 +1,21 @@
-//! What can be done with a tar stream. Its entries go through the same selection, limits and
+//! A tar stream as a source of entries. Its entries go through the same selection, limits and
 //! extractor as those of a sarz archive.
 
 use std::collections::{HashMap, HashSet};
-use std::io::{self, BufRead, BufWriter, Read, Write};
+use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 
 use super::blocks::{is_tar, no_tar};
 use super::header::BLOCK;
 use super::read::{Member, Step, TarReader};
-use super::takers::{Feeding, Listing, Printing, Taker, TarConsumer};
-use crate::archive::OUTPUT_BUFFER;
-use crate::archive::catalog::groups::Picker;
-use crate::archive::create::builder::Builder;
+use crate::archive::catalog::Picker;
 use crate::archive::entry::{Entry, EntryKind, Relation};
-use crate::archive::extract::Destination;
-use crate::archive::read::compare::{Comparison, Differences};
-use crate::archive::read::consumer::Consumer;
-use crate::archive::read::ordered::{Contents, no_file};
+use crate::archive::read::consumer::{Consumer, InOrder};
+use crate::archive::read::sink::{EntrySink, Listing, buffered};
 use crate::archive::settings::{Outcome, Settings};
+use crate::error::text::printable;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::platform::meta::path_of;
-use crate::util::text::printable;
 
 /// A tar stream from its start.
 pub type Stream<'a> = Box<dyn BufRead + 'a>;
@@ -28,8 +24,8 @@ pub type Stream<'a> = Box<dyn BufRead + 'a>;
 pub struct Tar<'a> {
     stream: Stream<'a>,
     again: Box<dyn FnOnce() -> Option<Stream<'a>> + 'a>,
-    settings: &'a Settings,
-    picker: Picker,
+    pub settings: &'a Settings,
+    pub picker: Picker,
 }
 
 impl<'a> Tar<'a> {
@@ -40,22 +36,6 @@ impl<'a> Tar<'a> {
         settings: &'a Settings,
     ) -> Self {
         Self { stream, again: Box::new(again), settings, picker: Picker::new(settings) }
-    }
-
-    /// Extracts the entries.
-    pub fn extract(self) -> Result<Outcome> {
-        // What is no tar must not leave a destination behind.
-        let tar = self.checked()?;
-        let destination = Destination::new(tar.settings, &tar.picker.budget)?.remembering();
-        tar.feed(&destination)
-    }
-
-    /// Compares the entries with the disk.
-    pub fn compare(self) -> Result<(Differences, Outcome)> {
-        let tar = self.checked()?;
-        let comparison = Comparison::new(tar.settings, &tar.picker.budget)?;
-        let outcome = tar.feed(&comparison)?;
-        Ok((comparison.take(), outcome))
     }
 
     /// Fails unless the stream starts as a tar.
@@ -69,8 +49,12 @@ impl<'a> Tar<'a> {
         Ok(self)
     }
 
-    fn feed(self, consumer: &impl TarConsumer) -> Result<Outcome> {
-        let read = self.read(&mut Feeding { consumer, cursor: consumer.cursor() });
+    /// Gives a new consumer the entries.
+    pub fn consume<C: Consumer>(self) -> Result<(Arc<C>, Outcome)> {
+        // What is no tar must not leave a destination behind.
+        let tar = self.checked()?;
+        let consumer = C::new(tar.settings, &tar.picker.budget)?.expecting_repeats();
+        let read = tar.feed(&mut InOrder { consumer: &consumer, cursor: consumer.cursor() });
         let finished = consumer.finish();
         let mut outcome = read?;
         finished?;
@@ -78,33 +62,20 @@ impl<'a> Tar<'a> {
         outcome.failures.extend(logged.failures);
         outcome.skipped.extend(logged.skipped);
         outcome.warnings.extend(logged.warnings);
-        Ok(outcome)
-    }
-
-    /// Writes the contents of the files, one after another.
-    pub fn write_contents(self, out: impl Write) -> Result<Outcome> {
-        let contents = Contents::new(BufWriter::with_capacity(OUTPUT_BUFFER, out));
-        let mut printing = Printing { contents, has_file: false };
-        let outcome = self.read(&mut printing)?;
-        printing.contents.finish()?.flush()?;
-        if printing.has_file || !outcome.is_complete() { Ok(outcome) } else { Err(no_file()) }
+        Ok((Arc::new(consumer), outcome))
     }
 
     /// The entries, in the stream's order.
     pub fn entries(self) -> Result<(Vec<Entry>, Outcome)> {
         let mut listing = Listing { entries: Vec::new(), budget: self.picker.budget.clone() };
-        let outcome = self.checked()?.read(&mut listing)?;
+        let outcome = self.checked()?.feed(&mut listing)?;
         Ok((listing.entries, outcome))
     }
 
-    /// Adds the entries to `builder`.
-    pub fn add_to(self, builder: &mut Builder<impl Write>) -> Result<Outcome> {
-        self.read(builder)
-    }
-
-    fn read<T: Taker>(self, taker: &mut T) -> Result<Outcome> {
+    /// Gives `sink` the entries in the order of the stream.
+    pub fn feed<T: EntrySink>(self, sink: &mut T) -> Result<Outcome> {
         let mut pass = Pass {
-            taker,
+            sink,
             settings: self.settings,
             picker: self.picker,
             outcome: Outcome::default(),
@@ -145,7 +116,7 @@ struct Orphan {
 
 /// One reading of a tar. Members are numbered in the order of the stream.
 struct Pass<'a, T> {
-    taker: &'a mut T,
+    sink: &'a mut T,
     settings: &'a Settings,
     picker: Picker,
     outcome: Outcome,
@@ -159,7 +130,7 @@ struct Pass<'a, T> {
     seen: HashSet<Vec<u8>>,
 }
 
-impl<T: Taker> Pass<'_, T> {
+impl<T: EntrySink> Pass<'_, T> {
     /// Makes damage one failure among others, if what was taken before it is of use.
     fn outlive(&mut self, result: Result<()>) -> Result<()> {
         match result {
@@ -203,7 +174,7 @@ impl<T: Taker> Pass<'_, T> {
     fn take(&mut self, member: Member, number: usize, contents: &mut dyn Read) -> Result<()> {
         let Member { entry, link_data, warnings } = member;
         if entry.path.is_empty() {
-            self.taker.top(self.picker.adapt(&entry, b""));
+            self.sink.top(self.picker.adapt(&entry, b""));
             return self.warn(warnings);
         }
         let first = self.first_name_of(&entry)?;
@@ -225,23 +196,29 @@ impl<T: Taker> Pass<'_, T> {
             let holder = Holder { number, stored_path: entry.path.clone(), is_directory };
             self.holders.insert(picked.path.clone(), holder);
         }
-        let Some(first) = first else { return self.taker.take(picked, contents) };
+        let Some(first) = first else { return self.give(&picked, contents) };
         if let Some(name) = taken_as
-            && self.taker.link(&picked, name)?
+            && self.sink.link(&picked, name)?
         {
             return Ok(());
         }
         if let Some(size) = link_data {
             self.picker.spend(size)?;
             picked.rare_mut().first_name = None;
-            return self
-                .taker
-                .take(Entry { size, relation: Relation::Unrelated, ..picked }, contents);
+            return self.give(&Entry { size, relation: Relation::Unrelated, ..picked }, contents);
         }
         self.picker.budget.keep(picked.footprint())?;
         let orphan = Orphan { number, link: picked, is_adopted: false };
         self.orphans.entry(first).or_default().push(orphan);
         Ok(())
+    }
+
+    fn give(&mut self, entry: &Entry, contents: &mut dyn Read) -> Result<()> {
+        if T::NEEDS_CONTENTS {
+            self.sink.take(entry, &mut buffered(entry, contents), false)
+        } else {
+            self.sink.take(entry, &mut io::empty(), false)
+        }
     }
 
     /// Whether `picked` may take its name, which stripping may have given to another file already.
@@ -280,7 +257,7 @@ impl<T: Taker> Pass<'_, T> {
         Ok(Some(first))
     }
 
-    /// The name that the taker has for the target of the hard link `entry`, if it can have one.
+    /// The name that the sink has for the target of the hard link `entry`, if it can have one.
     fn taken_name_of_target<'e>(&self, entry: &'e Entry) -> Option<&'e [u8]> {
         let (_, _, target) = entry.spelled();
         let target = target?;
@@ -350,10 +327,11 @@ impl<T: Taker> Pass<'_, T> {
             let mut later = orphans.iter_mut().filter(|orphan| orphan.number > number);
             let Some(first) = later.next() else { continue };
             self.picker.spend(entry.size)?;
-            self.taker.take(self.picker.adapt(&entry, &first.link.path), &mut reader)?;
+            let adopted = self.picker.adapt(&entry, &first.link.path);
+            self.sink.take(&adopted, &mut buffered(&adopted, &mut reader), false)?;
             first.is_adopted = true;
             for orphan in later {
-                orphan.is_adopted |= self.taker.link(&orphan.link, &first.link.path)?;
+                orphan.is_adopted |= self.sink.link(&orphan.link, &first.link.path)?;
             }
         }
         Ok(())

@@ -6,17 +6,17 @@
 //! written once more at the end.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io::{self, BufRead, Write};
 use std::ops::Range;
 
 use super::header::{BLOCK, Member, TarFormat};
 use super::losses::{Losses, beyond_ustar};
-use crate::archive::catalog::budget::EntryBudget;
-use crate::archive::entry::{Entry, EntryKind, Relation};
-use crate::archive::read::ordered::{Contents, Exporter, replay};
+use crate::archive::catalog::EntryBudget;
+use crate::archive::entry::{Entry, EntryKind};
+use crate::archive::read::sink::{Contents, EntrySink, buffered, pour};
 use crate::archive::settings::{Outcome, Settings};
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::spool::Spool;
+use crate::io::{At, Spool};
 
 /// Tar's default record, to which a stream is padded.
 const RECORD: u64 = 20 * BLOCK as u64;
@@ -87,7 +87,7 @@ fn stretches(entry: &Entry) -> Option<Vec<Range<u64>>> {
     };
     let mut all: Vec<_> = extents.iter().map(rounded).collect();
     all.push(entry.size..entry.size);
-    crate::util::range::coalesce(&mut all, 0);
+    crate::util::coalesce(&mut all, 0);
     Some(all)
 }
 
@@ -163,7 +163,10 @@ impl<W: Write> TarWriter<W> {
             self.directories.push(entry);
         } else if link_to.is_none() {
             let spool = std::mem::take(&mut self.spool);
-            replay(&entry, &spool, start, self)?;
+            pour(&entry, &mut buffered(&entry, At(&spool, start)), |at, bytes| {
+                self.write_at(at, bytes)
+            })?;
+
             self.spool = spool;
         }
         Ok(())
@@ -196,27 +199,8 @@ impl<W: Write> TarWriter<W> {
         self.contents.finish()
     }
 
-    /// Finishes and flushes the stream, for a caller that has one error or one warning to give.
-    /// What the form has lost joins `warning`.
-    pub fn conclude(self, warning: Option<Error>) -> Result<Option<Error>> {
-        let mut outcome = Outcome { warnings: Vec::from_iter(warning), ..Outcome::default() };
-        self.finish(&mut outcome)?.flush()?;
-        let count = outcome.failures.len();
-        match outcome.failures.into_iter().next() {
-            Some(first) if count > 1 => Err(first.at(format_args!("{count} entries are left out"))),
-            Some(only) => Err(only),
-            None => {
-                let join = |a, b| Error::new(ErrorKind::Io, format_args!("{a}; {b}"));
-                Ok(outcome.warnings.into_iter().reduce(join))
-            }
-        }
-    }
-}
-
-impl<W: Write> Exporter for TarWriter<W> {
-    const REPEATS: Option<Relation> = Some(Relation::Copy);
-
-    fn begin(&mut self, entry: &Entry, link_to: Option<&[u8]>, early: bool) -> io::Result<()> {
+    /// Starts an entry, which is a hard link if `link_to` is given. Any earlier file ends in zeros.
+    pub fn begin(&mut self, entry: &Entry, link_to: Option<&[u8]>, early: bool) -> io::Result<()> {
         if self.format == TarFormat::Ustar
             && let Some(what) = beyond_ustar(entry, link_to)
         {
@@ -248,7 +232,8 @@ impl<W: Write> Exporter for TarWriter<W> {
         self.take_turn(key, entry, link_to)
     }
 
-    fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    /// Writes contents at a rising `offset`. What is passed over reads as zeros.
+    pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         match self.sink {
             Sink::Nowhere => Ok(()),
             Sink::Spool => self.spool.write_all(bytes),
@@ -261,5 +246,17 @@ impl<W: Write> Exporter for TarWriter<W> {
                 self.contents.write_at(at, bytes)
             }
         }
+    }
+}
+
+impl<W: Write> EntrySink for TarWriter<W> {
+    fn take(&mut self, entry: &Entry, contents: &mut dyn BufRead, early: bool) -> Result<()> {
+        self.begin(entry, None, early)?;
+        Ok(pour(entry, contents, |at, bytes| self.write_at(at, bytes))?)
+    }
+
+    fn link(&mut self, entry: &Entry, first: &[u8]) -> Result<bool> {
+        self.begin(entry, Some(first), true)?;
+        Ok(true)
     }
 }

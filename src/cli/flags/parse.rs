@@ -1,0 +1,108 @@
+//! From the words of the command line to arguments.
+
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches};
+
+use super::args::{Args, LEVELS, Mode};
+use super::effects::Effects;
+use super::{compat, help, tar_line};
+use crate::cli::ui::Failure;
+
+/// The whole definition.
+pub fn command() -> Command {
+    let level = |(digit, name): (char, &'static str)| {
+        let flag =
+            Arg::new(name).short(digit).action(ArgAction::SetTrue).overrides_with_all(LEVELS);
+        match digit {
+            '1' => flag
+                .long("fast")
+                .help("The fastest level; -2 to -8 lie between, and -6 is the default"),
+            '9' => flag.long("best").help("The smallest level that still decodes at full speed"),
+            _ => flag.hide(true),
+        }
+    };
+    let help = Arg::new("help").long("help").action(ArgAction::HelpLong).help("Print all options");
+    Args::command()
+        .next_help_heading(None)
+        .after_long_help(help::epilogue())
+        .args(('1'..).zip(LEVELS).map(level))
+        .disable_help_flag(true)
+        .arg(help)
+}
+
+impl Args {
+    /// The arguments of this process. Asked for help, or given what it cannot parse, it exits.
+    pub fn of_process() -> Result<(Self, Effects), Failure> {
+        let command = command();
+        let words: Vec<_> = crate::platform::process::arguments().collect();
+        tar_line::refuse(words.get(1..).unwrap_or_default(), &command)?;
+        let words = compat::translate(words.into_iter(), &command)?;
+        let matches = command.clone().get_matches_from(words);
+        let mut args = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+
+        args.level =
+            (1..).zip(LEVELS).find(|(_, name)| matches.get_flag(name)).map(|(level, _)| level);
+        args.out.output = args.last_of("-o", &args.out.outputs);
+        args.envelope.passphrase_file =
+            args.last_of("--passphrase-file", &args.envelope.passphrase_files);
+        args.mode = args.choose_mode();
+        args.follow_directories(&matches)?;
+        if (args.extract || args.diff) && args.inputs.len() > 1 {
+            args.parts.path.extend(args.inputs.drain(1..));
+        }
+        if args.mount && args.inputs.len() == 2 {
+            args.mount_point = args.inputs.pop();
+        }
+        args.hide_urls();
+        if args.mode == Mode::Compress && args.would_join_directories() {
+            args.mode = Mode::Archive;
+        }
+        if !matches!(args.mode, Mode::Archive | Mode::Update) {
+            args.join_directories();
+        }
+        args.trees.exclude = super::lists::exclusions(&args)?;
+        Ok((args, Effects::new(&command, &matches)))
+    }
+
+    /// The file that counts of those given to a flag that takes one. Unlike a setting, a file that a
+    /// later one replaces was most likely meant to be used as well.
+    fn last_of(&self, flag: &str, files: &[PathBuf]) -> Option<PathBuf> {
+        let last = files.last()?;
+        if files.iter().any(|file| file != last) {
+            self.warn(format_args!(
+                "{flag} is given more than once, and only the last has an effect"
+            ));
+        }
+        Some(last.clone())
+    }
+
+    /// Whether a directory would share standard output with other inputs. One after another in a
+    /// stream, directories could hide each other's files, and would make any plain file beside them
+    /// unreadable.
+    fn would_join_directories(&self) -> bool {
+        self.out.stdout
+            && self.inputs.len() > 1
+            && self.parts.range.is_empty()
+            && !self.recursive
+            && self.located_inputs().iter().any(|input| input.is_dir())
+    }
+
+    fn choose_mode(&self) -> Mode {
+        let modes = [
+            (self.list, Mode::List),
+            (self.test, Mode::Test),
+            (self.extract, Mode::Extract),
+            (self.decompress, Mode::Restore),
+            (self.diff, Mode::Diff),
+            (self.mount, Mode::Mount),
+            (self.envelope.repair, Mode::Repair),
+            (self.from_tar, Mode::FromTar),
+            (self.versions.update, Mode::Update),
+            (self.versions.repack, Mode::Repack),
+            (self.analyze, Mode::Analyze),
+            (self.archive || !self.trees.files_from.is_empty(), Mode::Archive),
+        ];
+        modes.into_iter().find(|(given, _)| *given).map_or(Mode::Compress, |(_, mode)| mode)
+    }
+}

@@ -1,0 +1,35 @@
+//! The levels of the gzip format.
+
+use crate::codec::deflate::{MAX_DISTANCE, MAX_LEN};
+use crate::codec::recipe::Parser::{Cover, Greedy};
+use crate::codec::recipe::Recipe;
+use crate::config::{K, M, MAX, Options, Profile, Row, optimal, table};
+use crate::error::Result;
+use crate::parse::Rules;
+
+pub const PROFILE: Profile = Profile { name: "gzip", level: recipe, adapt };
+
+#[rustfmt::skip]
+const LEVELS: [Row; MAX as usize] = table! {
+     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Most,    Greedy,            2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Sparse,  Cover,             2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    15,        16,      Most,    Cover,             4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      2,    14,        16,      Most,    Cover,             4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      3,    14,        32,      Most,    Cover,             8]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      64,      3,    15,        258,     All,     Cover,             16]
+    [2 * M,   256 * K, 32 * K,  Chain,  4,      64,      24,   16,        258,     All,     optimal(1, 1, 0),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      128,     96,   16,        258,     All,     optimal(1, 1, 2),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 3, 2),  64]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 8, 8),  64]
+};
+
+fn recipe(level: u32) -> Recipe {
+    let rules = Rules { min_len: 3, max_len: MAX_LEN, recent: false };
+    Recipe { one_stream: true, ..LEVELS[level as usize - 1].recipe(level, rules, MAX_DISTANCE) }
+}
+
+fn adapt(options: &Options, _: &mut Recipe) -> Result<()> {
+    PROFILE.refuse(options.codec.is_some(), "has no choice of codec")?;
+    PROFILE.refuse(options.long, "cannot refer to far repeats")
+}

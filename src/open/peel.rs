@@ -1,0 +1,175 @@
+//! Takes the layers off an input, from the outside in.
+
+use std::sync::Arc;
+
+use super::bases::{self, Chain, last_committed};
+use super::opened::{Content, Opened};
+use super::options::OpenOptions;
+use super::outline::Outline;
+use super::source::Source;
+use crate::archive::versions::append::is_being_updated;
+use crate::container::{Table, marks, pick_version, scan};
+use crate::envelope::armor::is_encrypted;
+use crate::error::{Error, ErrorKind, Result};
+use crate::platform::meta::Meta;
+
+/// Opens a file, a stream or a URL in any format that sarz reads. It is decrypted and joined to its
+/// bases as need be.
+///
+/// ```
+/// let options = sarz::Options::new();
+/// let packed = sarz::compress(b"any format", &options.clone().format(sarz::Format::Gzip))?;
+/// let opened = sarz::open(packed, &sarz::OpenOptions::new(&options))?;
+/// assert_eq!(std::io::read_to_string(opened.reader(&options)?)?, "any format");
+/// # Ok::<(), sarz::Error>(())
+/// ```
+pub fn open(source: impl Into<Source>, how: &OpenOptions) -> Result<Opened> {
+    let mut warnings = Vec::new();
+    let opened = open_noting(&source.into(), how, &mut warnings)?;
+    Ok(Opened { warnings, ..opened })
+}
+
+/// The same, with `warnings` that outlive a failure.
+pub fn open_noting(
+    source: &Source,
+    how: &OpenOptions,
+    warnings: &mut Vec<Error>,
+) -> Result<Opened> {
+    let mut open = || {
+        let mut opened = unwrap_envelope(source, how, warnings)?;
+        let outlines = match opened.content {
+            Content::Data => how.outlines_data,
+            Content::Archive => how.outlines_archive,
+            _ => false,
+        };
+        if outlines && opened.layer.seekable().is_none() {
+            let outline = Outline::read(opened.layer.stream()?, &how.options)?;
+            opened.layer.replace(Arc::new(outline));
+        }
+        assemble(&mut opened, how, warnings)?;
+        Ok(opened)
+    };
+    open().map_err(|error| source.blame(error))
+}
+
+/// Opens `source`, repairs it if that is asked for, and decrypts it.
+pub fn unwrap_envelope(
+    source: &Source,
+    how: &OpenOptions,
+    warnings: &mut Vec<Error>,
+) -> Result<Opened> {
+    let source = source.with_file_open()?;
+    let (mut layer, mut is_damaged) = match how.salvage {
+        true => repair(&source, &how.options, warnings)?,
+        false => (source.stored(&how.options)?, false),
+    };
+    let is_encrypted = is_encrypted(&layer.head);
+    if is_encrypted {
+        let known = warnings.len();
+        layer = decrypt(&layer, how, warnings)?;
+        is_damaged |= warnings.len() > known;
+    }
+    Ok(Opened {
+        content: Content::of(&layer.head),
+        layer,
+        source,
+        version: how.options.version,
+        chain: None,
+        is_assembled: false,
+        is_encrypted,
+        is_damaged,
+        warnings: Vec::new(),
+    })
+}
+
+#[cfg(feature = "parity")]
+use super::repair::repair_what_can_be as repair;
+
+#[cfg(not(feature = "parity"))]
+fn repair(source: &Source, options: &Options, _: &mut Vec<Error>) -> Result<(Layer, bool)> {
+    Ok((Layer::of_source(Arc::new(scan::Tolerant::new(source.damaged(options)?)))?, false))
+}
+
+#[cfg(feature = "encryption")]
+use super::decrypt::decrypt;
+
+#[cfg(not(feature = "encryption"))]
+fn decrypt(_: &Layer, _: &OpenOptions, _: &mut Vec<Error>) -> Result<Layer> {
+    Err(Error::unsupported("it is encrypted, and this sarz lacks the feature \"encryption\""))
+}
+
+/// Opens the bases, and shows each to `inspect`. Unless they are to be `read`, a version that they
+/// never finished is an error, as long as no update is still at work on it.
+pub fn open_bases(
+    how: &OpenOptions,
+    is_read: bool,
+    warnings: &mut Vec<Error>,
+    mut inspect: impl FnMut(&Opened),
+) -> Result<Chain> {
+    let mut parts = Vec::new();
+    let mut is_updated = false;
+    for base in &how.bases {
+        let opened = unwrap_envelope(base, how, warnings).map_err(|error| base.blame(error))?;
+        inspect(&opened);
+        parts.push(opened.layer.spooled().map_err(|error| base.blame(error))?);
+        is_updated = opened.source.file().is_some_and(|file| is_being_updated(file));
+    }
+    Chain::new(parts, &how.bases, (is_read || is_updated) && !how.salvage, how.salvage)
+}
+
+/// Makes a sarz file read as its versions, with its bases and without an unfinished one.
+fn assemble(opened: &mut Opened, how: &OpenOptions, warnings: &mut Vec<Error>) -> Result<()> {
+    let layer = &opened.layer;
+    let mut first = layer.header();
+    if first.is_none() && how.salvage && !how.bases.is_empty() {
+        first = scan::streams(&layer.spooled()?)?.first().map(|stream| stream[0].header);
+    }
+    let has = |mark| first.is_some_and(|first| first.has(mark));
+    let is_sarz = first.is_some() || opened.content == Content::Data;
+    if !is_sarz && opened.version.is_some() && !how.salvage {
+        return Err(Error::unsupported("it is not a sarz file, so it has no versions"));
+    }
+    let has_versions = opened.version.is_some() || has(marks::VERSIONED);
+    if !is_sarz || !has_versions && layer.seekable().is_none() {
+        return Ok(());
+    }
+    let file = layer.spooled()?;
+    let size = file.size()?;
+    let mut whole = bases::join(std::slice::from_ref(&file))?;
+    if has(marks::DEPENDENT) {
+        let chain = open_bases(how, true, warnings, |_| {})?.followed_by(file)?;
+        whole = chain.joined.clone();
+        opened.chain = Some(chain);
+    }
+    match Table::open(&whole, None).map(|table| table.versions) {
+        Ok(versions) if versions.len() == 1 && !has_versions => return Ok(()),
+        Ok(versions) => drop(pick_version(&versions, opened.version.unwrap_or(-1))?),
+        Err(error) if error.kind() == ErrorKind::MissingBase => return Err(error),
+        Err(_) if how.salvage => {}
+        Err(_) => match last_committed(&whole) {
+            Some((len, count)) => {
+                whole.truncate(len);
+                if opened.version.is_none() && !is_live(opened, size) {
+                    let message = format!(
+                        "an unfinished version or other bytes follow version {count}, or the file is \
+                         cut short; version {count}, the last that is committed, is read"
+                    );
+                    warnings.push(opened.source.blame(Error::new(ErrorKind::Damaged, message)));
+                    opened.is_damaged = true;
+                }
+            }
+            None if !has_versions => return Ok(()),
+            None => {}
+        },
+    }
+    opened.layer.replace(Arc::new(whole));
+    opened.is_assembled = true;
+    Ok(())
+}
+
+/// Whether an update is at work on the file, or has changed it since it had this `size`.
+fn is_live(opened: &Opened, size: u64) -> bool {
+    let Some(file) = opened.source.file().filter(|_| !opened.is_encrypted) else { return false };
+    Meta::of(&**file)
+        .is_ok_and(|now| now.file_type.is_file() && (is_being_updated(file) || now.size != size))
+}
