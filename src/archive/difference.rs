@@ -1,5 +1,7 @@
 //! How an entry differs from another, or from what is on disk.
 
+use super::entry::{Entry, EntryKind};
+
 /// How a path differs in what is newer.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -53,4 +55,21 @@ impl std::fmt::Display for Aspect {
             Self::Contents => "contents",
         })
     }
+}
+
+/// The respects other than their contents in which two stored entries differ.
+pub fn changed_metadata(old: &Entry, new: &Entry) -> Vec<Aspect> {
+    if old.kind != new.kind {
+        return vec![Aspect::Type];
+    }
+    let checks = [
+        (Aspect::Target, old.target() != new.target()),
+        (Aspect::Device, old.device() != new.device()),
+        (Aspect::Mode, old.mode != new.mode),
+        (Aspect::Owner, old.owner != new.owner),
+        (Aspect::Time, new.kind == EntryKind::File && old.time != new.time),
+        (Aspect::Attributes, !old.xattrs().eq(new.xattrs())),
+        (Aspect::Size, old.size != new.size),
+    ];
+    checks.into_iter().filter_map(|(aspect, differs)| differs.then_some(aspect)).collect()
 }

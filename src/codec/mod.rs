@@ -1,4 +1,5 @@
-//! Codecs: from the bytes of a chunk to its payload and back. They know nothing of threads or files.
+//! Codecs: from the bytes of a chunk to its payload and back. They know nothing of files, and
+//! share work only through `par_map`.
 
 pub mod adaptive;
 pub mod bwt;
@@ -25,7 +26,7 @@ pub const BLOCK_SIZE: usize = 256 << 10;
 pub enum Codec {
     /// LZ77 with Huffman and ANS streams: by far the fastest to decode.
     Fast,
-    /// LZ77 with an adaptive range coder: smallest on executables and on data with many repeats.
+    /// LZ77 with an adaptive range coder, like LZMA: smallest on executables and on data with many repeats.
     Adaptive,
     /// Block sorting with a context-mixing model: smallest on text.
     Bwt,

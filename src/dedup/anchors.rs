@@ -1,4 +1,6 @@
 //! Anchors: places that the content picks, so that both copies of a repeat have them alike.
+//!
+//! This is content-defined sampling.
 
 use crate::platform::cpu::{Cpu, equal_bytes};
 use crate::util::{array, load32, load64};

@@ -325,8 +325,8 @@ fn relax<const K: usize>(
 ) {
     for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
         let arrival = base(len).wrapping_add(row.0[len]);
-        let cover_matcher = keep(&mut ahead[len], arrival);
-        if arrival > cover_matcher.wrapping_add(margin) {
+        let rival = keep(&mut ahead[len], arrival);
+        if arrival > rival.wrapping_add(margin) {
             break;
         }
     }
@@ -340,11 +340,11 @@ fn keep<const K: usize>(arrivals: &mut [u64; K], arrival: u64) -> u64 {
     for (index, other) in arrivals[..K - 1].iter().enumerate() {
         slot = select_unpredictable((other ^ arrival) & DISTANCE_MASK == 0, index, slot);
     }
-    let cover_matcher = arrivals[slot];
-    arrivals[slot] = cover_matcher.min(arrival);
+    let rival = arrivals[slot];
+    arrivals[slot] = rival.min(arrival);
     for index in (1..K).rev() {
         let (a, b) = (arrivals[index - 1], arrivals[index]);
         (arrivals[index - 1], arrivals[index]) = (a.min(b), a.max(b));
     }
-    cover_matcher
+    rival
 }

@@ -52,10 +52,12 @@ fn other_formats_are_named() {
         ("tar", "a tar archive"),
         ("empty", "it is empty"),
     ] {
-        for flags in ["-d", "-t", "-l", "-dc --range 0+1"] {
+        for flags in ["-d", "-t", "-dc --range 0+1"] {
             s.run(&format!("{flags} {name}")).ends(3, message);
         }
     }
+    s.run("-l zip").ends(3, "a zip archive");
+    assert_eq!(s.run("-l tar").text(), "zip\n");
 }
 
 #[test]

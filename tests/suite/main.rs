@@ -21,12 +21,14 @@ mod generator;
 mod gzip;
 mod harness;
 mod interface;
+mod layers;
 mod levels;
 mod library;
 mod limits;
 mod long;
 #[cfg(feature = "mount")]
 mod mount;
+mod opening;
 mod outputs;
 #[cfg(all(feature = "mount", feature = "remote"))]
 mod pairs;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
-use crate::archive::difference::{Aspect, Difference};
-use crate::archive::entry::{Entry, EntryKind};
+use crate::archive::difference::{Aspect, Difference, changed_metadata};
+use crate::archive::entry::Entry;
 use crate::archive::read::indexed::Archive;
 use crate::error::Result;
 use crate::io::ReadAt;
@@ -27,35 +27,20 @@ impl<S: ReadAt> Archive<S> {
                 all.insert(new.path().to_owned(), Difference::New);
                 continue;
             };
-            let (is_file, is_alike) = (new.kind == EntryKind::File, old.kind == new.kind);
             let is_shared = is_same_file
                 && old.sparse_extents() == new.sparse_extents()
                 && (old.data() == new.data() || self.sources(&old)? == newer.sources(&new)?);
-            let checks = [
-                (Aspect::Target, old.target() != new.target()),
-                (Aspect::Device, old.device() != new.device()),
-                (Aspect::Mode, old.mode != new.mode),
-                (Aspect::Owner, old.owner != new.owner),
-                (Aspect::Time, is_file && old.time != new.time),
-                (Aspect::Attributes, !old.xattrs().eq(new.xattrs())),
-                (Aspect::Size, old.size != new.size),
-                (
-                    Aspect::Contents,
-                    is_alike
-                        && old.size == new.size
-                        && !is_shared
-                        && !agree(&old, &new, self.open(&old), newer.open(&new))?,
-                ),
-            ];
-            let changed = if is_alike {
-                checks.into_iter().filter(|check| check.1).map(|check| check.0).collect()
-            } else {
-                vec![Aspect::Type]
-            };
-            all.extend(
-                (!changed.is_empty())
-                    .then(|| (new.path().to_owned(), Difference::Changed(changed))),
-            );
+            let mut changed = changed_metadata(&old, &new);
+            if old.kind == new.kind
+                && old.size == new.size
+                && !is_shared
+                && !agree(&old, &new, self.open(&old), newer.open(&new))?
+            {
+                changed.push(Aspect::Contents);
+            }
+            if !changed.is_empty() {
+                all.insert(new.path().to_owned(), Difference::Changed(changed));
+            }
         }
         all.extend(old.into_keys().map(|path| (path, Difference::Missing)));
         Ok(all)

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::archive::catalog::{Parser, Picker, encoding};
-use crate::archive::entry::{Entry, EntryKind};
+use crate::archive::difference::changed_metadata;
+use crate::archive::entry::Entry;
 use crate::archive::settings::Settings;
 use crate::container::{Kind, Stream};
 use crate::error::Result;
@@ -94,15 +95,8 @@ fn named_by(
 
 /// Whether an entry was only stored again. As for `--diff`, only the time of a regular file counts.
 fn is_same(reader: &Reader<impl ReadAt>, old: &Entry, new: &Entry) -> Result<bool> {
-    let has_same_status = old.kind == new.kind
-        && old.mode == new.mode
-        && old.owner == new.owner
-        && old.size == new.size
-        && (old.time == new.time || new.kind != EntryKind::File)
-        && old.target() == new.target()
-        && old.device() == new.device()
-        && old.xattrs().eq(new.xattrs())
-        && old.sparse_extents() == new.sparse_extents();
+    let has_same_status =
+        changed_metadata(old, new).is_empty() && old.sparse_extents() == new.sparse_extents();
     Ok(has_same_status && has_same_bytes(reader, old.data(), new.data())?)
 }
 

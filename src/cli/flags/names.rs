@@ -112,7 +112,7 @@ pub fn misleading(args: &Args) -> Option<String> {
             format!("--format {name} writes {name}")
         }
         None if !is_archive => return None,
-        _ => "only sarz will open it".into(),
+        _ => "only sarz will open it, and --format does not offer that format".into(),
     };
     Some(format!("{}: this will be a sarz file, whatever its name says; {advice}", printable(name)))
 }

@@ -2,6 +2,8 @@
 //!
 //! ADRP counts in pages from the page that it lies in. Code inside a tar lies at any offset, so where
 //! its pages start is worked out from the code itself.
+//!
+//! This is a relative of xz's ARM64 BCJ filter.
 
 use std::hint::select_unpredictable;
 

@@ -3,6 +3,8 @@
 //! The bytes of a number differ in kind: an exponent takes few values, and low digits are noise. In
 //! planes, each kind gets a code of its own. Which byte of a number comes first does not matter, so
 //! the array may lie at any offset.
+//!
+//! Planes are what Blosc calls a shuffle.
 
 use super::Filter;
 use crate::codec::seen::Seen;

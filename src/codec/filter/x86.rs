@@ -1,4 +1,6 @@
 //! Makes the relative operands of x86 code absolute, so that uses of one address look alike.
+//!
+//! This is a relative of xz's BCJ filter.
 
 use std::hint::select_unpredictable;
 

@@ -31,5 +31,5 @@ fn recipe(level: u32) -> Recipe {
 
 fn adapt(options: &Options, _: &mut Recipe) -> Result<()> {
     PROFILE.refuse(options.codec.is_some(), "has no choice of codec")?;
-    PROFILE.refuse(options.long, "cannot refer to far repeats")
+    PROFILE.refuse(options.long, "has no long-range deduplication")
 }
