@@ -8,7 +8,9 @@ use crate::error::Error;
 /// The files that tore in earlier attempts, with their errors. Clones share them. By default, none
 /// are remembered.
 #[derive(Clone, Debug, Default)]
-pub struct Unreadable(Option<Arc<RwLock<HashMap<Vec<u8>, Error>>>>);
+pub struct Unreadable(Option<Arc<RwLock<ByPath>>>);
+
+type ByPath = HashMap<Vec<u8>, Error>;
 
 impl Unreadable {
     pub(crate) fn remembering() -> Self {

@@ -25,7 +25,7 @@ pub fn main() -> ExitCode {
 
 fn run() -> Exit {
     let (mut args, effects) = Args::of_process()?;
-    let command = args.to_command()?;
+    let command = args.read_command()?;
     let session = &Session::new(args, effects);
     if session.out.rm && !session.removes() {
         session.warn("--rm removes nothing here: no file of its own will hold all of the input");

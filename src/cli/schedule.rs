@@ -20,7 +20,7 @@ use crate::write::{memory_for, useful_workers};
 
 /// The most that decoding one member and resolving its references can take.
 const DECODING: u64 = 2 << 30;
-/// Decoding keeps a worker busy for about each this many bytes of a compressed file.
+/// Decoding keeps a worker busy per this many bytes of a compressed file.
 const PER_DECODER: u64 = 1 << 20;
 
 /// What is done with each input.

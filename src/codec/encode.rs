@@ -189,7 +189,7 @@ impl ChunkEncoder {
             out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { needs_format_2: false, codec: codec, payload: out, report })
+        Ok(Coded { needs_format_2: false, codec, payload: out, report })
     }
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {

@@ -36,11 +36,11 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
     let sightings = for_blocks(&mut blocks, |at, bytes, label| {
         label.checksum = checksum(bytes);
         let sighting = recipe.filters.then(|| arm64::inspect(bytes, at)).flatten();
-        if let Some((filter, searched)) = (recipe.filters && sighting.is_none())
+        if let Some(((width, delta), searched)) = (recipe.filters && sighting.is_none())
             .then(|| numbers::best_planes(bytes, recipe.slow_filters))
             .flatten()
         {
-            (label.filter, label.is_dense) = (filter, !searched);
+            (label.filter, label.is_dense) = (Filter::Planes(width, delta), !searched);
         }
         sighting
     });
@@ -50,11 +50,14 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Vec<Vec<Label>> {
     let code: Vec<_> = unlabelled
         .filter_map(|(_, bytes, label)| calls.looks_like_code(bytes).then_some(label))
         .collect();
-    code.into_iter()
-        .for_each(|label| label.filter = calls.filter(recipe.filters && recipe.slow_filters));
+    if !calls.is_repeated() {
+        let filter =
+            if recipe.filters && recipe.slow_filters { Filter::X86Wide } else { Filter::X86 };
+        code.into_iter().for_each(|label| label.filter = filter);
+    }
     for_blocks(&mut blocks, |at, bytes, label| {
         if recipe.delta && label.filter == Filter::None {
-            label.filter = numbers::best_delta(bytes);
+            label.filter = super::filter::best_delta(bytes);
         }
         Cpu::detect().run(
             #[inline(always)]

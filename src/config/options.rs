@@ -137,14 +137,14 @@ impl Options {
     }
 
     /// Uses fewer workers to stay within this much memory. The limits of the machine, the cgroup
-    /// and `ulimit -v` apply in any case. [`crate::stream::memory::decompress`] has no workers; bound it with
+    /// and `ulimit -v` apply in any case. [`crate::decompress`] has no workers; bound it with
     /// [`Self::max_output`].
     #[must_use]
     pub fn memory(self, bytes: u64) -> Self {
         Self { memory: Some(bytes), ..self }
     }
 
-    /// Whether [`crate::stream::encoder::compress_file`] maps its input, as it does by default. Mapping installs a
+    /// Whether [`crate::compress_file`] maps its input, as it does by default. Mapping installs a
     /// SIGBUS handler, which passes on the faults that are not its own.
     #[must_use]
     pub fn mmap(self, mmap: bool) -> Self {
@@ -157,8 +157,8 @@ impl Options {
         Self { verify, ..self }
     }
 
-    /// Makes decoding fail with [`crate::error::ErrorKind::Limit`] rather than yield more than this.
-    /// It does not count reads into the caller's buffer from a [`crate::stream::Reader`] or an open entry.
+    /// Makes decoding fail with [`crate::ErrorKind::Limit`] rather than yield more than this.
+    /// It does not count reads into the caller's buffer from a [`crate::Reader`] or an open entry.
     #[must_use]
     pub fn max_output(self, bytes: u64) -> Self {
         Self { max_output: Some(bytes), ..self }
@@ -171,14 +171,14 @@ impl Options {
         Self { version: Some(number), ..self }
     }
 
-    /// The bytes that a [`crate::stream::Reader`] keeps decoded, 64 MiB by default. It keeps at least the
+    /// The bytes that a [`crate::Reader`] keeps decoded, 64 MiB by default. It keeps at least the
     /// member read last.
     #[must_use]
     pub fn cache_size(self, bytes: u64) -> Self {
         Self { cache_size: Some(bytes), ..self }
     }
 
-    /// Counts the work in `progress`, which another thread may watch. [`crate::stream::memory::decompress`] counts none.
+    /// Counts the work in `progress`, which another thread may watch. [`crate::decompress`] counts none.
     #[must_use]
     pub fn progress(self, progress: &Progress) -> Self {
         Self { progress: progress.clone(), ..self }

@@ -1,7 +1,7 @@
 //! Maps: how unique bytes, references and zeros make up the data.
 //!
-//! The chunks of a stream hold its *own* bytes. Without maps those are the data. A map stands before
-//! a member, and extents in between that member's bytes stretches of any earlier unique bytes. As a
+//! The chunks of a stream hold its *unique* bytes. Without maps those are the data. A map stands before
+//! a member, and splices in between that member's bytes stretches of any earlier unique bytes. As a
 //! reference never points at another, no read follows a chain.
 
 use std::ops::Range;

@@ -77,7 +77,7 @@ fn weight(bytes: &[u8], repeats: &[Repeat], slice: &Range<usize>) -> usize {
 }
 
 impl Deduplicator {
-    /// A sieve for a stream whose unique bytes follow `base` others, of which `matcher` may know some.
+    /// A deduplicator for a stream whose unique bytes follow `base` others, of which `matcher` may know some.
     pub fn new(
         recipe: Recipe,
         reach: DedupParams,

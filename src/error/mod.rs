@@ -60,6 +60,8 @@ struct Inner {
     remedy: Option<Remedy>,
     /// Where the damaged record starts in the file.
     position: Option<u64>,
+    /// Whether that counts from the start of one file of a chain, and no longer of all.
+    is_rebased: bool,
     /// The first bytes of an input that is not a sarz file.
     head: Vec<u8>,
 }
@@ -109,6 +111,7 @@ impl Error {
             source: None,
             remedy: None,
             position: None,
+            is_rebased: false,
             head: Vec::new(),
         }))
     }
@@ -161,6 +164,16 @@ impl Error {
     pub(crate) fn in_record_at(mut self, position: u64) -> Self {
         self.0.position = Some(position);
         self
+    }
+
+    /// Counts the position from `start`, where one file of a chain begins, unless it already does.
+    /// Returns whether it did not.
+    pub(crate) fn rebase(&mut self, start: u64) -> bool {
+        let is_new = !std::mem::replace(&mut self.0.is_rebased, true);
+        if let Some(position) = self.0.position.as_mut().filter(|_| is_new) {
+            *position -= start;
+        }
+        is_new
     }
 
     /// Where the record with the damage starts, if that is known.

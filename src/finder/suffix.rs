@@ -25,7 +25,7 @@ const FETCHED: usize = 6;
 const FEW_LETTERS_MIN: usize = 12;
 
 const NONE: Repeat = Repeat { start: 0, end: 0, distance: 0 };
-/// A distant match costs this many bits that a shorter rest of it is of no use.
+/// A distant match costs so many bits that a shorter rest of it is of no use.
 const MIN_DISTANT: usize = 8;
 
 /// The finder.

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::platform::file;
 use crate::platform::mutex::lock;
+use crate::runtime::CancelToken;
 
 /// A source that can be read at any offset through a shared reference.
 ///
@@ -204,5 +205,23 @@ pub struct Inspected<R, F>(pub R, pub F);
 impl<R: Read, F: FnMut(&[u8])> Read for Inspected<R, F> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         self.0.read(buf).inspect(|&count| (self.1)(&buf[..count]))
+    }
+}
+
+/// A source whose reads fail once a token is cancelled.
+pub struct Cancellable<S>(pub S, pub Option<CancelToken>);
+
+impl<S: ReadAt> ReadAt for Cancellable<S> {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.1.as_ref().map_or(Ok(()), CancelToken::check)?;
+        self.0.read_at(buf, offset)
+    }
+
+    fn will_read(&self, range: Range<u64>) {
+        self.0.will_read(range);
     }
 }

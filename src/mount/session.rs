@@ -51,10 +51,16 @@ pub struct Unmounter(fuser::SessionUnmounter);
 
 impl Mount {
     /// Mounts the entries that the settings pick on the directory `place`, for this user alone. Plain
-    /// data appears as a file called `data`. Requests wait until [`Self::serve`] is called.
-    pub fn new(opened: &Opened, place: impl AsRef<Path>, settings: &Settings) -> Result<Self> {
+    /// data appears as a file called `data`. Requests wait until [`Self::serve`] is called. A read that
+    /// fails gives its reader an I/O error, and `report` the cause.
+    pub fn new(
+        opened: &Opened,
+        place: impl AsRef<Path>,
+        settings: &Settings,
+        report: fn(Error),
+    ) -> Result<Self> {
         let file = Entry::file("data").with_mode(0o444);
-        let params = MountParams { place: place.as_ref(), file, allow_other: false, report: drop };
+        let params = MountParams { place: place.as_ref(), file, allow_other: false, report };
         start(opened, &params, settings)
     }
 

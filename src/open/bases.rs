@@ -103,7 +103,7 @@ impl Chain {
     }
 
     /// Names the base that has the damage, and the place in that.
-    pub fn blame(&self, error: Error) -> Error {
+    pub fn blame(&self, mut error: Error) -> Error {
         let is_about_data =
             matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Foreign | ErrorKind::Newer);
         let Some(position) = error.position() else {
@@ -118,10 +118,10 @@ impl Chain {
         };
         let index = self.names.partition_point(|(_, end)| *end <= position);
         let start = index.checked_sub(1).map_or(0, |before| self.names[before].1);
-        let error = error.in_record_at(position - start);
+        let is_new = error.rebase(start);
         match self.names.get(index) {
-            Some((name, _)) => name.blame(error),
-            None => error,
+            Some((name, _)) if is_new => name.blame(error),
+            _ => error,
         }
     }
 }

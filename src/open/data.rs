@@ -1,7 +1,7 @@
 //! The jobs on the data of an input.
 
 use std::fs::File;
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Read, Seek, Write};
 use std::ops::RangeBounds;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,6 +15,7 @@ use crate::container::Table;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Decode, Metered, StreamFormat, decode};
 use crate::io::{ReadAt, Shared, SparseWriter, Spool, drain, write_or_skip};
+use crate::platform::file::write_at;
 use crate::read::Expect;
 use crate::read::engine::positional;
 use crate::stream::{Decoder, Reader};
@@ -57,7 +58,8 @@ impl Opened {
         self.decode(self.stream()?, options).map_err(|error| self.blame(error))
     }
 
-    /// Writes all of the data to `out`.
+    /// Writes all of the data to `out`. This and [`Self::reader`] refuse a directory archive, and a tar
+    /// that is not compressed.
     pub fn copy_to(&self, out: impl Write, options: &Options) -> Result<Outcome> {
         self.access(Need::All)
             .and_then(|access| self.copy(access, out, options))
@@ -89,8 +91,17 @@ impl Opened {
     /// Writes all of the data to `file`, which must be empty. This is quicker than [`Self::copy_to`],
     /// since each worker writes its own members, and long runs of zeros become holes.
     pub fn restore_to(&self, file: &File, options: &Options) -> Result<Outcome> {
-        if file.size()? > 0 {
-            return Err(Error::options("the file to restore to is not empty"));
+        let takes_offsets = |mut file: &File| -> io::Result<bool> {
+            file.rewind()?;
+            file.set_len(1)?;
+            write_at(file, &[0], 0)?;
+            let size = file.size()?;
+            file.set_len(0).map(|()| size == 1)
+        };
+        if !file.metadata()?.is_file() || file.size()? > 0 || !takes_offsets(file)? {
+            return Err(Error::options(
+                "only an empty regular file, not open for appending, can be restored to",
+            ));
         }
         self.restore(Arc::new(file.try_clone()?), None, options).map_err(|error| self.blame(error))
     }

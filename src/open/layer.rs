@@ -1,7 +1,7 @@
 //! Bytes that can be read at any offset, or only once in order.
 
 use std::io::{self, Read};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::container::{HEAD_LEN, Header};
 use crate::error::{Error, Result};
@@ -27,7 +27,8 @@ impl Once {
 
 enum Bytes {
     Seekable(Shared),
-    Stream(Once),
+    /// A stream, and its copy once a job has needed one.
+    Stream(Once, OnceLock<Shared>),
 }
 
 /// An input with some of its layers taken off.
@@ -51,7 +52,7 @@ impl Layer {
     pub fn of_stream(mut stream: impl Read + Send + 'static) -> Result<Self> {
         let head = head_of(&mut stream)?;
         let whole = io::Cursor::new(head.clone()).chain(stream);
-        Ok(Self { head, bytes: Bytes::Stream(Once::new(whole)) })
+        Ok(Self { head, bytes: Bytes::Stream(Once::new(whole), OnceLock::new()) })
     }
 
     /// Has `source` stand for the bytes, whose head stays as it is known.
@@ -67,26 +68,30 @@ impl Layer {
     pub fn seekable(&self) -> Option<&Shared> {
         match &self.bytes {
             Bytes::Seekable(source) => Some(source),
-            Bytes::Stream(_) => None,
+            Bytes::Stream(_, copy) => copy.get(),
         }
     }
 
     /// All of it in order.
     pub fn stream(&self) -> Result<Input> {
-        match &self.bytes {
-            Bytes::Seekable(source) => {
-                source.will_read(0..u64::MAX);
-                Ok(Box::new(At(Arc::clone(source), 0)))
-            }
-            Bytes::Stream(stream) => stream.take(),
-        }
+        let source = match &self.bytes {
+            Bytes::Stream(stream, copy) if copy.get().is_none() => return stream.take(),
+            _ => self.spooled()?,
+        };
+        source.will_read(0..u64::MAX);
+        Ok(Box::new(At(source, 0)))
     }
 
     /// All of it at any offset. A stream is spooled.
     pub fn spooled(&self) -> Result<Shared> {
-        match self.seekable() {
-            Some(source) => Ok(Arc::clone(source)),
-            None => Ok(Arc::new(Spool::of(self.stream()?)?)),
+        let (stream, copy) = match &self.bytes {
+            Bytes::Seekable(source) => return Ok(Arc::clone(source)),
+            Bytes::Stream(stream, copy) => (stream, copy),
+        };
+        if let Some(copy) = copy.get() {
+            return Ok(Arc::clone(copy));
         }
+        let spool = Spool::of(stream.take()?)?;
+        Ok(Arc::clone(copy.get_or_init(|| Arc::new(spool))))
     }
 }

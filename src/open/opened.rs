@@ -67,7 +67,7 @@ pub(super) enum Access {
 /// An input from [`crate::open`].
 ///
 /// Each job takes the options or the settings that it works with. It reads the version that the input
-/// was opened at. The jobs on entries read a sarz directory archive, or a tar in any wrapper.
+/// was opened at, whatever those say. The jobs on entries read a sarz directory archive, or a tar in any wrapper.
 pub struct Opened {
     pub(super) layer: Layer,
     pub(crate) source: Source,
@@ -162,7 +162,7 @@ impl Opened {
 
     /// `options` with the version that the input was opened at.
     pub(crate) fn at_version(&self, options: &Options) -> Options {
-        Options { version: self.version.or(options.version), ..options.clone() }
+        Options { version: self.version, ..options.clone() }
     }
 
     /// Names the base or the input that an error about its data belongs to.

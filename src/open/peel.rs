@@ -86,15 +86,26 @@ pub fn unwrap_envelope(
 use super::repair::repair_what_can_be as repair;
 
 #[cfg(not(feature = "parity"))]
-fn repair(source: &Source, options: &Options, _: &mut Vec<Error>) -> Result<(Layer, bool)> {
-    Ok((Layer::of_source(Arc::new(scan::Tolerant::new(source.damaged(options)?)))?, false))
+fn repair(
+    source: &Source,
+    options: &crate::config::Options,
+    _: &mut Vec<Error>,
+) -> Result<(super::layer::Layer, bool)> {
+    Ok((
+        super::layer::Layer::of_source(Arc::new(scan::Tolerant::new(source.damaged(options)?)))?,
+        false,
+    ))
 }
 
 #[cfg(feature = "encryption")]
 use super::decrypt::decrypt;
 
 #[cfg(not(feature = "encryption"))]
-fn decrypt(_: &Layer, _: &OpenOptions, _: &mut Vec<Error>) -> Result<Layer> {
+fn decrypt(
+    _: &super::layer::Layer,
+    _: &OpenOptions,
+    _: &mut Vec<Error>,
+) -> Result<super::layer::Layer> {
     Err(Error::unsupported("it is encrypted, and this sarz lacks the feature \"encryption\""))
 }
 

@@ -13,7 +13,8 @@ use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::io::pour;
 
 /// Writes to `out` the original bytes of a damaged file, by the parity in it or beside it. That takes
-/// no key. If more is lost than the parity can make up for, nothing is written.
+/// no key. If more is lost than the parity can make up for, nothing is written. Damage in
+/// bytes that it does not cover is an error that comes after the output.
 pub fn repair(
     source: impl Into<Source>,
     mut out: impl Write,
@@ -21,8 +22,10 @@ pub fn repair(
 ) -> Result<Outcome> {
     let source = source.into();
     let mut outcome = Outcome::default();
-    let repair =
-        Repair::of(&source, options, &mut outcome.warnings).map_err(|error| source.blame(error))?;
+    let repair = Repair::of(&source, options, &mut outcome.warnings).map_err(|error| {
+        let places = outcome.warnings.iter().filter(|warning| warning.kind() == ErrorKind::Damaged);
+        source.blame(places.fold(error, |error, place| error.at(place.cause())))
+    })?;
     pour(&repair.repaired.file, &mut out)?;
     repair.confirm(&mut outcome.warnings).map_err(|error| source.blame(error))?;
     Ok(outcome)

@@ -12,6 +12,7 @@ use crate::envelope::parity::report::{DamageReport, Repaired};
 use crate::envelope::parity::segment::Stray;
 use crate::envelope::parity::writer::with_workers;
 use crate::error::{Error, ErrorKind, Result};
+use crate::io::source::Cancellable;
 use crate::io::{At, Joined, ReadAt, Shared};
 
 /// This many bytes of an age header include some that are random.
@@ -95,6 +96,7 @@ impl Stored {
 
     fn examine_source(&self, source: Shared, has_sidecar: bool) -> Result<WithParity> {
         let options = self.options.clone();
+        let source: Shared = Arc::new(Cancellable(source, options.cancel.clone()));
         // Bytes that have passed their check may lie in a sector that fails afterwards.
         loop {
             let known = self.bad_sector_count();

@@ -6,7 +6,7 @@ use super::{Rules, Sequence, extend_back};
 use crate::finder::{Finder, Found, Match};
 use crate::util::{common_prefix, load32};
 
-/// The stride grows by one for each this many bytes without a match.
+/// The stride grows by one per this many bytes without a match.
 const PATIENCE: usize = 256;
 
 /// How long the parser hesitates.

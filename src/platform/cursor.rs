@@ -6,7 +6,7 @@ use std::io;
 use super::dir::{Dir, below, split};
 use super::meta::Identity;
 
-/// The handles that a cursor keeps. Every worker has one, and a process may open only this many.
+/// The handles that a cursor keeps. Every worker has one, and a process may open only so many.
 const TRAIL: usize = 3;
 /// Below a path this long, climbing is quicker than starting from the root again.
 const DEEP: usize = 256;

@@ -1,9 +1,9 @@
 //! From records back to bytes.
 //!
-//! A source yields members: [`through`] by reading a file in order, [`indexed`] by its index, and
-//! [`salvage`] by a scan. The [`decoder`] decodes those of any source. Where a stream has references,
-//! its members go into a history, and the source says how to extent the data from that. The
-//! [`index`] tells the extents of any range.
+//! A [`source`] yields members: by reading a file in order, by its index, or by a scan for what is
+//! intact. The [`engine`] decodes those of any source. Where a stream has references, its members go
+//! into a history, and the source says which extents of that make up the data. The [`extent_index`]
+//! tells the extents of any range.
 
 pub mod context;
 pub mod engine;

@@ -15,7 +15,7 @@ pub const MAX_THREADS: usize = 1024;
 pub const STACK: usize = 1 << 20;
 
 /// Workers and scratch space for any number of operations, one after another or at once. With
-/// [`crate::config::Options::pool`], a small call starts no thread and allocates next to nothing. Clones
+/// [`crate::Options::pool`], a small call starts no thread and allocates next to nothing. Clones
 /// share it, and the last one frees it.
 ///
 /// ```
@@ -73,7 +73,7 @@ impl Pool {
         *self.0.memory.get_or_init(limits::memory)
     }
 
-    /// The threads, of which there are fewer if the system refuses this many.
+    /// The threads, of which there are fewer if the system refuses so many.
     pub(crate) fn started(&self) -> Result<&rayon::ThreadPool> {
         let start = |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK).build().ok()

@@ -126,8 +126,8 @@ pub fn prime(
 
 impl<W: Write> Encoder<W> {
     /// An encoder that stores only what `base`, a sarz file of plain data, lacks. To read the result,
-    /// join it to its base with [`crate::io::Joined`], or with `cat`: it is then the latest version. A
-    /// [`crate::stream::decoder::Decoder`] of the two needs [`Options::version`], as it cannot see the end in time.
+    /// join it to its base with [`crate::Joined`], or with `cat`: it is then the latest version. A
+    /// [`crate::Decoder`] of the two needs [`Options::version`], as it cannot see the end in time.
     ///
     /// ```
     /// use std::io::Write;

@@ -47,7 +47,7 @@ impl<R: Read> Decoder<R> {
     }
 
     /// A decoder for `range` of the data in `input`. It passes over earlier members without decoding
-    /// them, and stops reading after the range. With a source that seeks, [`crate::stream::reader::Reader`] is faster.
+    /// them, and stops reading after the range. With a source that seeks, [`crate::Reader`] is faster.
     /// The data of a directory archive is its files' contents end to end.
     ///
     /// ```

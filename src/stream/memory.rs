@@ -10,7 +10,7 @@ use crate::format::name_foreign;
 use crate::platform::append::{SLACK, Tail};
 use crate::read::{DecodeContext, Expect, OrderedDecoder, Sequential};
 
-/// Decompresses a whole sarz file on the calling thread. A [`crate::stream::decoder::Decoder`] uses all cores.
+/// Decompresses a whole sarz file on the calling thread. A [`crate::Decoder`] uses all cores.
 ///
 /// ```
 /// let options = sarz::Options::new().max_output(1000);

@@ -17,7 +17,7 @@ use crate::util::{bounds, check_start};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Chunk {
-    /// Its part of the data, with what references extent in after its first byte.
+    /// Its part of the data, with what references splice in after its first byte.
     pub range: Range<u64>,
     /// Its record in the sarz file.
     pub stored: Range<u64>,

@@ -52,7 +52,7 @@ fn the_bytes_depend_on_neither_threads_nor_memory_nor_pipes() {
         assert!(s.run(&format!("{args} f")).ok() == s.read("f.sarz"), "{flags}");
         assert!(s.pipe(&args, &raw).ok() == s.read("f.sarz"), "{flags}");
     }
-    s.run("--long --format gzip f").ends(2, "far repeats");
+    s.run("--long --format gzip f").ends(2, "long-range");
 }
 
 #[test]

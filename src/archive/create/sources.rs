@@ -157,7 +157,10 @@ impl Sources {
         if detail == Detail::Entry {
             let shares = settings.options.format == Format::Sarz;
             let arrange = || order::arrange(&mut nodes, &bases, shares, settings.removing);
-            contain(|| Ok(workers.install(arrange)))?;
+            contain(|| {
+                workers.install(arrange);
+                Ok(())
+            })?;
         }
         let outcome = Mutex::new(outcome);
         Ok(Self { nodes, bases, settings, outcome, fates: Mutex::default(), since, audience })

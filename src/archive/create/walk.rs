@@ -68,7 +68,7 @@ struct Walker<'a> {
     /// The bases as absolute paths, for ignore rules.
     absolute: Vec<PathBuf>,
     excludes: Excludes,
-    /// Tasks that wait hold paths, not handles, of which a process may have only this many.
+    /// Tasks that wait hold paths, not handles, of which a process may have only so many.
     cursors: ObjectPool<Bases>,
     owners: Mutex<HashMap<(u32, u32), Arc<Owner>>>,
     stamper: Stamper,

@@ -40,7 +40,7 @@ impl Sources {
 ///
 /// A path below the working directory is stored as it is given. Absolute paths and paths with `..`
 /// are named from the deepest directory that holds them all. Symbolic links are stored as links.
-/// With [`crate::config::Format::Gzip`] the archive is a `.tar.gz`. The module has an example.
+/// With [`crate::Format::Gzip`] the archive is a `.tar.gz`. The module has an example.
 pub fn create(
     inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
     out: impl Write,

@@ -46,6 +46,8 @@ pub fn update(
     inputs: impl IntoIterator<Item = impl Into<PathBuf>>,
     settings: &Settings,
 ) -> Result<Outcome> {
+    #[cfg(feature = "parity")]
+    settings.parity.map_or(Ok(()), crate::envelope::parity::writer::check_share)?;
     let (path, inputs) = (path.as_ref(), inputs.into_iter().map(Into::into).collect::<Vec<_>>());
     let updated = match File::options().read(true).write(true).open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound && path.is_symlink() => {
@@ -79,7 +81,7 @@ fn publish<T>(path: &Path, name: &[u8], fill: impl FnOnce(&File) -> Result<T>) -
 
 fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcome> {
     let made = until_whole(settings, |settings| {
-        publish(path, meta::last_name(path), |mut file| {
+        publish(path, meta::last_name(path), |file| {
             let mut increment = Increment::open(None::<File>, settings)?;
             let (sources, outcome) =
                 increment.write(inputs, file, &without(file, settings)?, |_| Ok(()))?;
@@ -89,7 +91,7 @@ fn create(path: &Path, inputs: &[PathBuf], settings: &Settings) -> Result<Outcom
             }
             #[cfg(feature = "parity")]
             if let Some(share) = settings.parity {
-                append_parity(file, 0, share, &mut file, &settings.options)?;
+                append_parity(file, 0, share, file, &settings.options)?;
             }
             Ok(outcome)
         })

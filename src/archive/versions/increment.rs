@@ -25,7 +25,7 @@ use crate::write::Compressor;
 const UNLIKELY: u64 = 8;
 
 /// Writes to `out` only how `inputs` differ from the archive `base`: the next version, as a file by
-/// itself. To read it, join it to its base with [`crate::io::Joined`]. See [`crate::archive::update`].
+/// itself. To read it, join it to its base with [`crate::Joined`]. See [`crate::archive::update`].
 ///
 /// ```
 /// use sarz::archive::{self, Archive, Settings};

@@ -24,7 +24,7 @@ use crate::runtime::Pool;
 use crate::stream::{Reader, base};
 use crate::write::{Compressor, Contents, MemberInput};
 
-/// Writes to `out` the `last` this many versions of `source`, or all, compressed as the settings say and
+/// Writes to `out` the `last` versions of `source`, or all, compressed as the settings say and
 /// with only the entries that they pick. Nothing of the others is left in it. `source` may also
 /// be plain data.
 ///

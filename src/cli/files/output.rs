@@ -246,9 +246,9 @@ impl Output {
             let Target::New { temp, dir, overwrite, replaces } = &self.target else {
                 // What a device is given only waits in the cache, so its failure shows later.
                 if Meta::of(&*self.file)?.file_type == FileType::BlockDevice {
-                    sync(&*self.file)?;
+                    sync(&self.file)?;
                 }
-                return check_close(&*self.file);
+                return check_close(&self.file);
             };
             copy_status(&temp.file, model);
             check_close(&temp.file)?;

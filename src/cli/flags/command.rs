@@ -72,7 +72,7 @@ pub enum Reading {
 
 impl Args {
     /// The command, once the flags are known to go together. This reads the lists of paths.
-    pub fn to_command(&mut self) -> Result<Command, Failure> {
+    pub fn read_command(&mut self) -> Result<Command, Failure> {
         match self.completions {
             Some(shell) => return Ok(Command::Completions(shell)),
             None if self.man => return Ok(Command::Manual),

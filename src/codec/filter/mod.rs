@@ -6,6 +6,9 @@ pub mod x86;
 
 use std::borrow::Cow;
 
+use crate::entropy::cost::entropy_bits;
+use crate::entropy::histogram;
+
 /// A filter. It applies to one block, and matches refer to filtered bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Filter {
@@ -111,5 +114,24 @@ impl std::fmt::Display for Filter {
             }
             Self::Delta(stride) => write!(f, "delta{stride}"),
         }
+    }
+}
+
+/// The delta filter that clearly shrinks `block`, if there is one.
+pub fn best_delta(block: &[u8]) -> Filter {
+    let filtered = |filter: Filter, len: usize| {
+        let mut sample =
+            block[block.len().saturating_sub(len) / 2..][..len.min(block.len())].to_vec();
+        filter.apply(&mut sample, 0);
+        sample
+    };
+    let strides = [1, 2, 3, 4, 6, 8, 12, 16, 24, Filter::MAX_STRIDE].map(Filter::Delta);
+    let entropy = |filter: &Filter| entropy_bits(&histogram(&filtered(*filter, 8 << 10)));
+    let best = [Filter::None].into_iter().chain(strides).min_by_key(entropy).unwrap_or_default();
+    let bits = |filter| rough_bits(&filtered(filter, 64 << 10));
+    if best != Filter::None && bits(best) < bits(Filter::None) * 9 / 10 {
+        best
+    } else {
+        Filter::None
     }
 }

@@ -6,7 +6,6 @@
 //!
 //! Planes are what Blosc calls a shuffle.
 
-use super::Filter;
 use crate::codec::seen::Seen;
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::{Histogram, histogram};
@@ -124,9 +123,9 @@ fn best_width(mut lanes: Vec<Histogram>) -> (u64, u8) {
     best
 }
 
-/// The planes that clearly shrink `block`, if any do, and whether a search for matches can pay in them.
-/// Unless it is `slow_filters`, data that has many matches as it is stays so.
-pub fn best_planes(block: &[u8], slow_filters: bool) -> Option<(Filter, bool)> {
+/// The width and the delta of planes that clearly shrink `block`, if any do, and whether a search for
+/// matches can pay in them. Without `slow_filters`, data that has many matches as it is stays so.
+pub fn best_planes(block: &[u8], slow_filters: bool) -> Option<((u8, bool), bool)> {
     let size = STRETCH.min(block.len() / STRETCHES / 8 * 8);
     let stretches = || {
         (0..STRETCHES).map(|index| {
@@ -181,8 +180,7 @@ pub fn best_planes(block: &[u8], slow_filters: bool) -> Option<(Filter, bool)> {
     let estimates = planes.chunks(planes.len() / usize::from(width)).map(estimate);
     let (bare, searched) =
         estimates.fold((0, 0), |sums, (bare, searched, _)| (sums.0 + bare, sums.1 + searched));
-    (searched * 100 < raw * percent)
-        .then_some((Filter::Planes(width, delta), searched < bare - bare / 32))
+    (searched * 100 < raw * percent).then_some(((width, delta), searched < bare - bare / 32))
 }
 
 /// About how many bits `sample` takes: little for bytes that a recent context predicts, and their
@@ -195,23 +193,4 @@ fn rough_bits(sample: &[u8]) -> u64 {
         counts[usize::from(window[3])] += u32::from(!hit);
     }
     entropy_bits(&counts) + entropy_bits(&hits) + u64::from(hits[1])
-}
-
-/// The delta filter that clearly shrinks `block`, if there is one.
-pub fn best_delta(block: &[u8]) -> Filter {
-    let filtered = |filter: Filter, len: usize| {
-        let mut sample =
-            block[block.len().saturating_sub(len) / 2..][..len.min(block.len())].to_vec();
-        filter.apply(&mut sample, 0);
-        sample
-    };
-    let strides = [1, 2, 3, 4, 6, 8, 12, 16, 24, Filter::MAX_STRIDE].map(Filter::Delta);
-    let entropy = |filter: &Filter| entropy_bits(&histogram(&filtered(*filter, 8 << 10)));
-    let best = [Filter::None].into_iter().chain(strides).min_by_key(entropy).unwrap_or_default();
-    let bits = |filter| rough_bits(&filtered(filter, 64 << 10));
-    if best != Filter::None && bits(best) < bits(Filter::None) * 9 / 10 {
-        best
-    } else {
-        Filter::None
-    }
 }

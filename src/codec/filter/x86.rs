@@ -4,7 +4,6 @@
 
 use std::hint::select_unpredictable;
 
-use super::Filter;
 use crate::codec::seen::Seen;
 use crate::platform::cpu::equal_bytes;
 use crate::util::{array, load32, load64_padded};
@@ -179,13 +178,8 @@ impl CallStats {
         gain > (block.len() >> 12) as isize
     }
 
-    /// The filter for the blocks that look like code. It would make two copies of a program differ at
-    /// every call.
-    pub fn filter(&self, slow_filters: bool) -> Filter {
-        match self.copied > self.calls / 6 {
-            true => Filter::None,
-            false if slow_filters => Filter::X86Wide,
-            false => Filter::X86,
-        }
+    /// Whether the code is there twice. A filter would make the copies differ at every call.
+    pub fn is_repeated(&self) -> bool {
+        self.copied > self.calls / 6
     }
 }

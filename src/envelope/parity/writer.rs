@@ -6,6 +6,7 @@ use super::shards::{self, AT_ONCE, Location};
 use crate::config::Options;
 use crate::container::read_header;
 use crate::error::{Error, Result};
+use crate::io::source::Cancellable;
 use crate::io::{ReadAt, Spool, pour};
 
 /// Runs `work` with a few workers.
@@ -16,7 +17,7 @@ pub fn with_workers<T: Send>(
     options.workers(options.budget().light_threads(), AT_ONCE).threads()?.install(work)
 }
 
-fn check_share(share: f64) -> Result<()> {
+pub fn check_share(share: f64) -> Result<()> {
     if (0.001..=1.0).contains(&share) {
         return Ok(());
     }
@@ -35,6 +36,7 @@ fn make(
     let mut out = Spool::default();
     let archive = read_header(source, start).is_ok_and(|header| header.archive);
     let range = start..source.size()?;
+    let source = &Cancellable(source, options.cancel.clone());
     with_workers(options, || shards::write(source, range, share, location, archive, &mut out))?;
     Ok(out)
 }
@@ -58,6 +60,9 @@ pub fn write_sidecar(
     mut out: impl Write,
     options: &Options,
 ) -> Result<()> {
+    if read_header(file, 0).is_ok() {
+        return Err(Error::options("only an encrypted file has its parity beside it"));
+    }
     Ok(pour(&make(file, 0, share, Location::Sidecar, options)?, &mut out)?)
 }
 
@@ -79,6 +84,11 @@ impl<W: Write> ParityWriter<W> {
 
     /// Writes the parity, and returns the output.
     pub fn finish(mut self) -> Result<W> {
+        if read_header(&self.copy, 0).is_err() {
+            return Err(Error::options(
+                "parity can be appended only to a sarz file that is not encrypted",
+            ));
+        }
         append_parity(&self.copy, 0, self.share, &mut self.out, &self.options)?;
         Ok(self.out)
     }

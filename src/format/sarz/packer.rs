@@ -124,7 +124,11 @@ impl Packer {
             Ok(Scanned { anchors: anchors::find(&bytes, params.anchor_log), bytes, beside })
         };
         let (sender, receiver) = bounded(1);
-        self.pipeline.spawn(move || _ = cancel.guard(scan).map(|scanned| sender.send(scanned)))?;
+        self.pipeline.spawn(move || {
+            if let Some(scanned) = cancel.guard(scan) {
+                _ = sender.send(scanned);
+            }
+        })?;
         self.scans.push_back(receiver);
         self.deduplicate(out, Until::Left(SCANS))
     }
