@@ -65,7 +65,7 @@ mod write;
 pub use archive::read::sequential::verify;
 pub use codec::Codec;
 pub use codec::recipe::Finder;
-pub use config::options::{Format, Options};
+pub use config::options::{Check, Format, Options};
 pub use error::{Error, ErrorKind, Result};
 pub use io::source::{Joined, ReadAt};
 pub use read::source::salvage::{Losses, salvage};

@@ -102,7 +102,8 @@ pub fn run(session: &Session, inputs: &[PathBuf], action: Action) -> Exit {
         options.budget(),
         (!session.mode.reads()).then(|| crate::format::table::recipe(&options)).transpose()?,
     );
-    let ((count, taken), mut shared) = (slots(session, inputs, budget, recipe), session.clone());
+    let ((count, taken), mut shared) =
+        (slots(session, inputs, budget, recipe.flatten()), session.clone());
     (shared.pool, shared.removals) =
         (Some(Pool::new(budget.threads)), Some(Arc::new(removal::PendingRemovals::default())));
     // The next input, and the free slots.

@@ -9,6 +9,7 @@ pub mod deflate;
 pub mod encode;
 pub mod filter;
 pub mod lz;
+pub mod lzma;
 pub mod matcher;
 pub mod payload;
 pub mod recipe;
@@ -16,6 +17,7 @@ pub mod report;
 mod seen;
 mod split;
 pub mod survey;
+pub mod zstd;
 
 /// The bytes in a block, the unit of checking and filtering. A chunk's last block may be shorter.
 pub const BLOCK_SIZE: usize = 256 << 10;

@@ -78,6 +78,8 @@ pub struct Recipe {
     pub preload: usize,
     /// Whether the output is one stream without members, so that the preload runs on across them.
     pub one_stream: bool,
+    /// How far back a scan of each member looks for long matches that the finder cannot see.
+    pub far_window: usize,
     /// What chunks are coded as.
     pub coding: Coding,
     /// The finder.
@@ -112,6 +114,11 @@ impl Recipe {
     pub fn reach(&self) -> usize {
         let distant = if self.search.sorted_preload == usize::MAX { 0 } else { DISTANT };
         self.preload + distant.min(self.search.max_distance.saturating_sub(self.preload))
+    }
+
+    /// The bytes before a member that go with it.
+    pub fn overlap(&self) -> usize {
+        if self.one_stream { self.reach().max(self.far_window) } else { 0 }
     }
 
     /// Whether chunks may be block-sorted.

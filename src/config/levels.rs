@@ -87,6 +87,7 @@ impl Row {
             chunk_size: self.chunk,
             preload: self.preload,
             one_stream: false,
+            far_window: 0,
             coding: Coding::Standard,
             finder: self.finder,
             search: Search { max_distance, ..self.search },

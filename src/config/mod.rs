@@ -7,5 +7,5 @@ mod resources;
 
 pub(crate) use levels::table;
 pub use levels::{K, M, MAX, QUICKEST_OPTIMAL, Row, optimal};
-pub use options::{Format, Options};
+pub use options::{Check, Format, Options};
 pub use recipe::{DEFAULT_LEVEL, Profile};

@@ -13,6 +13,24 @@ pub enum Format {
     Sarz,
     /// One standard gzip stream; a directory becomes a `.tar.gz`.
     Gzip,
+    /// One Zstandard frame. With [`Options::member_size`] it is a frame for each member, and the
+    /// standard seek table. A directory becomes a `.tar.zst`.
+    Zstd,
+    /// One xz stream with a block for each member; a directory becomes a `.tar.xz`.
+    Xz,
+    /// A tar that is not compressed, which only [`crate::archive::create`] writes.
+    Tar,
+}
+
+/// The check of each block of an xz file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Check {
+    /// CRC-32, the strongest that Linux's own decoder knows.
+    Crc32,
+    /// CRC-64, as xz writes it.
+    #[default]
+    Crc64,
 }
 
 /// Settings for compressing and for decoding. Each operation takes those that concern it.
@@ -31,6 +49,8 @@ pub struct Options {
     pub(crate) max: bool,
     pub(crate) long: bool,
     pub(crate) format: Format,
+    pub(crate) bcj: bool,
+    pub(crate) check: Option<Check>,
     pub(crate) codec: Option<Codec>,
     pub(crate) finder: Option<Finder>,
     pub(crate) member_size: Option<u64>,
@@ -70,6 +90,7 @@ impl Options {
 
     /// Whether repeats are found at any distance. What they may repeat is kept in up to 240 MiB of
     /// memory and then in a temporary file, both in writing and in reading. Reading needs no setting.
+    /// In the zstd format, this widens the window from 8 to 128 MiB.
     #[must_use]
     pub fn long(self, long: bool) -> Self {
         Self { long, ..self }
@@ -79,6 +100,18 @@ impl Options {
     #[must_use]
     pub fn format(self, format: Format) -> Self {
         Self { format, ..self }
+    }
+
+    /// Whether the blocks of an xz file that hold x86 or ARM64 code get xz's BCJ filter for it.
+    #[must_use]
+    pub fn bcj(self, bcj: bool) -> Self {
+        Self { bcj, ..self }
+    }
+
+    /// The check of an xz file.
+    #[must_use]
+    pub fn check(self, check: Check) -> Self {
+        Self { check: Some(check), ..self }
     }
 
     /// Forces a codec. Unless a level is set, the two slow ones take the sizes of [`Self::max`].

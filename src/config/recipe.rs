@@ -28,6 +28,12 @@ impl Profile {
     pub fn refuse(&self, given: bool, what: &str) -> Result<()> {
         ensure(!given, || format!("the {} format {what}", self.name))
     }
+
+    /// Fails if an option is given that only xz has.
+    pub fn refuse_xz_options(&self, options: &Options) -> Result<()> {
+        self.refuse(options.bcj, "has no BCJ filter to ask for")?;
+        self.refuse(options.check.is_some(), "has no choice of check")
+    }
 }
 
 impl Options {

@@ -72,6 +72,8 @@ pub(crate) enum Remedy {
     Salvage,
     /// Salvage, if it is a sarz file at all.
     TrySalvage,
+    /// Restoring all of a file that has no index.
+    RestoreAll,
     Base,
     Overwrite,
     MoreMemory,

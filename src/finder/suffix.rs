@@ -94,6 +94,7 @@ impl Finder for Suffix {
                 #[inline(always)]
                 || distant::find(window, self.base, start, table, &mut self.distant.1),
             );
+            self.distant.1.retain(|repeat| repeat.distance as usize <= self.search.max_distance);
             self.distant.1.reverse();
         }
         let (window, start) = (&window[self.base..], start - self.base);

@@ -1,11 +1,15 @@
 //! The one table of formats. Stream formats compress bytes, and archive formats hold entries.
 
-use super::decode::MakeDecoder;
-use super::{gzip, sarz};
+use std::sync::Arc;
+
+use super::decode::Split;
+use super::index::{Indexed, Indexing, Wrapped};
+use super::{bzip2, gzip, lz4, sarz, xz, zstd};
 use crate::codec::recipe::Recipe;
 use crate::config::{Format, Options, Profile};
 use crate::container::MAGIC;
 use crate::error::{Error, ErrorKind, Result};
+use crate::io::Shared;
 use crate::write::Compressor;
 
 /// A format that compresses one stream of bytes.
@@ -13,14 +17,15 @@ pub struct StreamFormat {
     pub name: &'static str,
     /// What a message calls a file of it.
     pub noun: &'static str,
-    /// How its files start.
-    magic: &'static [&'static [u8]],
+    /// Whether a file that starts with some bytes is of it.
+    is_start: fn(&[u8]) -> bool,
     /// The suffixes of its files, the usual one first, each with what takes its place in restoring.
     pub suffixes: &'static [(&'static str, &'static str)],
     /// The usual command that restores it.
     pub tool: &'static str,
     /// `None` for sarz's own, whose readers also take entries and versions, and where sarz has none.
-    pub decoder: Option<MakeDecoder>,
+    pub decoder: Option<Split>,
+    pub indexing: Option<&'static Indexing>,
     pub writer: Option<Writer>,
 }
 
@@ -28,7 +33,7 @@ pub struct StreamFormat {
 pub struct Writer {
     pub format: Format,
     pub profile: Profile,
-    pub compressor: fn(Recipe, &Options) -> Box<dyn Compressor>,
+    pub compressor: fn(Recipe, &Options) -> Result<Box<dyn Compressor>>,
     /// How the files start that sarz makes, as against those of other tools.
     pub start: &'static [u8],
 }
@@ -44,29 +49,20 @@ pub struct ArchiveFormat {
     pub tool: &'static str,
 }
 
-const fn foreign(
-    name: &'static str,
-    noun: &'static str,
-    magic: &'static [&'static [u8]],
-    suffixes: &'static [(&'static str, &'static str)],
-    tool: &'static str,
-) -> StreamFormat {
-    StreamFormat { name, noun, magic, suffixes, tool, decoder: None, writer: None }
-}
-
 pub static STREAM_FORMATS: &[StreamFormat] = &[
     StreamFormat {
         name: "sarz",
         noun: "a sarz file",
-        magic: &[&MAGIC],
+        is_start: |head| head.starts_with(&MAGIC),
         suffixes: &[(".sarz", ""), (".sarz.age", "")],
         tool: "sarz -d",
         decoder: None,
+        indexing: None,
         writer: Some(Writer {
             format: Format::Sarz,
             profile: sarz::levels::PROFILE,
             compressor: |recipe, options| {
-                Box::new(sarz::packer::Packer::new(recipe, options, false))
+                Ok(Box::new(sarz::packer::Packer::new(recipe, options, false)))
             },
             start: &MAGIC,
         }),
@@ -74,10 +70,11 @@ pub static STREAM_FORMATS: &[StreamFormat] = &[
     StreamFormat {
         name: "gzip",
         noun: "a gzip file",
-        magic: &[b"\x1f\x8b"],
+        is_start: |head| head.starts_with(b"\x1f\x8b"),
         suffixes: &[(".gz", ""), (".bgz", ""), (".tgz", ".tar")],
         tool: "gzip -d",
-        decoder: Some(gzip::decoder::decoder),
+        decoder: Some(gzip::decoder::split),
+        indexing: None,
         writer: Some(Writer {
             format: Format::Gzip,
             profile: gzip::levels::PROFILE,
@@ -85,17 +82,66 @@ pub static STREAM_FORMATS: &[StreamFormat] = &[
             start: gzip::encoder::HEADER.split_at(9).0,
         }),
     },
-    foreign(
-        "zstd",
-        "a zstd file",
-        &[b"\x28\xb5\x2f\xfd"],
-        &[(".zst", ""), (".tzst", ".tar")],
-        "zstd -d",
-    ),
-    foreign("xz", "an xz file", &[b"\xfd7zXZ\0"], &[(".xz", ""), (".txz", ".tar")], "xz -d"),
-    foreign("bzip2", "a bzip2 file", &[b"BZh"], &[(".bz2", "")], "bzip2 -d"),
-    foreign("bzip3", "a bzip3 file", &[b"BZ3v"], &[(".bz3", "")], "bzip3 -d"),
-    foreign("lz4", "an lz4 file", &[b"\x04\x22\x4d\x18"], &[(".lz4", "")], "lz4 -d"),
+    StreamFormat {
+        name: "zstd",
+        noun: "a zstd file",
+        is_start: zstd::decoder::is_start,
+        suffixes: &[(".zst", ""), (".tzst", ".tar")],
+        tool: "zstd -d",
+        decoder: Some(zstd::decoder::split),
+        indexing: Some(&zstd::seek_table::INDEXING),
+        writer: Some(Writer {
+            format: Format::Zstd,
+            profile: zstd::levels::PROFILE,
+            compressor: zstd::encoder::compressor,
+            start: &zstd::decoder::MAGIC,
+        }),
+    },
+    StreamFormat {
+        name: "xz",
+        noun: "an xz file",
+        is_start: |head| head.starts_with(&xz::stream::MAGIC),
+        suffixes: &[(".xz", ""), (".txz", ".tar")],
+        tool: "xz -d",
+        decoder: Some(xz::decoder::split),
+        indexing: Some(&xz::index::INDEXING),
+        writer: Some(Writer {
+            format: Format::Xz,
+            profile: xz::levels::PROFILE,
+            compressor: xz::encoder::compressor,
+            start: &xz::stream::MAGIC,
+        }),
+    },
+    StreamFormat {
+        name: "bzip2",
+        noun: "a bzip2 file",
+        is_start: bzip2::is_start,
+        suffixes: &[(".bz2", ""), (".tbz2", ".tar"), (".tbz", ".tar")],
+        tool: "bzip2 -d",
+        decoder: Some(bzip2::split),
+        indexing: None,
+        writer: None,
+    },
+    StreamFormat {
+        name: "lz4",
+        noun: "an lz4 file",
+        is_start: lz4::is_start,
+        suffixes: &[(".lz4", "")],
+        tool: "lz4 -d",
+        decoder: Some(lz4::split),
+        indexing: None,
+        writer: None,
+    },
+    StreamFormat {
+        name: "bzip3",
+        noun: "a bzip3 file",
+        is_start: |head| head.starts_with(b"BZ3v"),
+        suffixes: &[(".bz3", "")],
+        tool: "bzip3 -d",
+        decoder: None,
+        indexing: None,
+        writer: None,
+    },
 ];
 
 #[rustfmt::skip]
@@ -109,7 +155,16 @@ pub static ARCHIVE_FORMATS: &[ArchiveFormat] = &[
 impl StreamFormat {
     /// The format of a file that starts with `head`.
     pub fn of(head: &[u8]) -> Option<&'static Self> {
-        STREAM_FORMATS.iter().find(|row| row.magic.iter().any(|magic| head.starts_with(magic)))
+        STREAM_FORMATS.iter().find(|row| (row.is_start)(head))
+    }
+
+    /// Opens a file of it by its index, if it has one.
+    pub fn open_indexed(&self, source: impl FnOnce() -> Result<Shared>) -> Result<Option<Indexed>> {
+        let (Some(indexing), Some(split)) = (self.indexing, self.decoder) else { return Ok(None) };
+        let source: Shared = Arc::new(Wrapped(source()?));
+        let units =
+            (indexing.units)(&source).map_err(|error| super::decode::explain(self.name, error))?;
+        Ok(units.map(|units| Indexed { name: self.name, split, indexing, source, units }))
     }
 
     /// Whether sarz reads it.
@@ -136,20 +191,42 @@ impl ArchiveFormat {
     }
 }
 
-/// The row of a format that sarz writes, and how it does so.
-pub fn written(format: Format) -> (&'static StreamFormat, &'static Writer) {
+/// The row of a stream format that sarz writes, and how it does so.
+pub fn written(format: Format) -> Option<(&'static StreamFormat, &'static Writer)> {
     let mut writers = STREAM_FORMATS.iter().filter_map(|row| Some((row, row.writer.as_ref()?)));
-    writers.find(|(_, writer)| writer.format == format).expect("every format has a row")
+    writers.find(|(_, writer)| writer.format == format)
 }
 
-/// The recipe for `options`, or what is wrong with them.
-pub fn recipe(options: &Options) -> Result<Recipe> {
-    options.recipe(&written(options.format).1.profile)
+/// The name of a format that sarz writes, and its usual suffix.
+pub fn name_and_suffix(format: Format) -> (&'static str, &'static str) {
+    written(format).map_or(("tar", ".tar"), |(row, _)| (row.name, row.suffixes[0].0))
+}
+
+/// All formats that sarz writes.
+pub fn written_formats() -> impl Iterator<Item = Format> {
+    STREAM_FORMATS.iter().filter_map(|row| Some(row.writer.as_ref()?.format)).chain([Format::Tar])
+}
+
+/// The recipe for `options`, or what is wrong with them. A tar that is not compressed has none.
+pub fn recipe(options: &Options) -> Result<Option<Recipe>> {
+    match written(options.format) {
+        Some((_, writer)) => options.recipe(&writer.profile).map(Some),
+        None if options.long
+            || options.bcj
+            || options.check.is_some()
+            || options.codec.is_some() =>
+        {
+            Err(Error::options("the tar format does not compress"))
+        }
+        None => Ok(None),
+    }
 }
 
 /// A compression as `options` say.
 pub fn compressor(options: &Options) -> Result<Box<dyn Compressor>> {
-    Ok((written(options.format).1.compressor)(recipe(options)?, options))
+    let tar = || Error::options("the tar format holds files with names, not a stream of bytes");
+    let (_, writer) = written(options.format).ok_or_else(tar)?;
+    (writer.compressor)(options.recipe(&writer.profile)?, options)
 }
 
 /// Names the format in an error about an input that is not a sarz file, if it is a known one.

@@ -1,10 +1,11 @@
 //! Where a sarz file is read from.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use super::stream::drain;
 use crate::platform::file;
 use crate::platform::mutex::lock;
 use crate::runtime::CancelToken;
@@ -160,52 +161,9 @@ pub fn seek_target(position: u64, len: u64, to: SeekFrom) -> io::Result<u64> {
     target.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "seek to a negative offset"))
 }
 
-/// Reads until `buf` is full or the input ends, and returns how many bytes that was.
-pub fn read_fully(input: &mut (impl Read + ?Sized), buf: &mut [u8]) -> io::Result<usize> {
-    let mut done = 0;
-    while done < buf.len() {
-        match input.read(&mut buf[done..]) {
-            Ok(0) => break,
-            Ok(count) => done += count,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(done)
-}
-
-/// `Read::read` for a type that has a buffer of its own.
-pub fn read_buffered(input: &mut impl BufRead, buf: &mut [u8]) -> io::Result<usize> {
-    let count = input.fill_buf()?.read(buf)?;
-    input.consume(count);
-    Ok(count)
-}
-
-/// Gives `take` all of `input`, straight from its buffer.
-pub fn drain(
-    mut input: impl BufRead,
-    mut take: impl FnMut(&[u8]) -> io::Result<()>,
-) -> io::Result<()> {
-    while let bytes @ [_, ..] = input.fill_buf()? {
-        let count = bytes.len();
-        take(bytes)?;
-        input.consume(count);
-    }
-    Ok(())
-}
-
 /// Writes all of `source` to `out`.
 pub fn pour(source: &impl ReadAt, out: &mut impl Write) -> io::Result<()> {
     drain(BufReader::with_capacity(1 << 20, At(source, 0)), |bytes| out.write_all(bytes))
-}
-
-/// A reader that shows a function all that is read.
-pub struct Inspected<R, F>(pub R, pub F);
-
-impl<R: Read, F: FnMut(&[u8])> Read for Inspected<R, F> {
-    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buf).inspect(|&count| (self.1)(&buf[..count]))
-    }
 }
 
 /// A source whose reads fail once a token is cancelled.

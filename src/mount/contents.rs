@@ -1,5 +1,6 @@
 //! The contents of files, with a thread that decodes ahead of whoever reads in order.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +11,7 @@ use crate::archive::Entry;
 use crate::archive::catalog::Layout;
 use crate::codec::BLOCK_SIZE;
 use crate::error::Result;
-use crate::io::ReadAt;
+use crate::io::{At, ReadAt, Shared, read_fully};
 use crate::stream::Reader;
 
 /// A read that starts this near the end of the last one continues it.
@@ -20,17 +21,17 @@ const NEAR: u64 = 1 << 20;
 const AHEAD: (u64, u64) = (256 << 10, 8 << 20);
 
 /// The data of the file.
-pub struct Contents<S: ReadAt> {
-    reader: Arc<Reader<S>>,
+pub struct Contents {
+    reader: Shared,
     /// Where the last read in order ended, the bytes read in order, and the reads out of order since.
     run: [AtomicU64; 3],
     ahead: Option<Sender<std::ops::Range<u64>>>,
 }
 
-impl<S: ReadAt + Send + Sync + 'static> Contents<S> {
+impl Contents {
     /// Nothing is decoded ahead unless there is memory to `spare`.
-    pub fn new(reader: Reader<S>, spare: bool) -> Self {
-        let (reader, (sender, wishes)) = (Arc::new(reader), bounded::<std::ops::Range<u64>>(1));
+    pub fn new(reader: Shared, spare: bool) -> Self {
+        let (sender, wishes) = bounded::<std::ops::Range<u64>>(1);
         let (own, mut done) = (Arc::clone(&reader), 0..0);
         let decode = move || {
             for wish in wishes {
@@ -48,7 +49,7 @@ impl<S: ReadAt + Send + Sync + 'static> Contents<S> {
 
     /// The bytes of data.
     pub fn size(&self) -> u64 {
-        self.reader.len()
+        self.reader.size().unwrap_or(0)
     }
 
     /// Notes a read of `len` bytes at `at` of the data.
@@ -81,12 +82,23 @@ impl<S: ReadAt + Send + Sync + 'static> Contents<S> {
             let part = extent.start.max(at)..extent.end.min(end);
             let from = place + (part.start - extent.start);
             self.note(from, part.end - part.start);
-            self.reader.read_at(
-                &mut out[(part.start - offset) as usize..(part.end - offset) as usize],
-                from,
-            )?;
+            let place = (part.start - offset) as usize..(part.end - offset) as usize;
+            read_fully(&mut At(&self.reader, from), &mut out[place])?;
             at = part.end;
         }
         Ok(out)
+    }
+}
+
+/// The data of a sarz file.
+pub struct Data(pub Reader<Shared>);
+
+impl ReadAt for Data {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.len())
+    }
+
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        Ok(self.0.read_at(buf, offset)?)
     }
 }

@@ -19,16 +19,15 @@ use super::tree::{Tree, name_of};
 use crate::archive::Entry;
 use crate::archive::catalog::Layout;
 use crate::error::Error;
-use crate::io::ReadAt;
 use crate::platform::meta::{bytes_of, path_of};
 use crate::runtime::contain;
 
 const FOREVER: &Duration = &Duration::from_secs(1 << 30);
 
 /// The file system.
-pub struct Server<S: ReadAt> {
+pub struct Server {
     pub tree: Tree,
-    pub contents: Contents<S>,
+    pub contents: Contents,
     pub allow_other: bool,
     pub report: fn(Error),
 }
@@ -46,13 +45,13 @@ fn answer(reply: ReplyXattr, room: u32, bytes: &[u8]) {
     }
 }
 
-impl<S: ReadAt> Server<S> {
+impl Server {
     fn entry(&self, inode: INodeNo) -> &Entry {
         &self.tree.0[index_of(inode)].entry
     }
 }
 
-impl<S: ReadAt + Send + Sync + 'static> Filesystem for Server<S> {
+impl Filesystem for Server {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
         for wish in [InitFlags::FUSE_PARALLEL_DIROPS, InitFlags::FUSE_CACHE_SYMLINKS] {
             _ = config.add_capabilities(wish);

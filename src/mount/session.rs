@@ -1,6 +1,7 @@
 //! Mounting and unmounting.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use fuser::{Config, MountOption, Session, SessionACL};
 
@@ -8,6 +9,7 @@ use super::tree::Tree;
 use super::{contents, server};
 use crate::archive::{Archive, Entry, EntryKind, Settings};
 use crate::error::{Error, Result};
+use crate::format::index::Cached;
 use crate::io::{ReadAt, Shared};
 use crate::open::{Content, Opened};
 use crate::runtime::{Pool, Progress};
@@ -43,7 +45,7 @@ fn tree_of(source: impl ReadAt, mount: &MountParams, settings: &Settings) -> Res
 }
 
 /// A sarz file that appears as a read-only directory. Dropping it unmounts it.
-pub struct Mount(Session<server::Server<Shared>>);
+pub struct Mount(Session<server::Server>);
 
 /// Ends a mount from another thread.
 #[derive(Debug)]
@@ -85,25 +87,41 @@ impl Unmounter {
 opaque_debug!([] Mount);
 
 pub fn start(opened: &Opened, mount: &MountParams, settings: &Settings) -> Result<Mount> {
-    if !matches!(opened.content, Content::Data | Content::Archive) {
-        return Err(opened.foreign());
-    }
-    let source = opened.inner()?;
     let MountParams { place, allow_other, report, .. } = *mount;
     let budget = settings.options.budget();
     let mut settings = settings.clone();
     settings.options =
         opened.at_version(&settings.options).pool(&Pool::new(1)).progress(&Progress::new());
-    let mut reader = Reader::new(source.clone(), &settings.options)?;
-    let tree = if reader.is_archive() {
-        tree_of(source, mount, &settings)?
-    } else {
-        Tree::new(vec![mount.file.clone().spanning(reader.len())], &[], &settings)
+    let cache_size = |tree: &Tree| CACHE.min(budget.memory.saturating_sub(tree.memory()) / 2);
+    let plain = |len| Tree::new(vec![mount.file.clone().spanning(len)], &[], &settings);
+    let (tree, reader): (_, Shared) = match opened.content {
+        Content::Data | Content::Archive => {
+            let mut reader = Reader::new(opened.inner()?, &settings.options)?;
+            let tree = if reader.is_archive() {
+                tree_of(opened.inner()?, mount, &settings)?
+            } else {
+                plain(reader.len())
+            };
+            reader.set_cache_size(cache_size(&tree));
+            (tree, Arc::new(contents::Data(reader)))
+        }
+        Content::Standard(format) => {
+            let no_index = || {
+                Error::unsupported(format_args!(
+                    "it is {} without an index, so it cannot be mounted",
+                    format.noun
+                ))
+            };
+            let file = opened.standard_index()?.ok_or_else(no_index)?;
+            let tree = plain(file.len());
+            let options = settings.options.clone().cache_size(cache_size(&tree));
+            (tree, Arc::new(Cached::new(file, &options)?))
+        }
+        Content::Tar | Content::Foreign => return Err(opened.foreign()),
     };
-    reader.set_cache_size(CACHE.min(budget.memory.saturating_sub(tree.memory()) / 2));
     // Too little memory shows here, and not as an error of every read.
     if settings.options.memory.is_some()
-        && let Err(error) = reader.read_at(&mut [0], 0)
+        && let Err(error) = reader.read_at(&mut [0], 0).map_err(Error::from)
         && error.kind() == crate::error::ErrorKind::Limit
     {
         return Err(error);

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek, Write};
-use std::ops::RangeBounds;
+use std::ops::{Range, RangeBounds};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -12,12 +12,12 @@ use crate::archive::read::sequential;
 use crate::archive::settings::Outcome;
 use crate::config::Options;
 use crate::container::Table;
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::{Decode, Metered, StreamFormat, decode};
+use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::format::{Decode, Decoding, StreamFormat, decode};
 use crate::io::{ReadAt, Shared, SparseWriter, Spool, drain, write_or_skip};
 use crate::platform::file::write_at;
-use crate::read::Expect;
 use crate::read::engine::positional;
+use crate::read::{Expect, no_such_chunk};
 use crate::stream::{Decoder, Reader};
 use crate::util::{Span, bounds, check_start};
 
@@ -37,10 +37,18 @@ impl Opened {
                 options.version = options.version.or(self.is_assembled.then_some(-1));
                 Ok(Box::new(Decoder::new(stored, &options)))
             }
-            Content::Standard(&StreamFormat { name, decoder: Some(make), .. }) => {
-                Ok(Box::new(Metered::new(name, make, stored, options)))
+            Content::Standard(&StreamFormat { name, decoder: Some(split), .. }) => {
+                Ok(Box::new(Decoding::start(name, split, stored, options)?))
             }
             _ => Err(self.foreign()),
+        }
+    }
+
+    /// A file in a standard format by its index, if it has one. A stream is spooled.
+    pub(crate) fn standard_index(&self) -> Result<Option<crate::format::index::Indexed>> {
+        match self.content {
+            Content::Standard(format) => format.open_indexed(|| self.inner()),
+            _ => Ok(None),
         }
     }
 
@@ -160,7 +168,19 @@ impl Opened {
         match self.content {
             Content::Data | Content::Archive => {}
             Content::Standard(format) => {
-                return Err(Error::unsupported(format_args!("{} has no index", format.noun)));
+                let no_index = || {
+                    Error::unsupported(format_args!("it is {} without an index", format.noun))
+                        .remedied_by(Remedy::RestoreAll)
+                };
+                let file = self.standard_index()?.ok_or_else(no_index)?;
+                let chunk = |number: u64| match file.units.get(number as usize) {
+                    Some(unit) => Ok(unit.data.clone()),
+                    None => Err(no_such_chunk(number, file.units.len() as u64)),
+                };
+                let ranges = resolve(spans, chunks, file.len(), chunk, options)?;
+                return ranges
+                    .into_iter()
+                    .try_for_each(|range| file.copy_range(range, &mut out, options));
             }
             Content::Tar | Content::Foreign => return Err(self.foreign()),
         }
@@ -177,16 +197,13 @@ impl Opened {
             (Access::Stream(stream), ..) => Arc::new(Spool::of(stream)?),
         };
         let reader = Reader::new(source, options)?;
-        let len = reader.len();
-        let mut ranges: Vec<_> = spans.iter().map(|span| span.within(len)).collect();
-        for &number in chunks {
-            ranges.push(reader.chunk(number)?.range);
-        }
-        let mut limit = options.output_limit();
-        for range in &ranges {
-            check_start(range.start, len)?;
-            limit.spend(range.end.min(len) - range.start)?;
-        }
+        let ranges = resolve(
+            spans,
+            chunks,
+            reader.len(),
+            |number| Ok(reader.chunk(number)?.range),
+            options,
+        )?;
         ranges.into_iter().try_for_each(|range| reader.copy_range(range, &mut out).map(drop))
     }
 
@@ -218,6 +235,26 @@ impl Opened {
         }
         Ok(outcome)
     }
+}
+
+/// The ranges of some spans and chunks of `len` bytes of data, if all are there and within the limit.
+fn resolve(
+    spans: &[Span],
+    chunks: &[u64],
+    len: u64,
+    chunk: impl Fn(u64) -> Result<Range<u64>>,
+    options: &Options,
+) -> Result<Vec<Range<u64>>> {
+    let mut ranges: Vec<_> = spans.iter().map(|span| span.within(len)).collect();
+    for &number in chunks {
+        ranges.push(chunk(number)?);
+    }
+    let mut limit = options.output_limit();
+    for range in &ranges {
+        check_start(range.start, len)?;
+        limit.spend(range.end.min(len) - range.start)?;
+    }
+    Ok(ranges)
 }
 
 /// A writer whose errors go through a function.

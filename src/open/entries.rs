@@ -16,6 +16,7 @@ use crate::archive::format::tar::unpack::{Stream, Tar};
 use crate::archive::read::indexed::Archive;
 use crate::archive::read::source::EntrySource;
 use crate::archive::settings::{Outcome, Settings};
+use crate::config::Options;
 use crate::error::Result;
 use crate::format::Decode;
 use crate::io::read_buffered;
@@ -34,6 +35,15 @@ impl Opened {
     /// Whether it may hold entries. A compressed stream must be decoded to tell for sure.
     pub(crate) fn may_have_entries(&self) -> bool {
         self.content != Content::Foreign || is_tar(self.head()) && !self.seems_sarz()
+    }
+
+    /// Whether the data of an input that can be read again starts as a tar does.
+    pub(crate) fn starts_with_tar(&self, options: &Options) -> bool {
+        let mut head = Vec::new();
+        let data = self.reader(&options.clone().threads(1));
+        data.is_ok_and(|data| data.take(512).read_to_end(&mut head).is_ok())
+            && is_tar(&head)
+            && head != [0; 512]
     }
 
     /// Has `work` read the entries. It needs all of the input, unless the settings pick some paths.

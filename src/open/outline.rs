@@ -4,11 +4,11 @@
 //! replace any entry. But it needs none of the data, so the pipe is kept as an *outline*: the file
 //! with holes in the place of its data, which opens through its index like any other.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufReader, Read};
 
 use crate::config::Options;
 use crate::container::{HEADER_LEN, Header, Kind};
-use crate::io::{ReadAt, Spool, read_fully};
+use crate::io::{ReadAt, Spool, read_fully, skip_zeros};
 
 /// A sarz file whose data and parity read as zeros.
 #[derive(Default)]
@@ -67,23 +67,6 @@ impl Outline {
         self.stretches.push(Stretch { offset: self.len, kept: start..start + count });
         self.len += count as u64;
         Ok(())
-    }
-}
-
-/// Passes over the padding between streams, and returns its length.
-fn skip_zeros(input: &mut impl BufRead) -> io::Result<u64> {
-    let mut total = 0;
-    loop {
-        let zeros = match input.fill_buf() {
-            Ok(bytes) => bytes.iter().take_while(|&&byte| byte == 0).count(),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-            Err(error) => return Err(error),
-        };
-        if zeros == 0 {
-            return Ok(total);
-        }
-        input.consume(zeros);
-        total += zeros as u64;
     }
 }
 

@@ -55,6 +55,8 @@ pub struct Context {
 pub trait Prices {
     /// Whether repeat offsets have prices of their own.
     const RECENT: bool = true;
+    /// The kind of an offset that is no repeat.
+    const NEW_OFFSET: usize = RepOffsets::NEW_OFFSET;
     /// The price of `window[at]` as a literal.
     fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32;
     /// The price of a match whose distance is of this kind, and the further price of each length.
@@ -63,10 +65,52 @@ pub trait Prices {
     fn distance(&self, distance: u32) -> [i32; 2];
     /// See [`Self::distance`].
     fn long_from(&self) -> usize;
-    /// The state after a literal.
-    fn after_literal(state: u32) -> u32;
-    /// The state after a match of this kind.
-    fn after_match(state: u32, kind: usize) -> u32;
+    /// The context after a literal, which has length one, or a match.
+    fn after(context: Context, step: Match) -> Context;
+
+    /// The repeat offset of this kind.
+    #[inline(always)]
+    fn repeat(context: &Context, kind: usize) -> u32 {
+        context.recent.0[kind.min(2)]
+    }
+
+    /// A bit for each kind of repeat offset that is worth a try at `at`, after `step`.
+    #[inline(always)]
+    fn promising(window: &[u8], at: usize, context: &Context, step: Match) -> u32 {
+        let [a, b, c] = context.recent.0;
+        // Right after a match its own distance either fails or only continues it.
+        let continues = step.len > 1;
+        repeats_pair(window, at, select_unpredictable(continues, 0, a)) & u32::from(!continues)
+            | repeats_pair(window, at, b) << 1
+            | repeats_pair(window, at, c) << 2
+    }
+
+    /// The price of `window[at]` as a repeat of one byte, if the codec has those and it is one. As
+    /// a step it has length one and distance zero.
+    #[inline(always)]
+    fn short_repeat(&self, _window: &[u8], _at: usize, _: &Context) -> Option<i32> {
+        None
+    }
+}
+
+impl Context {
+    /// The context after `step` for a codec with three repeat offsets, whose state becomes
+    /// `after_literal` or what `after_match` makes of the kind of offset.
+    #[inline(always)]
+    pub fn stepped(
+        self,
+        step: Match,
+        after_literal: u32,
+        after_match: impl Fn(usize) -> u32,
+    ) -> Self {
+        let mut recent = self.recent;
+        // A literal carries the latest distance, so taking it changes nothing.
+        let kind = recent.take(select_unpredictable(step.len == 1, recent.0[0], step.distance));
+        Self {
+            recent,
+            state: select_unpredictable(step.len == 1, after_literal, after_match(kind)),
+        }
+    }
 }
 
 /// How hard the parser tries.
@@ -190,22 +234,25 @@ impl Optimal {
                     cursor.context
                 };
                 if index > 0 && P::RECENT {
-                    context = after::<P>(context, step);
+                    context = P::after(context, step);
                 }
                 contexts[index][from] = context;
                 let base = arrival >> PRICE_SHIFT << PRICE_SHIFT | (from as u64) << FROM_SHIFT;
                 let outdone = ahead[1][0].wrapping_add(margin) < base;
                 let literal = shifted(prices.literal(window, at, &context)) | 1 << LEN_SHIFT;
                 keep(&mut ahead[1], base.wrapping_add(literal) | u64::from(context.recent.0[0]));
+                if let Some(price) = prices.short_repeat(window, at, &context) {
+                    keep(&mut ahead[1], base.wrapping_add(shifted(price)) | 1 << LEN_SHIFT);
+                }
                 prefetch(window, at.wrapping_sub(step.distance as usize));
                 if outdone || limit < 2 {
                     continue;
                 }
                 let mut kinds =
-                    if P::RECENT { promising(window, at, context.recent, step) } else { 0 };
+                    if P::RECENT { P::promising(window, at, &context, step) } else { 0 };
                 while kinds != 0 {
                     let kind = kinds.trailing_zeros() as usize;
-                    let distance = contexts[index][from].recent.0[kind.min(2)];
+                    let distance = P::repeat(&contexts[index][from], kind);
                     let earlier = at - distance as usize;
                     kinds &= kinds - 1;
                     let len = common_prefix(window, earlier, at, limit);
@@ -226,7 +273,7 @@ impl Optimal {
                     break 'positions;
                 }
                 furthest = furthest.max(index + longest.len as usize);
-                let (price, row) = prices.lengths(at, &context, RepOffsets::NEW_OFFSET);
+                let (price, row) = prices.lengths(at, &context, P::NEW_OFFSET);
                 let (base, long_from) = (base.wrapping_add(shifted(price)), prices.long_from());
                 for (rank, found_here) in found.iter().enumerate() {
                     let nearer =
@@ -264,13 +311,15 @@ impl Optimal {
                 }
                 self.table.jump(cursor.at + step.len as usize, step.distance);
             }
-            cursor.context = after::<P>(cursor.context, step);
+            cursor.context = P::after(cursor.context, step);
             cursor.at += step.len as usize;
-            if step.len == 1 {
+            if step.len == 1 && step.distance != 0 {
                 cursor.literals += 1;
             } else {
                 let literals = std::mem::take(&mut cursor.literals);
-                out.push(Sequence { literals, len: step.len, distance: step.distance });
+                let distance =
+                    if step.len == 1 { cursor.context.recent.0[0] } else { step.distance };
+                out.push(Sequence { literals, len: step.len, distance });
             }
         }
     }
@@ -280,19 +329,14 @@ impl Optimal {
 /// cannot save more.
 const WORTH_KEEPING: i32 = 20 * crate::entropy::cost::BIT as i32;
 
-/// A bit for each repeat offset at which the two bytes at `at` repeat, after `step`.
+/// One if the two bytes at `at` repeat at `distance`, and else zero.
 #[inline(always)]
-fn promising(window: &[u8], at: usize, RepOffsets([a, b, c]): RepOffsets, step: Match) -> u32 {
-    let (pair, end) = (*array::<2>(window, at), window.len().saturating_sub(1));
-    let repeats = |distance: u32| {
-        let earlier = at.wrapping_sub(distance as usize);
-        u32::from(earlier < end && *array(window, earlier) == pair)
-    };
-    // Right after a match its own distance either fails or only continues it.
-    let continues = step.len > 1;
-    repeats(select_unpredictable(continues, 0, a)) & u32::from(!continues)
-        | repeats(b) << 1
-        | repeats(c) << 2
+pub fn repeats_pair(window: &[u8], at: usize, distance: u32) -> u32 {
+    let earlier = at.wrapping_sub(distance as usize);
+    u32::from(
+        earlier < window.len().saturating_sub(1)
+            && array::<2>(window, earlier) == array(window, at),
+    )
 }
 
 /// The last step of an arrival, and which arrival that step started from.
@@ -303,15 +347,6 @@ fn unpack(arrival: u64) -> (Match, usize) {
         Match { len, distance: (arrival & DISTANCE_MASK) as u32 },
         (arrival >> FROM_SHIFT) as usize % 4,
     )
-}
-
-#[inline(always)]
-fn after<P: Prices>(Context { mut recent, state }: Context, step: Match) -> Context {
-    // A literal carries the latest distance, so taking it changes nothing.
-    let kind = recent.take(select_unpredictable(step.len == 1, recent.0[0], step.distance));
-    let state =
-        select_unpredictable(step.len == 1, P::after_literal(state), P::after_match(state, kind));
-    Context { recent, state }
 }
 
 /// Offers a match at each of these lengths, longest first, until it loses by `margin`.

@@ -9,7 +9,6 @@ use super::reader::Reader;
 use crate::config::{Format, Options};
 use crate::error::{Error, ErrorKind, Result, require};
 use crate::format::sarz::packer::{Base, Packer};
-use crate::format::table;
 use crate::io::ReadAt;
 use crate::read::{Expect, Indexed, OrderedDecoder};
 use crate::util::RangeSet;
@@ -158,7 +157,8 @@ impl<W: Write> Encoder<W> {
         Expect::Plain.check_all(&base.index.table.streams)?;
         loop {
             let mut packer =
-                Packer::new(table::recipe(options)?, options, false).version(base_of(&base), time);
+                Packer::new(options.recipe(&crate::format::sarz::levels::PROFILE)?, options, false)
+                    .version(base_of(&base), time);
             packer.start(None)?;
             if prime(&mut packer, &base, std::iter::once(0..base.len()), damage)? {
                 return Ok(Self::around(out, Box::new(packer)));

@@ -109,6 +109,12 @@ impl<W: Write> Encoder<W> {
         self.expected = usize::try_from(len).unwrap_or(usize::MAX).saturating_add(1);
     }
 
+    /// Says how long the input is, for a format that records that ahead of the data.
+    pub(crate) fn declare_len(&mut self, len: u64) -> Result<()> {
+        // procfs and sysfs state sizes that mean nothing.
+        if len >= MAP_FROM { self.compressor.start(Some(len)) } else { Ok(()) }
+    }
+
     /// The unfilled part of the member, after passing on a full one.
     fn room(&mut self) -> Result<&mut [u8]> {
         self.check()?;
@@ -143,7 +149,7 @@ impl<W: Write> Encoder<W> {
         self.passed += (full.len() - preload) as u64;
         let recipe = *self.compressor.recipe();
         if recipe.one_stream {
-            let tail = &full[full.len().saturating_sub(recipe.reach())..];
+            let tail = &full[full.len().saturating_sub(recipe.overlap())..];
             self.buffer = self.compressor.buffer(&mut self.out)?;
             self.buffer.reuse(tail.len() + recipe.member_size)?[..tail.len()].copy_from_slice(tail);
             (self.preload, self.filled) = (tail.len(), tail.len());
@@ -203,7 +209,7 @@ impl<W: Write> Encoder<W> {
         }
         let shared = Arc::new(file.try_clone()?);
         let recipe = *self.compressor.recipe();
-        let overlap = if recipe.one_stream { recipe.reach() as u64 } else { 0 };
+        let overlap = recipe.overlap() as u64;
         for start in range.clone().step_by(recipe.member_size) {
             let preload = overlap.min(start - range.start);
             let len = preload + (range.end - start).min(recipe.member_size as u64);
@@ -253,6 +259,7 @@ pub fn compress(data: &[u8], options: &Options) -> Result<Vec<u8>> {
     let mut encoder = Encoder::new(Vec::new(), options)?;
     options.progress.0.total.add(data.len() as u64);
     encoder.expect_len(data.len() as u64);
+    encoder.compressor.start(Some(data.len() as u64))?;
     encoder.write_all(data)?;
     encoder.finish()
 }

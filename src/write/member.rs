@@ -72,6 +72,7 @@ impl MemberInput<()> {
 pub struct Member {
     /// Its preload, and then its own bytes.
     pub bytes: Buffer<u8>,
+    pub preload: usize,
     /// Its place in the stream, from zero.
     pub number: usize,
     pub home: BufferPool,
@@ -138,9 +139,9 @@ impl Task<'_> {
         self.context.cancel.check()
     }
 
-    /// Gives `work` the job of coding the whole chunk.
+    /// Gives `work` the job of coding the whole chunk, with at least any one byte before it.
     pub fn with_whole_job<T>(&self, work: impl FnOnce(Job) -> T) -> T {
-        let origin = self.chunk.start.saturating_sub(self.context.recipe.reach());
+        let origin = self.chunk.start.saturating_sub(self.context.recipe.reach().max(1));
         self.with_job(origin, self.chunk.clone(), work)
     }
 

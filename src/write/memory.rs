@@ -21,7 +21,7 @@ pub fn memory_for(recipe: &Recipe, verify: bool, workers: usize, total: Option<u
     let checking = if verify { recipe.verify_memory(member) } else { 0 };
     let members = total.map_or(u64::MAX, |total| total.div_ceil(recipe.member_size as u64));
     let held = members.min(members_under_way(recipe, workers, member) as u64 + 1)
-        * (member + if recipe.one_stream { recipe.reach() } else { 0 }) as u64;
+        * (member + if members > 1 { recipe.overlap() } else { 0 }) as u64;
     let dedup =
         recipe.dedup.map_or(0, |_| TABLE_MEMORY + (SCANS as u64 + 2) * member as u64 * 9 / 8);
     // A worker that waits for another's part of its chunk may start a further one.

@@ -71,6 +71,7 @@ impl<F: Framer> Pipeline<F> {
         if self.running.is_some() {
             return Ok(());
         }
+        self.framer.declare_len(total);
         let Self { recipe, options, .. } = &*self;
         let budget = options.budget();
         let memory = |workers| memory_for(recipe, options.verify, workers, total) + reserved;
@@ -199,6 +200,7 @@ impl<F: Framer> Compressor for Pipeline<F> {
 
     fn flush(&mut self, out: &mut dyn Write) -> Result<()> {
         self.drain(out, 0)?;
+        self.framer.flush(&mut Counted { out, progress: &self.options.progress })?;
         Ok(out.flush()?)
     }
 
@@ -224,7 +226,7 @@ impl<C: Coder> Shared<C> {
         let chunks = recipe.chunks(input.size());
         let prepare = || {
             let (bytes, extra) = input.fetch(&scratch.members)?;
-            let mut member = Member { bytes, number, home: scratch.members.clone() };
+            let mut member = Member { bytes, preload, number, home: scratch.members.clone() };
             let (plan, parts) = self.coder.prepare(&self.context, &mut member, extra)?;
             Ok((Arc::new(member), Arc::new(plan), parts))
         };

@@ -61,6 +61,14 @@ pub trait Framer: Send + Sync {
         part: &Part<<Self::Coder as Coder>::Frame>,
     ) -> Result<()>;
     fn finish(&mut self, out: &mut dyn Write) -> Result<()>;
+
+    /// Is told the length of the input before any of it, if that is known.
+    fn declare_len(&mut self, _: Option<u64>) {}
+
+    /// Writes what it has held back, between two members.
+    fn flush(&mut self, _: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// A compression in any format. After an error, every call fails.

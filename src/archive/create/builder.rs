@@ -175,7 +175,7 @@ impl<W: Write> Builder<W> {
             (Records::new(BufReader::new(At(&spool, 0))), Buffer::default());
         let (mut writer, coder, mut rest) = (
             StreamWriter::new(true),
-            BatchCoder::new(&crate::format::table::recipe(&settings.options)?, true),
+            BatchCoder::new(&settings.options.recipe(&crate::format::sarz::levels::PROFILE)?, true),
             &entries[..],
         );
         let (mut member, mut end) = (Vec::new(), 0);

@@ -22,6 +22,7 @@ impl Sources {
         let mut bases = self.bases.clone();
         let mut buffer = vec![0; PIECE];
         for group in self.nodes.chunk_by(|_, next| next.entry.relation != Relation::Unrelated) {
+            self.settings.options.check_cancelled()?;
             self.add_to_tar(group, &mut bases, &mut buffer, &mut tar)?;
         }
         self.check_whole()?;

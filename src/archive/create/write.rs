@@ -1,14 +1,16 @@
 //! Writes walked trees in the format that is asked for.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::sources::Sources;
+use crate::archive::read::sink::OUTPUT_BUFFER;
 use crate::archive::settings::{Outcome, Settings};
 use crate::config::Format;
 use crate::error::Result;
 use crate::format::sarz::packer::Packer;
+use crate::io::Inspected;
 use crate::stream::Encoder;
 use crate::write::Compressor;
 
@@ -22,6 +24,17 @@ impl Sources {
                 let mut packer = Packer::new(self.recipe()?, options, true);
                 self.submit(&mut packer, &mut out)?;
                 packer.finish(&mut out)?;
+            }
+            Format::Tar => {
+                let counters = &options.progress.0;
+                let count = |bytes: &[u8]| {
+                    for counter in [&counters.raw, &counters.settled, &counters.stored] {
+                        counter.add(bytes.len() as u64);
+                    }
+                };
+                let mut out = BufWriter::with_capacity(OUTPUT_BUFFER, Inspected(out, count));
+                self.write_tar(&mut out)?;
+                out.flush()?;
             }
             _ => {
                 let mut encoder = Encoder::new(out, options)?;

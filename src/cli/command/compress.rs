@@ -11,7 +11,7 @@ use crate::cli::files::removal::Removable;
 use crate::cli::flags::{Work, names};
 use crate::cli::session::Session;
 use crate::cli::ui::{Exit, Failure, display_name};
-use crate::config::Options;
+use crate::config::{Format, Options};
 use crate::io::Inspected;
 use crate::open::Chain;
 use crate::platform::meta::Meta;
@@ -38,6 +38,16 @@ pub fn run(session: &Session, given: &Path) -> Exit {
     let path = session.located(given);
     if given != Path::new("-") && path.is_dir() {
         return directory(session, given, &path);
+    } else if session.format == Some(Format::Tar) {
+        let meta = Meta::at(&path)?;
+        session.begin(Work::ARCHIVE);
+        let output = open_output(session, Some(&path), true, &[meta])?;
+        return archive(
+            session,
+            &[path.file_name().unwrap_or_default().into()],
+            path.parent(),
+            output,
+        );
     }
     let input =
         Input::open(&path).map_err(|error| Failure::from(error).about(display_name(&path)))?;
@@ -61,6 +71,7 @@ pub fn run(session: &Session, given: &Path) -> Exit {
         let mut hasher = blake3::Hasher::new();
         options.progress.0.total.add(input.meta.size);
         encoder.expect_len(input.meta.size);
+        encoder.declare_len(input.meta.size)?;
         encoder
             .read_from(&mut Inspected(input.stream()?, |bytes: &[u8]| _ = hasher.update(bytes)))?;
         Removable::of(&input, Some(hasher.finalize()))

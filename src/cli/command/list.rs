@@ -1,6 +1,7 @@
 //! Listings, for people and for scripts.
 
 use std::io::{self, BufWriter, Write};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Once;
 
@@ -11,7 +12,7 @@ use crate::archive::{Archive, Entry, EntryKind};
 use crate::cli::files::output::Output;
 use crate::cli::flags::Work;
 use crate::cli::session::Session;
-use crate::cli::ui::{Exit, Failure, Status, display_name, insert_text};
+use crate::cli::ui::{Exit, Failure, Status, insert_text};
 use crate::error::text::{printable, size};
 use crate::error::{Error, ErrorKind};
 use crate::io::{ReadAt, Shared};
@@ -41,10 +42,27 @@ pub fn run(target: &Target, as_tar: bool) -> Exit {
                 return Err(no_entries());
             }
             session.begin(Work::LIST_FILE);
-            list_file(out, target, size, &reader)?;
+            list_file(out, target, [reader.len(), size], chunks_of(&reader))?;
             return Ok(out.flush().map(|()| Status::Done)?);
         }
         sarz = Some((reader, size));
+    }
+    if !as_tar
+        && !session.picks_entries()
+        && let Some(file) = opened.standard_index().ok().flatten()
+        && !opened.starts_with_tar(&settings.options)
+    {
+        session.begin(Work::LIST_FILE);
+        let chunks = file.units.iter().enumerate().map(|(number, unit)| {
+            Ok(Listed {
+                member: number as u64,
+                range: unit.data.clone(),
+                stored: unit.stored.clone(),
+                codec: file.name,
+            })
+        });
+        list_file(out, target, [file.len(), file.source.size()?], chunks)?;
+        return Ok(out.flush().map(|()| Status::Done)?);
     }
     session.begin(Work::LIST_ENTRIES);
     let listed = if is_sarz && !opened.is_archive() {
@@ -63,7 +81,7 @@ pub fn run(target: &Target, as_tar: bool) -> Exit {
     match &sarz {
         _ if !session.out.json => write_entries(out, session, &entries)?,
         Some((reader, size)) => {
-            write_json(out, path, [reader.len(), *size], Some(reader), Some(&entries))?
+            write_json(out, path, [reader.len(), *size], chunks_of(reader), Some(&entries))?
         }
         None => {
             let stored = input.size().unwrap_or(settings.options.progress.stored());
@@ -71,7 +89,7 @@ pub fn run(target: &Target, as_tar: bool) -> Exit {
                 out,
                 path,
                 [entries.iter().map(Entry::size).sum(), stored],
-                None,
+                [],
                 Some(&entries),
             )?;
         }
@@ -84,22 +102,68 @@ pub fn run(target: &Target, as_tar: bool) -> Exit {
     Ok(session.report(outcome))
 }
 
-/// Lists a sarz file of plain data that has `stored` bytes.
+/// A chunk of a sarz file, a frame of zstd or a block of xz.
+struct Listed {
+    member: u64,
+    range: Range<u64>,
+    stored: Range<u64>,
+    codec: &'static str,
+}
+
+fn chunks_of(reader: &Reader<Shared>) -> impl ExactSizeIterator<Item = Result<Listed, Error>> {
+    let mut members = 0;
+    (0..reader.chunk_count() as usize).map(move |number| {
+        let chunk = reader.chunk(number as u64)?;
+        members += u64::from(chunk.member_start == chunk.range.start || number == 0);
+        let codec = reader.codec(number as u64)?.name();
+        Ok(Listed { member: members - 1, range: chunk.range, stored: chunk.stored, codec })
+    })
+}
+
+/// Lists a file of plain data.
 fn list_file(
     out: &mut impl Write,
     target: &Target,
-    stored: u64,
-    reader: &Reader<Shared>,
+    [raw, stored]: [u64; 2],
+    chunks: impl ExactSizeIterator<Item = Result<Listed, Error>>,
 ) -> Result<(), Failure> {
     static HEADING: Once = Once::new();
     let flags = &target.session.out;
     if flags.json {
-        return write_json(out, target.path, [reader.len(), stored], Some(reader), None);
+        return write_json(out, target.path, [raw, stored], chunks, None);
     }
     let mut heading = flags.verbose;
     HEADING.call_once(|| heading = true);
-    write_summary(out, display_name(target.path), stored, reader, heading)?;
-    if flags.verbose { write_chunks(out, reader) } else { Ok(()) }
+    if heading {
+        writeln!(out, "{:>8} {:>12} {:>12} {:>8}  name", "chunks", "compressed", "size", "ratio")?;
+    }
+    let (count, name) = (chunks.len(), target.name());
+    writeln!(
+        out,
+        "{count:>8} {:>12} {:>12} {:>8.3}  {name}",
+        size(stored),
+        size(raw),
+        ratio(raw, stored)
+    )?;
+    if !flags.verbose {
+        return Ok(());
+    }
+    writeln!(
+        out,
+        "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
+        "chunk", "member", "offset", "size", "compressed", "ratio"
+    )?;
+    for (number, chunk) in chunks.enumerate() {
+        let Listed { member, range, stored, codec } = chunk?;
+        let (offset, raw, stored) =
+            (range.start, range.end - range.start, stored.end - stored.start);
+        writeln!(
+            out,
+            "{number:>8} {member:>8} {offset:>15} {raw:>12} {stored:>12} {:>8.3}  {codec}",
+            ratio(raw, stored)
+        )?;
+    }
+    Ok(())
 }
 
 fn write_entries(
@@ -132,61 +196,6 @@ fn write_entries(
 
 fn ratio(raw: u64, stored: u64) -> f64 {
     raw as f64 / stored as f64
-}
-
-fn write_summary(
-    out: &mut impl Write,
-    name: &Path,
-    stored: u64,
-    reader: &Reader<Shared>,
-    heading: bool,
-) -> io::Result<()> {
-    if heading {
-        writeln!(out, "{:>8} {:>12} {:>12} {:>8}  name", "chunks", "compressed", "size", "ratio")?;
-    }
-    let (chunks, raw) = (reader.chunk_count(), reader.len());
-    writeln!(
-        out,
-        "{chunks:>8} {:>12} {:>12} {:>8.3}  {}",
-        size(stored),
-        size(raw),
-        ratio(raw, stored),
-        printable(name)
-    )
-}
-
-/// Shows each chunk to `visit`, with its number, that of its member, and its codec.
-fn for_each_chunk(
-    reader: &Reader<Shared>,
-    mut visit: impl FnMut([u64; 2], crate::stream::reader::Chunk, &str) -> io::Result<()>,
-) -> Result<(), Failure> {
-    let mut members = 0;
-    for number in 0..reader.chunk_count() {
-        let chunk = reader.chunk(number)?;
-        members += u64::from(chunk.member_start == chunk.range.start || number == 0);
-        visit([number, members - 1], chunk, reader.codec(number)?.name())?;
-    }
-    Ok(())
-}
-
-fn write_chunks(out: &mut impl Write, reader: &Reader<Shared>) -> Result<(), Failure> {
-    writeln!(
-        out,
-        "\n{:>8} {:>8} {:>15} {:>12} {:>12} {:>8}  codec",
-        "chunk", "member", "offset", "size", "compressed", "ratio"
-    )?;
-    for_each_chunk(reader, |[number, member], chunk, codec| {
-        let (offset, raw, stored) = (
-            chunk.range.start,
-            chunk.range.end - chunk.range.start,
-            chunk.stored.end - chunk.stored.start,
-        );
-        writeln!(
-            out,
-            "{number:>8} {member:>8} {offset:>15} {raw:>12} {stored:>12} {:>8.3}  {codec}",
-            ratio(raw, stored)
-        )
-    })
 }
 
 fn write_name(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
@@ -279,7 +288,7 @@ fn write_json(
     out: &mut impl Write,
     name: &Path,
     [raw, stored]: [u64; 2],
-    reader: Option<&Reader<Shared>>,
+    chunks: impl IntoIterator<Item = Result<Listed, Error>>,
     entries: Option<&[Entry]>,
 ) -> Result<(), Failure> {
     let mut head = Map::new();
@@ -290,9 +299,8 @@ fn write_json(
     head.insert("ratio".into(), ratio(raw, stored).into());
     let head = Value::from(head).to_string();
     write!(out, "{},\"chunks\":[", &head[..head.len() - 1])?;
-    let mut write_chunk = |[number, member]: [u64; 2],
-                           crate::stream::reader::Chunk { range, stored, .. },
-                           codec: &str| {
+    for (number, chunk) in chunks.into_iter().enumerate() {
+        let Listed { member, range, stored, codec } = chunk?;
         let chunk = json!({
             "offset": range.start,
             "size": range.end - range.start,
@@ -301,9 +309,8 @@ fn write_json(
             "member": member,
             "codec": codec,
         });
-        write!(out, "{}{chunk}", if number > 0 { "," } else { "" })
-    };
-    reader.iter().try_for_each(|reader| for_each_chunk(reader, &mut write_chunk))?;
+        write!(out, "{}{chunk}", if number > 0 { "," } else { "" })?;
+    }
     if let Some(entries) = entries {
         write!(out, "],\"entries\":[")?;
         for (index, entry) in entries.iter().enumerate() {

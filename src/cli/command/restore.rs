@@ -14,7 +14,7 @@ use crate::cli::flags::{Work, names};
 use crate::cli::session::Session;
 use crate::cli::ui::{Exit, Failure, Status, display_name, say};
 use crate::container::{HEADER_LEN, Header, Kind, scan};
-use crate::error::Error;
+use crate::error::{Error, Remedy};
 use crate::io::drain;
 use crate::open::Content;
 use crate::platform::dir::{Dir, names_open_file};
@@ -61,16 +61,20 @@ pub fn whole(target: &Target) -> Exit {
 pub fn parts(target: &Target, spans: &[Span], chunks: &[u64]) -> Exit {
     let Target { session, input, opened, .. } = target;
     match opened.content {
-        Content::Standard(_) => {
-            return Err(target.cannot(if chunks.is_empty() { "--range" } else { "--chunk" }));
-        }
+        Content::Standard(_) if session.picks_entries() => return Err(no_entries()),
         Content::Tar | Content::Foreign => return Err(opened.foreign().into()),
         Content::Data if session.picks_entries() => return Err(no_entries()),
-        Content::Data | Content::Archive => session.begin(Work::RESTORE_FILE),
+        Content::Data | Content::Archive | Content::Standard(_) => {
+            session.begin(Work::RESTORE_FILE)
+        }
     }
     write(target, open_output(session, input)?, |output, progress| {
-        opened.copy_parts(spans, chunks, output, &session.options(progress))?;
-        Ok(Outcome::default())
+        match opened.copy_parts(spans, chunks, output, &session.options(progress)) {
+            Err(error) if error.remedy() == Some(Remedy::RestoreAll) => {
+                Err(target.cannot(if chunks.is_empty() { "--range" } else { "--chunk" }))
+            }
+            copied => Ok(copied.map(|()| Outcome::default())?),
+        }
     })
 }
 
@@ -191,7 +195,9 @@ fn output_path(session: &Session, input: &Input) -> Result<Option<PathBuf>, Fail
         };
     };
     let restored = names::restored(session, path).ok_or_else(|| {
-        Failure::refusal("the name does not end in .sarz or .gz; add -o OUT, or -c")
+        Failure::refusal(
+            "the name does not end in .sarz, .gz or another known suffix; add -o OUT, or -c",
+        )
     })?;
     let Some(directory) = &session.trees.directory else { return Ok(Some(restored)) };
     Dir::create(directory).map_err(|error| Failure::from(error).about(directory))?;

@@ -80,6 +80,23 @@ impl<'a> Target<'a> {
     /// The failure of a `flag` that needs an index or entries, which the input lacks.
     pub fn cannot(&self, flag: &str) -> Failure {
         match self.opened.content {
+            Content::Standard(StreamFormat { noun, indexing: Some(_), .. })
+                if flag != "--salvage" =>
+            {
+                Failure::refusal(format_args!(
+                    "{flag} cannot work on {noun} with {}; -d restores all of it",
+                    match flag {
+                        "--range" | "--chunk" => "no index",
+                        "-l" => "no index and no tar in it",
+                        _ => "no tar in it",
+                    }
+                ))
+            }
+            Content::Standard(StreamFormat { noun, indexing: Some(_), .. }) => {
+                Failure::refusal(format_args!(
+                    "{flag} cannot work on {noun}; -dc gives all that comes before the damage"
+                ))
+            }
             Content::Standard(StreamFormat { noun, .. }) => Failure::refusal(format_args!(
                 "{flag} cannot work on {noun}, which has no index and no independent parts; -d restores all of it"
             )),

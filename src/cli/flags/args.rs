@@ -7,7 +7,7 @@ use clap::Parser;
 
 use super::{compat, groups};
 use crate::cli::ui::say;
-use crate::config::Format;
+use crate::config::{Check, Format};
 use crate::error::{Error, ErrorKind};
 
 pub const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
@@ -114,12 +114,18 @@ pub struct Args {
     /// Smallest output, with slower codecs chosen for each chunk
     #[arg(long, overrides_with_all = LEVELS)]
     pub(super) max: bool,
-    /// Find repeats at any distance; zstd's window, as in --long=31, is accepted and has no effect
+    /// Find repeats at any distance, or within 128 MiB in zstd; a window, as in --long=31, has no effect
     #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true)]
     pub long: Option<Option<u32>>,
-    /// Write this format; gzip makes a .tar.gz of a directory
+    /// Write this format, with a tar inside for a directory; by default, what the name after -o says
     #[arg(long, value_parser = groups::format())]
     pub format: Option<Format>,
+    /// For xz: use its filter for x86 or ARM64 code where there is such code
+    #[arg(long)]
+    pub(super) bcj: bool,
+    /// For xz: the check of each block; Linux needs crc32
+    #[arg(long, value_parser = groups::one_of([("crc32", Check::Crc32), ("crc64", Check::Crc64)]))]
+    pub(super) check: Option<Check>,
     /// Use at most N workers; 0, the default, means the cores this process may use
     #[arg(short = 'T', long, value_name = "N", short_alias = 'p', alias = "processes")]
     pub(super) threads: Option<usize>,

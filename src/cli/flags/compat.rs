@@ -14,7 +14,10 @@ const UNMATCHED: [(&[&str], &str); 7] = [
     (&["--name", "-N"], "no name is stored; an archive made with -a has names"),
     (&["--check", "--no-check"], "every block has a checksum"),
     (&["--patch-from"], "--base OLD.sarz stores only what a compressed older version lacks"),
-    (&["--bzip2", "--xz", "--zstd", "-j", "-J"], "--format chooses sarz or gzip"),
+    (
+        &["--bzip2", "--xz", "--zstd", "-j", "-J"],
+        "--format chooses the format to write, and reading needs no flag",
+    ),
 ];
 
 #[derive(clap::Args, Clone, Debug)]

@@ -13,6 +13,7 @@ use clap::{ArgMatches, Command};
 
 use super::args::{Args, Mode};
 use crate::codec::Codec;
+use crate::config::Format;
 use crate::platform::mutex::lock;
 
 /// A set of kinds of work.
@@ -60,6 +61,8 @@ impl Work {
     /// `-d` from standard input to standard output. Tar's `-I` and its like run that with the flags
     /// that they were given for compressing.
     const FILTER: Self = Self(1 << 33);
+
+    const COMPRESS: Self = Self(1 << 34);
 
     const ANY: Self = Self(u64::MAX);
     const REPACK: Self = Self::of(&[Self::REPACK_FILE, Self::REPACK_TREE]);
@@ -129,8 +132,9 @@ const TABLE: &[Row] = &[
     // Where these do not apply, they are refused or have a warning of their own.
     row("output rm base at range path files_from null json salvage parity", &[Work::ANY], ""),
 
-    row("1 2 3 4 5 6 7 8 9 max extreme format", &[Work::ENCODE, Work::FILTER], "compressing"),
-    row("codec member_size chunk_size verify", &[Work::ENCODE, Work::FILTER], "compressing"),
+    row("format", &[Work::ENCODE, Work::FILTER], "compressing"),
+    row("1 2 3 4 5 6 7 8 9 max extreme", &[Work::COMPRESS, Work::FILTER], "compressing"),
+    row("codec member_size chunk_size verify bcj check", &[Work::COMPRESS, Work::FILTER], "compressing"),
     row("finder dict_size min_match max_match", &[Work::FIND_MATCHES, Work::FILTER], "compressing with a codec other than bwt"),
     // zstd needs this flag for reading as well, and sarz always reads as if it were given.
     row("long", &[Work::ENCODE, Work::READ], "compressing"),
@@ -262,7 +266,9 @@ impl Args {
         add(Work::ENCRYPT_FOR_KEYS, writes && has_keys);
         add(Work::ENCRYPT_BY_PASSPHRASE, writes && !has_keys);
         add(Work::FETCH, !self.urls.is_empty());
-        add(Work::FIND_MATCHES, work.meets(Work::ENCODE) && !sorts);
+        let compresses = work.meets(Work::ENCODE) && self.format != Some(Format::Tar);
+        add(Work::COMPRESS, compresses);
+        add(Work::FIND_MATCHES, compresses && !sorts);
         add(Work::TREE_VERSION, archives && (has_base || self.mode == Mode::Update));
         add(Work::FILE_VERSION, work.meets(Work::COMPRESS_FILE) && has_base);
         add(Work::PACK_TAR, archives && self.is_standard_format());

@@ -11,7 +11,7 @@ use crate::archive::TarFormat;
 use crate::codec::Codec;
 use crate::codec::recipe::Finder;
 use crate::config::Format;
-use crate::format::{STREAM_FORMATS, StreamFormat};
+use crate::format::table::{name_and_suffix, written_formats};
 use crate::util::Span;
 
 const FINDERS: [(&str, Finder); 6] = [
@@ -276,11 +276,11 @@ pub struct Tuning {
 
 /// The formats that sarz writes, by their names or their usual suffixes.
 pub fn format() -> impl TypedValueParser<Value = Format> {
-    let rows = || STREAM_FORMATS.iter().filter(|row| row.writer.is_some());
-    let value =
-        |row: &'static StreamFormat| PossibleValue::new(row.name).alias(&row.suffixes[0].0[1..]);
-    PossibleValuesParser::new(rows().map(value)).map(move |given| {
-        let row = rows().find(|row| value(row).matches(&given, false));
-        row.and_then(|row| row.writer.as_ref()).map_or(Format::Sarz, |writer| writer.format)
+    let value = |format| {
+        let (name, suffix) = name_and_suffix(format);
+        PossibleValue::new(name).alias(&suffix[1..])
+    };
+    PossibleValuesParser::new(written_formats().map(value)).map(move |given| {
+        written_formats().find(|&format| value(format).matches(&given, false)).unwrap_or_default()
     })
 }

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use super::args::Args;
 use crate::error::text::printable;
-use crate::format::{ARCHIVE_FORMATS, STREAM_FORMATS, StreamFormat, written};
+use crate::format::table::name_and_suffix;
+use crate::format::{ARCHIVE_FORMATS, STREAM_FORMATS, StreamFormat};
 use crate::platform::meta::{bytes_of, path_of};
 
 /// `path` without `suffix`, in either case, if a name is left.
@@ -53,10 +54,12 @@ pub fn quoted(word: &OsStr) -> String {
 
 /// The suffix that compressing adds.
 pub fn suffix(args: &Args, is_tree: bool) -> Vec<u8> {
-    let usual = written(args.format.unwrap_or_default()).0.suffixes[0].0;
+    let usual = name_and_suffix(args.format.unwrap_or_default()).1;
     match &args.out.suffix {
         Some(suffix) => suffix.as_encoded_bytes().into(),
-        None if is_tree && args.is_standard_format() => format!(".tar{usual}").into(),
+        None if is_tree && args.is_standard_format() && usual != ".tar" => {
+            format!(".tar{usual}").into()
+        }
         None if args.encrypts() => format!("{usual}.age").into(),
         None => usual.into(),
     }
@@ -111,8 +114,17 @@ pub fn misleading(args: &Args) -> Option<String> {
         Some(StreamFormat { name, writer: Some(_), .. }) => {
             format!("--format {name} writes {name}")
         }
+        None if has_any(&example, &[".tar"]) => "--format tar writes tar".into(),
         None if !is_archive => return None,
         _ => "only sarz will open it, and --format does not offer that format".into(),
     };
     Some(format!("{}: this will be a sarz file, whatever its name says; {advice}", printable(name)))
+}
+
+/// Whether the suffix of a compressed file says that there is a tar inside.
+pub fn holds_tar(path: &Path) -> bool {
+    let mut suffixes = STREAM_FORMATS.iter().flat_map(|row| row.suffixes);
+    suffixes.any(|(suffix, instead)| {
+        has_any(path, &[&format!("{}{suffix}", if instead.is_empty() { ".tar" } else { "" })])
+    })
 }

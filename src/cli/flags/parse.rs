@@ -6,8 +6,11 @@ use clap::{Arg, ArgAction, Command, CommandFactory, FromArgMatches};
 
 use super::args::{Args, LEVELS, Mode};
 use super::effects::Effects;
-use super::{compat, help, tar_line};
+use super::{compat, help, names, tar_line};
 use crate::cli::ui::Failure;
+use crate::config::Format;
+use crate::format::table;
+use crate::runtime::Progress;
 
 /// The whole definition.
 pub fn command() -> Command {
@@ -55,6 +58,7 @@ impl Args {
             args.mount_point = args.inputs.pop();
         }
         args.hide_urls();
+        args.format = args.format.or_else(|| args.format_by_name());
         if args.mode == Mode::Compress && args.would_join_directories() {
             args.mode = Mode::Archive;
         }
@@ -77,6 +81,24 @@ impl Args {
         Some(last.clone())
     }
 
+    /// The format that the name after `-o` says, unless another flag needs sarz's own.
+    fn format_by_name(&self) -> Option<Format> {
+        let name = self.out.output.as_deref()?;
+        let format = match names::format_of(name) {
+            Some(row) => row.writer.as_ref()?.format,
+            None => names::has_any(name, &[".tar"]).then_some(Format::Tar)?,
+        };
+        let needs_sarz = !matches!(self.mode, Mode::Compress | Mode::Archive)
+            || !self.versions.base.is_empty()
+            || self.encrypts()
+            || self.envelope.parity.is_some()
+            || format == Format::Tar && !self.names_all_inputs();
+        let is_valid =
+            |format| table::recipe(&self.options(&Progress::new()).format(format)).is_ok();
+        (format != Format::Sarz && !needs_sarz && (is_valid(format) || !is_valid(Format::Sarz)))
+            .then_some(format)
+    }
+
     /// Whether a directory would share standard output with other inputs. One after another in a
     /// stream, directories could hide each other's files, and would make any plain file beside them
     /// unreadable.
@@ -85,7 +107,8 @@ impl Args {
             && self.inputs.len() > 1
             && self.parts.range.is_empty()
             && !self.recursive
-            && self.located_inputs().iter().any(|input| input.is_dir())
+            && (self.format == Some(Format::Tar)
+                || self.located_inputs().iter().any(|input| input.is_dir()))
     }
 
     fn choose_mode(&self) -> Mode {

@@ -4,7 +4,7 @@ use super::args::{Args, Mode};
 use super::names;
 use crate::cli::ui::Failure;
 use crate::config::Format;
-use crate::format::written;
+use crate::format::table::name_and_suffix;
 use crate::runtime::Progress;
 
 impl Args {
@@ -68,6 +68,12 @@ impl Args {
         name.as_os_str().as_encoded_bytes().to_ascii_lowercase().ends_with(b".age") && !is_encrypted
     }
 
+    /// Whether each input is a whole file or tree with a name, as an entry of an archive must be.
+    pub fn names_all_inputs(&self) -> bool {
+        let is_listed = !self.inputs.is_empty() || !self.trees.files_from.is_empty();
+        is_listed && !self.is_part() && self.inputs.iter().all(|input| input.as_os_str() != "-")
+    }
+
     /// Whether another format than sarz's own is to be written.
     pub fn is_standard_format(&self) -> bool {
         self.format.is_some_and(|format| format != Format::Sarz)
@@ -79,8 +85,9 @@ impl Args {
         let is_aimed = self.out.stdout || self.out.output.is_some();
         let restores = self.mode == Mode::Restore || self.mode == Mode::Extract && is_aimed;
         let (Some(format), Some(name), true) = (self.format, name, restores) else { return Ok(()) };
-        let advice = match written(format).0.name {
-            wanted if wanted == name || name == "tar" => return Ok(()),
+        let advice = match name_and_suffix(format).0 {
+            // `-dc` of an archive gives a tar.
+            wanted if wanted == name || name == "tar" || wanted == "tar" => return Ok(()),
             "sarz" => "use --from-tar, or write: sarz -dc FILE | sarz -o OUT".into(),
             wanted => format!("write: sarz -dc FILE | sarz --format {wanted} -o OUT"),
         };
@@ -150,6 +157,18 @@ impl Args {
             (
                 self.is_standard_format() && (self.encrypts() || envelope.parity.is_some()),
                 "only the sarz format takes encryption or parity",
+            ),
+            (
+                self.format == Some(Format::Tar)
+                    && !mode.reads()
+                    && (!self.names_all_inputs() || self.recursive || *mode == Mode::Analyze),
+                "a tar holds whole files with names, so it does not go with standard input, --range, -r or --analyze",
+            ),
+            (
+                self.is_standard_format()
+                    && !mode.reads()
+                    && (!bases.is_empty() || matches!(mode, Mode::Update | Mode::Repack)),
+                "only the sarz format has versions",
             ),
             (
                 self.encrypts()

@@ -41,7 +41,9 @@ impl Args {
         options = with(options, self.threads, Options::threads);
         options = with(options, self.safety.memory, Options::memory);
         options = with(options, self.safety.max_output, Options::max_output);
+        options = with(options, self.check, Options::check);
         options
+            .bcj(self.bcj)
             .long(self.long.is_some())
             .mmap(!self.safety.no_mmap)
             .verify(self.safety.verify || self.out.rm)

@@ -31,7 +31,6 @@ const OTHER_FLAGS: [&str; 12] = [
     "from-tar",
     "analyze",
 ];
-const GZIP_SUFFIXES: [&str; 2] = [".tar.gz", ".tgz"];
 const SARZ_SUFFIXES: [&str; 2] = [".sarz", ".sarz.age"];
 
 /// A command line as tar would read it.
@@ -207,9 +206,7 @@ impl Line {
     /// The command that does what tar would.
     fn for_sarz(&self, archive: &Path) -> String {
         let mut command = String::from(if self.creates { "sarz -a" } else { "sarz -u" });
-        let is_gzip = names::has_any(archive, &GZIP_SUFFIXES)
-            || self.gzips && !names::has_any(archive, &SARZ_SUFFIXES);
-        if self.creates && is_gzip {
+        if self.creates && self.gzips && names::format_of(archive).is_none() {
             command += " --format gzip";
         }
         // Tar overwrites. Any other file is more likely an input, and the archive's name forgotten.
@@ -231,7 +228,7 @@ impl Line {
 
 fn is_archive(path: &Path) -> bool {
     names::has_any(path, &SARZ_SUFFIXES)
-        || names::has_any(path, &GZIP_SUFFIXES)
+        || names::holds_tar(path)
         || names::has_any(path, &[".tar"])
         || names::starts_with(path, &crate::container::MAGIC)
 }

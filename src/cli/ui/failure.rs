@@ -85,6 +85,7 @@ impl From<Error> for Failure {
         let hint = match error.remedy() {
             Some(Remedy::Salvage) => "; -d --salvage recovers what is intact",
             Some(Remedy::TrySalvage) => "; if so, try -d --salvage",
+            Some(Remedy::RestoreAll) => "; -d restores all of it",
             Some(Remedy::Base) => "; name it with --base, a chain of them oldest first",
             Some(Remedy::MoreMemory) => {
                 "; allow more, or use a lower level or a smaller --member-size"

@@ -5,6 +5,7 @@ use super::model::{
     STATES, Shape,
 };
 use crate::entropy::cost::{BIT, price};
+use crate::finder::Match;
 use crate::parse::RepOffsets;
 use crate::parse::optimal::{Context, Prices, Row};
 
@@ -148,12 +149,8 @@ impl Prices for ModelPrices<'_> {
     }
 
     #[inline(always)]
-    fn after_literal(state: u32) -> u32 {
-        model::after_literal(state)
-    }
-
-    #[inline(always)]
-    fn after_match(state: u32, kind: usize) -> u32 {
-        model::after_match(state, kind)
+    fn after(context: Context, step: Match) -> Context {
+        let state = context.state;
+        context.stepped(step, model::after_literal(state), |kind| model::after_match(state, kind))
     }
 }

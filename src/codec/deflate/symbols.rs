@@ -2,6 +2,7 @@
 
 use crate::codec::split::Tally;
 use crate::entropy::cost::{BIT, entropy_bits, prices};
+use crate::finder::Match;
 use crate::parse::optimal::{Context, Prices, Row};
 
 /// The farthest match.
@@ -149,13 +150,8 @@ impl Prices for BlockPrices {
     }
 
     #[inline(always)]
-    fn after_literal(_: u32) -> u32 {
-        0
-    }
-
-    #[inline(always)]
-    fn after_match(_: u32, _: usize) -> u32 {
-        0
+    fn after(context: Context, step: Match) -> Context {
+        context.stepped(step, 0, |_| 0)
     }
 
     const RECENT: bool = false;

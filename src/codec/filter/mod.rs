@@ -6,6 +6,7 @@ pub mod x86;
 
 use std::borrow::Cow;
 
+use self::numbers::rough_bits;
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
 

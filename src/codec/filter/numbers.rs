@@ -185,7 +185,7 @@ pub fn best_planes(block: &[u8], slow_filters: bool) -> Option<((u8, bool), bool
 
 /// About how many bits `sample` takes: little for bytes that a recent context predicts, and their
 /// order-0 entropy for the others.
-fn rough_bits(sample: &[u8]) -> u64 {
+pub(super) fn rough_bits(sample: &[u8]) -> u64 {
     let (mut seen, mut counts, mut hits) = (Seen::new(sample.len()), [0; 256], [0; 2]);
     for window in sample.windows(4) {
         let hit = seen.again(load32(window, 0).into());

@@ -4,6 +4,7 @@ use super::counts::Counts;
 use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MIN_LEN, RUN_ESCAPE, Style};
 use crate::entropy::cost::{BIT, price, prices};
 use crate::entropy::{Histogram, histogram};
+use crate::finder::Match;
 use crate::parse::optimal::{Context, Prices, Row};
 use crate::parse::{RepOffsets, Sequence};
 
@@ -99,12 +100,7 @@ impl Prices for SectionPrices {
     }
 
     #[inline(always)]
-    fn after_literal(state: u32) -> u32 {
-        state + 1
-    }
-
-    #[inline(always)]
-    fn after_match(_: u32, _: usize) -> u32 {
-        0
+    fn after(context: Context, step: Match) -> Context {
+        context.stepped(step, context.state + 1, |_| 0)
     }
 }

@@ -15,8 +15,8 @@ use crate::write::{Coder, Compressor, Context, Framer, Member, Part, Parts, Pipe
 /// No name, no time, made on Unix.
 pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
-pub fn compressor(recipe: Recipe, options: &Options) -> Box<dyn Compressor> {
-    Box::new(Pipeline::new(recipe, options, DeflateCoder, GzipFramer::default()))
+pub fn compressor(recipe: Recipe, options: &Options) -> Result<Box<dyn Compressor>> {
+    Ok(Box::new(Pipeline::new(recipe, options, DeflateCoder, GzipFramer::default())))
 }
 
 struct DeflateCoder;

@@ -30,6 +30,7 @@ fn recipe(level: u32) -> Recipe {
 }
 
 fn adapt(options: &Options, _: &mut Recipe) -> Result<()> {
+    PROFILE.refuse_xz_options(options)?;
     PROFILE.refuse(options.codec.is_some(), "has no choice of codec")?;
     PROFILE.refuse(options.long, "has no long-range deduplication")
 }

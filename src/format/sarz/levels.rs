@@ -54,6 +54,7 @@ fn recipe_for_tree(level: u32) -> Recipe {
 }
 
 fn adapt(options: &Options, recipe: &mut Recipe) -> Result<()> {
+    PROFILE.refuse_xz_options(options)?;
     if let Some(codec) = options.codec {
         recipe.coding = Coding::Fixed(codec);
         if codec == Codec::Adaptive && !matches!(recipe.parser, Parser::Optimal(_)) {

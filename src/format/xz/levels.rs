@@ -1,0 +1,61 @@
+//! The levels of the xz format.
+
+use crate::codec::lzma::MAX_LEN;
+use crate::codec::recipe::Parser::{Cover, Greedy};
+use crate::codec::recipe::Recipe;
+use crate::codec::zstd::tune;
+use crate::config::levels::{K, M, MAX, Row, optimal, table};
+use crate::config::{Options, Profile};
+use crate::error::Result;
+use crate::parse::Rules;
+
+pub const PROFILE: Profile = Profile { name: "xz", level: recipe, adapt };
+
+/// The largest dictionary: rpm's decoder must stay within 100 MiB.
+pub const MAX_DICTIONARY: usize = 64 * M;
+
+#[rustfmt::skip]
+const LEVELS: [Row; MAX as usize] = table! {
+     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
+    [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Most,    Greedy,            0]
+    [4 * M,   4 * M,   M,       Hash,   5,      32,      2,    16,        32,      All,     Cover,             0]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      All,     Cover,             0]
+    [16 * M,  8 * M,   2 * M,   Hash,   4,      32,      3,    18,        24,      All,     optimal(1, 1, -1), 0]
+    [24 * M,  8 * M,   4 * M,   Hash,   4,      64,      4,    20,        64,      All,     optimal(1, 1, 0),  0]
+    [24 * M,  8 * M,   3 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  0]
+    [48 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  0]
+    [96 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  0]
+    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 1, 4),  0]
+    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 1, 4),  0]
+};
+
+fn recipe(level: u32) -> Recipe {
+    let rules = Rules { min_len: 2, max_len: MAX_LEN, recent: true };
+    let recipe = Recipe {
+        split_short: true,
+        ..LEVELS[level as usize - 1].recipe(level, rules, MAX_DICTIONARY)
+    };
+    let mut recipe = recipe;
+    recipe.chunk_size = tune("CHUNK", (recipe.chunk_size / K) as i32) as usize * K;
+    recipe.member_size = tune("MEMBER", (recipe.member_size / K) as i32) as usize * K;
+    recipe.preload = tune("PRE", (recipe.preload / K) as i32) as usize * K;
+    recipe.search.nice_len = tune("NICE", recipe.search.nice_len as i32) as usize;
+    recipe.search.min_len = tune("MIN", recipe.search.min_len as i32) as usize;
+    recipe.search.depth = tune("DEPTH", recipe.search.depth as i32) as u32;
+    recipe.search.table_bits = tune("BITS", recipe.search.table_bits as i32) as u32;
+    recipe.search.catch_up = tune("CATCH", recipe.search.catch_up as i32) as usize;
+    recipe.block_params.pieces = tune("PIECES", recipe.block_params.pieces as i32) as usize;
+    recipe.block_params.split_penalty =
+        tune("PEN", recipe.block_params.split_penalty as i32) as u64;
+    if let crate::codec::recipe::Parser::Optimal(e) = &mut recipe.parser {
+        e.arrivals = tune("ARR", e.arrivals as i32) as usize;
+        e.passes = tune("PASS", e.passes as i32) as usize;
+        e.margin = tune("MARGIN", e.margin / 64) * 64;
+    }
+    recipe
+}
+
+fn adapt(options: &Options, _: &mut Recipe) -> Result<()> {
+    PROFILE.refuse(options.codec.is_some(), "has no choice of codec")?;
+    PROFILE.refuse(options.long, "has no long-range deduplication")
+}
