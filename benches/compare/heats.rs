@@ -10,7 +10,7 @@ use crate::{Setup, name_of};
 
 /// A heat's name, and its commands. One in brackets only decodes: its files are made untimed,
 /// or found in the work folder.
-const HEATS: [(&str, &[&str]); 14] = [
+const HEATS: &[(&str, &[&str])] = &[
     // All that the chart shows, so that the same noise is in every point.
     (
         "chart",
@@ -44,6 +44,10 @@ const HEATS: [(&str, &[&str]); 14] = [
     ("decode9", &["(sarz -9 -T2)", "(zstd --ultra -22)", "(xz -9 -T2)"]),
     ("max", &["sarz --max -T2", "bzip3 -b 64 -j 2"]),
     ("codecs", &["sarz --codec bwt -T2", "sarz --codec adaptive -T2"]),
+    ("zstd2", &["sarz --format zstd -2 -T2", "zstd -3 -T2"]),
+    ("zstd4", &["sarz --format zstd -4 -T2", "zstd -9 -T2"]),
+    ("zstd6", &["sarz --format zstd -6 -T2", "zstd -19 -T2", "sarz --format zstd -9 -T2"]),
+    ("xz6", &["sarz --format xz -6 -T2", "xz -6 -T2"]),
     ("gzip6", &["sarz --format gzip -6 -T2", "pigz -6 -p 2"]),
     ("gzip9", &["sarz --format gzip -9 -T2", "libdeflate-gzip -12"]),
 ];
@@ -84,7 +88,7 @@ fn unpacker(command: &str) -> String {
 }
 
 fn decode_in_memory(command: &str, packed: &[u8], out: &mut Vec<u8>) {
-    if command.contains("zstd") {
+    if command.starts_with("zstd") {
         out.clear();
         zstd::bulk::Decompressor::new().unwrap().decompress_to_buffer(packed, out).unwrap();
     } else {
@@ -135,7 +139,7 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
     let mut out = vec![1; original.len() + 64];
     let in_memory = in_turns(commands.len(), setup.effort(), |index| {
         let command = commands[index].trim_matches(['(', ')']);
-        if !(command.contains("zstd")
+        if !(command.starts_with("zstd")
             || command.starts_with("sarz -") && command.as_bytes()[6].is_ascii_digit())
         {
             return 0.0;
@@ -162,12 +166,11 @@ fn print_heat(scores: &[Score], megabytes: f64) {
     for (index, score) in scores.iter().enumerate() {
         // The first command is held against each of the others that was timed.
         let speed = |time: fn(&Score) -> f64| {
-            let rivals = scores[1..].iter().filter(|cover_matcher| {
-                index == 0 && time(cover_matcher) > 0.0 && time(score) > 0.0
-            });
-            let factors: Vec<_> = rivals
-                .map(|cover_matcher| format!("{:.2}x", time(cover_matcher) / time(score)))
-                .collect();
+            let rivals = scores[1..]
+                .iter()
+                .filter(|rival| index == 0 && time(rival) > 0.0 && time(score) > 0.0);
+            let factors: Vec<_> =
+                rivals.map(|rival| format!("{:.2}x", time(rival) / time(score))).collect();
             let speed =
                 shown(megabytes / time(score), if megabytes / time(score) < 100.0 { 2 } else { 0 });
             if factors.is_empty() { speed } else { format!("{speed} ({})", factors.join(", ")) }

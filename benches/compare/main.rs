@@ -25,7 +25,8 @@ use clap::Parser;
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: 1 to 9 (6 includes 5), decode9, max, codecs, gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
+    /// What to run: 1 to 9 (6 includes 5), decode9, max, codecs, zstd2, zstd4, zstd6, xz6,
+    /// gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
     /// chart, cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(
         long,

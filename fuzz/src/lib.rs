@@ -6,6 +6,7 @@ pub mod files;
 pub mod http;
 pub mod records;
 pub mod round_trip;
+pub mod standard;
 pub mod tar;
 
 use sarz::{ErrorKind, Options};

@@ -13,6 +13,4 @@ pub mod xz;
 pub mod zstd;
 
 pub use decode::{Decode, Decoding};
-pub use table::{
-    ARCHIVE_FORMATS, ArchiveFormat, STREAM_FORMATS, StreamFormat, name_foreign, written,
-};
+pub use table::{ARCHIVE_FORMATS, ArchiveFormat, STREAM_FORMATS, StreamFormat, name_foreign};

@@ -40,14 +40,12 @@ fn a_terminal_gets_progress_but_no_compressed_data() {
 #[test]
 fn other_formats_are_named() {
     let s = Scratch::new();
-    s.write("zstd", zstd::encode_all(&b"x"[..], 1).unwrap());
-    s.write("xz", b"\xfd7zXZ\0\0\x04");
+    s.write("bzip3", b"BZ3v1");
     s.write("zip", b"PK\x03\x04rest");
     s.write("empty", b"");
     s.shell("tar -cf tar zip").ok();
     for (name, message) in [
-        ("zstd", "a zstd file"),
-        ("xz", "an xz file"),
+        ("bzip3", "a bzip3 file"),
         ("zip", "a zip archive"),
         ("tar", "a tar archive"),
         ("empty", "it is empty"),

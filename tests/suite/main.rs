@@ -39,6 +39,7 @@ mod release1;
 mod release1_1;
 #[cfg(feature = "remote")]
 mod remote;
+mod standard;
 mod suffix;
 mod text_files;
 mod trees;

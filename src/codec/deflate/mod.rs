@@ -8,5 +8,7 @@ mod items;
 mod symbols;
 
 pub use chunk::ChunkEncoder;
-pub use encode::{BlockEncoder, END_OF_STREAM, verify};
+#[cfg(feature = "internals")]
+pub use encode::BlockEncoder;
+pub use encode::{END_OF_STREAM, verify};
 pub use symbols::{MAX_DISTANCE, MAX_LEN};

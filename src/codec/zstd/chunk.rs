@@ -22,6 +22,7 @@ use crate::platform::cpu::Cpu;
 pub struct FarMatch {
     /// Where it lies in the member.
     pub range: Range<usize>,
+    /// How far back it starts.
     pub distance: u32,
 }
 

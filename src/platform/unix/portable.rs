@@ -26,7 +26,8 @@ mod own {
     pub const LINK_ITSELF: OFlags = OFlags::from_bits_retain(libc::O_SYMLINK as _);
 
     pub fn path_to(file: BorrowedFd) -> io::Result<PathBuf> {
-        Ok(crate::platform::status::path_of(fs::getpath(file)?.as_bytes()).into())
+        let bytes = fs::getpath(file)?.into_bytes();
+        Ok(<std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(bytes).into())
     }
 
     /// A file that the system has compressed takes little room too, and may seem to be all hole.

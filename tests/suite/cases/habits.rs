@@ -78,7 +78,7 @@ fn a_negative_range_counts_from_the_end() {
 #[test]
 fn likely_slips_give_the_same_result_with_a_warning() {
     let s = with_files("d/f");
-    for name in ["x.tar.gz", "x.tgz", "x.gz", "x.zip"] {
+    for name in ["x.tar.bz2", "x.7z", "x.zip"] {
         s.run(&format!("d -o {name}")).ends(0, "--format");
         assert!(s.read(name) == s.run("-c d").ok());
     }

@@ -1,0 +1,5 @@
+//! The standard formats other than gzip.
+
+mod reading;
+mod tools;
+mod writing;
