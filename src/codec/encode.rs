@@ -70,7 +70,7 @@ impl ChunkEncoder {
     /// Encodes a chunk with `codec`, and if it must `check`, calls [`verify`]. The
     /// result depends only on the recipe and the job.
     pub fn encode(&mut self, codec: Codec, job: Job, check: bool) -> Result<Coded> {
-        let textures = survey::textures(job.window, job.start, job.labels);
+        let textures = survey::textures(job.window, job.start, job.labels, survey::CLEAR_GAIN);
         let coded = match codec {
             _ if !textures.contains(&Texture::Ordinary) => {
                 self.by_blocks(Codec::Fast, job, &textures)

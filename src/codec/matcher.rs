@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use super::recipe::{Finder as Kind, Parser, Recipe};
+use super::survey::{CLEAR_GAIN, SLIGHT_GAIN};
 use crate::error::Result;
 use crate::finder::{self, Finder, MAX_SORTED};
 use crate::parse::cover::Cover;
-use crate::parse::lazy::Laziness;
+use crate::parse::lazy::{self, Laziness};
 use crate::parse::matches::Source;
 use crate::parse::optimal::Optimal;
-use crate::parse::{Rules, Sequence, greedy, lazy};
+use crate::parse::{Rules, Sequence, greedy};
 use crate::platform::cpu::Cpu;
 
 /// A finder, with the lazy parser compiled around it.
@@ -94,6 +95,11 @@ impl Matcher {
             Pair::Greedy(finder) | Pair::Cover(finder, _) => finder.load(window, start),
             Pair::Lazy(engine, _) | Pair::Optimal(engine, _) => engine.start(window, start),
         }
+    }
+
+    /// The least saving, as one part in so many, for which a block is worth parsing.
+    pub fn worthwhile(&self) -> u64 {
+        if matches!(self.pair, Pair::Optimal(..)) { SLIGHT_GAIN } else { CLEAR_GAIN }
     }
 
     /// The optimal parser and its finder, if the recipe has one; a codec drives it with its prices.

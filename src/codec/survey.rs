@@ -118,8 +118,14 @@ pub enum Texture {
     Dense,
 }
 
-/// The texture of each block of the chunk that follows the preload in `window`.
-pub fn textures(window: &[u8], start: usize, labels: &[Label]) -> Vec<Texture> {
+/// A saving of one part in so many, which is worth any level's time.
+pub const CLEAR_GAIN: u64 = 128;
+/// The least saving that the histogram of a block can tell from chance.
+pub const SLIGHT_GAIN: u64 = 2048;
+
+/// The texture of each block of the chunk that follows the preload in `window`, for a codec that
+/// wants any saving of one part in `gain`.
+pub fn textures(window: &[u8], start: usize, labels: &[Label], gain: u64) -> Vec<Texture> {
     let mut seen: Option<Seen> = None;
     let texture = |block: Range<usize>| {
         let bytes = &window[block.clone()];
@@ -129,7 +135,7 @@ pub fn textures(window: &[u8], start: usize, labels: &[Label]) -> Vec<Texture> {
         } else if bytes.len() >= 64 && bytes[1..] == bytes[..bytes.len() - 1] {
             return Texture::Constant;
         }
-        if !is_flat(bytes) {
+        if !is_flat(bytes, gain) {
             return Texture::Ordinary;
         }
         let seen = seen.get_or_insert_with(|| {
@@ -147,12 +153,12 @@ pub fn textures(window: &[u8], start: usize, labels: &[Label]) -> Vec<Texture> {
     blocks_of(start..window.len()).map(texture).collect()
 }
 
-/// Whether no code could save one part in 128 of `block`.
-pub fn is_flat(block: &[u8]) -> bool {
-    let is_even = |bytes: &[u8], slack: u64| {
-        entropy_bits(&histogram(bytes)) >= bytes.len() as u64 * (1024 - slack) / 128
+/// Whether no code could save one part in `gain` of `block`.
+pub fn is_flat(block: &[u8], gain: u64) -> bool {
+    let is_even = |bytes: &[u8], gain: u64| {
+        entropy_bits(&histogram(bytes)) >= bytes.len() as u64 * 8 * (gain - 1) / gain
     };
-    block.len() >= 8192 && is_even(&block[..1024], 64) && is_even(block, 8)
+    block.len() >= 8192 && is_even(&block[..1024], 16) && is_even(block, gain)
 }
 
 /// How many of the strings that follow one particular byte value occurred before, of about one in

@@ -6,7 +6,7 @@ use super::anchors::Anchor;
 use super::history::PAGE;
 use super::matcher::{DedupMatcher, Repeat};
 use crate::codec::recipe::{DedupParams, Recipe};
-use crate::codec::survey::is_flat;
+use crate::codec::survey::{CLEAR_GAIN, is_flat};
 use crate::container::{MAX_REFERENCES, MapWriter};
 use crate::entropy::cost::entropy_bits;
 use crate::error::Result;
@@ -122,7 +122,7 @@ impl Deduplicator {
                 let covered: usize =
                     repeats.iter().filter(counts).map(|repeat| repeat.range.len()).sum();
                 // What no codec could shrink is a sure gain.
-                let is_sure = |repeat: &&Repeat| is_flat(&bytes[repeat.range.clone()]);
+                let is_sure = |repeat: &&Repeat| is_flat(&bytes[repeat.range.clone()], CLEAR_GAIN);
                 let sure: usize =
                     repeats.iter().filter(is_sure).map(|repeat| repeat.range.len()).sum();
                 self.forgone += (weight(bytes, &repeats, &slice) + 100 * sure) as u64;

@@ -147,6 +147,8 @@ impl Cursor {
 pub struct Optimal {
     rules: Rules,
     effort: Effort,
+    /// The arrivals kept in this block.
+    width: usize,
     nice_len: usize,
     table: Table,
     /// All unreached between stretches.
@@ -158,9 +160,10 @@ pub struct Optimal {
 impl Optimal {
     /// A parser that takes matches of `nice_len` bytes at once.
     pub fn new(rules: Rules, effort: Effort, nice_len: usize) -> Self {
-        let slots = effort.arrivals * (MAX_STRETCH + MAX_SORTED + 2);
+        let slots = effort.arrivals.max(2) * (MAX_STRETCH + MAX_SORTED + 2);
         let (arrivals, contexts) = (vec![UNREACHED; slots], vec![Context::default(); slots]);
-        Self { rules, effort, nice_len, table: Table::default(), arrivals, contexts, path: vec![] }
+        let (width, table) = (effort.arrivals, Table::default());
+        Self { rules, effort, width, nice_len, table, arrivals, contexts, path: vec![] }
     }
 
     /// How hard the parser tries.
@@ -171,6 +174,18 @@ impl Optimal {
     /// Starts on a block. With `again`, it may be parsed more than once.
     pub fn start(&mut self, block: Range<usize>, again: bool) {
         self.table.reset(block, self.rules, self.nice_len, again);
+    }
+
+    /// Keeps a second arrival, even if the effort asks for one, while a third of the `latest`
+    /// sequences use repeat offsets or have three bytes at most. In tables, arrays and machine code
+    /// it saves 1 to 2%, and elsewhere next to nothing.
+    pub fn widen_after(&mut self, latest: &[Sequence]) {
+        let mut recent = RepOffsets::default();
+        let is_close_call = |sequence: &&Sequence| {
+            recent.take(sequence.distance) != RepOffsets::NEW_OFFSET || sequence.len <= 3
+        };
+        let is_common = 3 * latest.iter().filter(is_close_call).count() > latest.len();
+        self.width = self.effort.arrivals.max(1 + usize::from(is_common));
     }
 
     /// Parses on from `cursor`, for about `span` bytes and not past `end`.
@@ -187,7 +202,7 @@ impl Optimal {
         let (window, goal) = (&window[..end], end.min(cursor.at + span));
         while cursor.at < goal {
             let stop = end.min(goal + span / 2).min(cursor.at + MAX_STRETCH);
-            match self.effort.arrivals {
+            match self.width {
                 1 => self.explore::<P, 1>(source, window, prices, cursor, goal..stop),
                 2 => self.explore::<P, 2>(source, window, prices, cursor, goal..stop),
                 _ => self.explore::<P, 4>(source, window, prices, cursor, goal..stop),

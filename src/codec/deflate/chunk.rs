@@ -33,7 +33,7 @@ impl ChunkEncoder {
     pub fn encode(&mut self, job: Job, mut report: Option<&mut Report>) -> Result<Vec<u8>> {
         let Self { rules, matcher, blocks, sequences } = self;
         let window = job.window;
-        let textures = survey::textures(window, job.start, &[]);
+        let textures = survey::textures(window, job.start, &[], survey::CLEAR_GAIN);
         if textures.contains(&Texture::Ordinary) {
             matcher.load(window, job.start)?;
         }

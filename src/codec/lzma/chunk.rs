@@ -10,11 +10,13 @@ use crate::codec::payload::blocks_of;
 use crate::codec::recipe::Recipe;
 use crate::codec::report::Report;
 use crate::codec::survey::{self, Texture};
-use crate::codec::zstd::tune;
 use crate::error::Result;
 use crate::parse::optimal::Cursor;
 use crate::parse::{Rules, Sequence, run_of_one_byte};
 use crate::platform::cpu::Cpu;
+
+/// The parser takes new prices from the model after this many bytes.
+const REFRESH: usize = 2048;
 
 /// The encoder, with its scratch space.
 pub struct ChunkEncoder {
@@ -33,13 +35,17 @@ impl ChunkEncoder {
     /// the chunk starts its xz block, it must have a preload.
     pub fn encode(&mut self, job: Job, detailed: bool) -> Result<(Vec<u8>, Report)> {
         let Job { window, start, origin, .. } = job;
-        let textures = survey::textures(window, start, &[]);
+        let textures = survey::textures(window, start, &[], self.matcher.worthwhile());
         if textures.contains(&Texture::Ordinary) {
             self.matcher.load(window, start)?;
         }
+        self.sequences.clear();
         let mut writer = Writer::new(window, start, origin);
         for (block, texture) in blocks_of(start..window.len()).zip(textures) {
             (job.go_on)(block.start - start)?;
+            if let Some((parser, _)) = self.matcher.optimal() {
+                parser.widen_after(&self.sequences);
+            }
             self.sequences.clear();
             if texture == Texture::Noise {
                 writer.store(block.end);
@@ -71,12 +77,11 @@ impl ChunkEncoder {
                 Some((parser, source)) if texture != Texture::Constant => {
                     let prices = ModelPrices::new(&writer.model, writer.properties, writer.origin);
                     cursor.context = writer.context;
-                    let refresh = tune("XREFRESH", 2048) as usize;
                     parser.advance(
                         source,
                         window,
                         &prices,
-                        (refresh, block.end),
+                        (REFRESH, block.end),
                         &mut cursor,
                         sequences,
                     );

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::block::{BlockEncoder, MAX_BLOCK, write_plain};
 use super::items::{Counts, Items, MIN_LEN};
-use super::prices::{BlockPrices, first_guess, tune};
+use super::prices::{BlockPrices, first_guess};
 use crate::codec::BLOCK_SIZE;
 use crate::codec::encode::Job;
 use crate::codec::matcher::Matcher;
@@ -16,6 +16,11 @@ use crate::error::Result;
 use crate::parse::Sequence;
 use crate::parse::optimal::{Context, Cursor};
 use crate::platform::cpu::Cpu;
+
+/// The first pass takes new prices after this many bytes.
+const REFRESH: usize = 4096;
+/// Each time, the counts so far lose one part in two to this power.
+const FADE: u32 = 3;
 
 /// A match from beyond what the finder sees.
 #[derive(Clone)]
@@ -52,12 +57,13 @@ impl ChunkEncoder {
         mut report: Option<&mut Report>,
     ) -> Result<Vec<u8>> {
         let Job { window, start, origin, .. } = job;
-        let textures = survey::textures(window, start, &[]);
+        let textures = survey::textures(window, start, &[], self.matcher.worthwhile());
         if textures.contains(&Texture::Ordinary) {
             self.matcher.load(window, start)?;
         }
         self.blocks.start_chunk();
         self.lately = None;
+        self.sequences.clear();
         let mut out = Vec::with_capacity((window.len() - start) / 2);
         for first in (start..window.len()).step_by(MAX_BLOCK) {
             (job.go_on)(first - start)?;
@@ -66,6 +72,9 @@ impl ChunkEncoder {
             let far = &far[..far.partition_point(|far| far.range.start < origin + range.end)];
             let is_covered = matches!(far, [only] if only.range.start <= origin + range.start && only.range.end >= origin + range.end);
             let texture = textures[(first - start) / BLOCK_SIZE];
+            if let Some((parser, _)) = self.matcher.optimal() {
+                parser.widen_after(&self.sequences);
+            }
             self.sequences.clear();
             if texture == Texture::Ordinary && !is_covered {
                 self.parse(window, range.clone());
@@ -100,9 +109,8 @@ impl ChunkEncoder {
             );
         };
         // The first pass prices each stretch from those before it, the older the less.
-        let refresh = tune("REFRESH", 4096) as usize;
         let lately = lately.get_or_insert_with(|| {
-            first_guess(&window[range.start..range.end.min(range.start + refresh)])
+            first_guess(&window[range.start..range.end.min(range.start + REFRESH)])
         });
         let start = Cursor {
             context: Context { recent: blocks.recent, state: 0 },
@@ -111,13 +119,13 @@ impl ChunkEncoder {
         let (mut cursor, mut counted, mut recent) = (start, range.start, blocks.recent);
         while cursor.at < range.end {
             let first = sequences.len();
-            advance(lately, refresh, &mut cursor, sequences);
+            advance(lately, REFRESH, &mut cursor, sequences);
             let end = if cursor.at < range.end {
                 cursor.at - cursor.literals as usize
             } else {
                 range.end
             };
-            lately.fade(tune("FADE", 3) as u32);
+            lately.fade(FADE);
             counter.start(end - counted);
             lately.merge(&counter.add(window, counted..end, &sequences[first..], &mut recent));
             counted = end;

@@ -11,4 +11,3 @@ mod sequences;
 
 pub use block::{LAST_BLOCK, MAX_BLOCK};
 pub use chunk::{ChunkEncoder, FarMatch};
-pub use prices::tune;

@@ -9,6 +9,10 @@ use crate::finder::Match;
 use crate::parse::optimal::{Context, Prices, Row, repeats_pair};
 
 const RUNS: usize = 128;
+/// An FSE table has at most 512 states, so no symbol in it costs more.
+const DEAREST_SYMBOL: i32 = 9 * BIT as i32;
+/// Tips a tie towards fewer sequences, which decode sooner.
+const SEQUENCE_TOLL: i32 = 16;
 
 /// Prices derived from counts.
 pub struct BlockPrices {
@@ -28,13 +32,11 @@ impl BlockPrices {
         let [runs, offsets, lengths] =
             [RUN, OFFSET, LENGTH].map(|kind| prices(&counts.symbols[kind]));
         let with_bits = |prices: &[i32; 64], [symbol, bits]: [u8; 2]| {
-            prices[usize::from(symbol)].min(tune("CAP", 10) * BIT as i32)
-                + i32::from(bits) * BIT as i32
+            prices[usize::from(symbol)].min(DEAREST_SYMBOL) + i32::from(bits) * BIT as i32
         };
         let run = |len: usize| with_bits(&runs, run_symbol(len as u32));
         let offsets: [i32; 32] =
             std::array::from_fn(|symbol| with_bits(&offsets, [symbol as u8; 2]));
-        let toll = tune("TOLL", 16);
         Self {
             literals: prices(&counts.literals)
                 .map(|price| price.clamp(BIT as i32, 11 * BIT as i32)),
@@ -44,7 +46,7 @@ impl BlockPrices {
             lengths: Row::new(|len| {
                 with_bits(&lengths, length_symbol((len as u32).saturating_sub(MIN_LEN)))
                     + run(0)
-                    + toll
+                    + SEQUENCE_TOLL
             }),
             offsets,
             kinds: [
@@ -53,15 +55,6 @@ impl BlockPrices {
             ],
         }
     }
-}
-
-pub fn tune(name: &str, default: i32) -> i32 {
-    static V: std::sync::LazyLock<Vec<(String, i32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    V.iter().find(|x| x.0 == name).map_or(default, |x| x.1)
 }
 
 /// Counts to start a chunk from: the bytes of `sample`, and a mild taste for short runs and matches.

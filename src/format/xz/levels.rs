@@ -3,7 +3,6 @@
 use crate::codec::lzma::MAX_LEN;
 use crate::codec::recipe::Parser::{Cover, Greedy};
 use crate::codec::recipe::Recipe;
-use crate::codec::zstd::tune;
 use crate::config::levels::{K, M, MAX, Row, optimal, table};
 use crate::config::{Options, Profile};
 use crate::error::Result;
@@ -31,28 +30,8 @@ const LEVELS: [Row; MAX as usize] = table! {
 
 fn recipe(level: u32) -> Recipe {
     let rules = Rules { min_len: 2, max_len: MAX_LEN, recent: true };
-    let recipe = Recipe {
-        split_short: true,
-        ..LEVELS[level as usize - 1].recipe(level, rules, MAX_DICTIONARY)
-    };
-    let mut recipe = recipe;
-    recipe.chunk_size = tune("CHUNK", (recipe.chunk_size / K) as i32) as usize * K;
-    recipe.member_size = tune("MEMBER", (recipe.member_size / K) as i32) as usize * K;
-    recipe.preload = tune("PRE", (recipe.preload / K) as i32) as usize * K;
-    recipe.search.nice_len = tune("NICE", recipe.search.nice_len as i32) as usize;
-    recipe.search.min_len = tune("MIN", recipe.search.min_len as i32) as usize;
-    recipe.search.depth = tune("DEPTH", recipe.search.depth as i32) as u32;
-    recipe.search.table_bits = tune("BITS", recipe.search.table_bits as i32) as u32;
-    recipe.search.catch_up = tune("CATCH", recipe.search.catch_up as i32) as usize;
-    recipe.block_params.pieces = tune("PIECES", recipe.block_params.pieces as i32) as usize;
-    recipe.block_params.split_penalty =
-        tune("PEN", recipe.block_params.split_penalty as i32) as u64;
-    if let crate::codec::recipe::Parser::Optimal(e) = &mut recipe.parser {
-        e.arrivals = tune("ARR", e.arrivals as i32) as usize;
-        e.passes = tune("PASS", e.passes as i32) as usize;
-        e.margin = tune("MARGIN", e.margin / 64) * 64;
-    }
-    recipe
+    let recipe = LEVELS[level as usize - 1].recipe(level, rules, MAX_DICTIONARY);
+    Recipe { split_short: true, ..recipe }
 }
 
 fn adapt(options: &Options, _: &mut Recipe) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use crate::codec::recipe::Parser::{Cover, Greedy};
 use crate::codec::recipe::Recipe;
-use crate::codec::zstd::{MAX_BLOCK, tune};
+use crate::codec::zstd::MAX_BLOCK;
 use crate::config::levels::{K, M, MAX, Row, optimal, table};
 use crate::config::{Options, Profile};
 use crate::error::Result;
@@ -20,12 +20,12 @@ const LEVELS: [Row; MAX as usize] = table! {
     [2 * M,   2 * M,   128 * K, Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            1]
     [4 * M,   4 * M,   256 * K, Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             1]
     [8 * M,   4 * M,   M,       Hash,   5,      32,      2,    16,        32,      All,     Cover,             2]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      All,     Cover,             4]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      3,    18,        64,      All,     Cover,             4]
     [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      4,    20,        24,      All,     optimal(1, 1, -1), 4]
-    [32 * M,  8 * M,   3 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
-    [32 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 3),  32]
+    [32 * M,  8 * M,   3 * M,   Suffix, 3,      258,     48,   22,        96,      All,     optimal(1, 1, 1),  16]
+    [32 * M,  16 * M,  4 * M,   Suffix, 3,      258,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 4),  32]
     [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 3, 4),  64]
 };
 
@@ -36,25 +36,7 @@ fn recipe(level: u32) -> Recipe {
     let mut recipe = LEVELS[level as usize - 1].recipe(level, rules, window);
     recipe.block_params.split_penalty = 0;
     recipe.block_params.ans_threshold.hasty = level <= 4;
-    let recipe = Recipe { one_stream: true, split_short: true, ..recipe };
-    let mut recipe = recipe;
-    recipe.chunk_size = tune("CHUNK", (recipe.chunk_size / K) as i32) as usize * K;
-    recipe.member_size = tune("MEMBER", (recipe.member_size / K) as i32) as usize * K;
-    recipe.preload = tune("PRE", (recipe.preload / K) as i32) as usize * K;
-    recipe.search.nice_len = tune("NICE", recipe.search.nice_len as i32) as usize;
-    recipe.search.min_len = tune("MIN", recipe.search.min_len as i32) as usize;
-    recipe.search.depth = tune("DEPTH", recipe.search.depth as i32) as u32;
-    recipe.search.table_bits = tune("BITS", recipe.search.table_bits as i32) as u32;
-    recipe.search.catch_up = tune("CATCH", recipe.search.catch_up as i32) as usize;
-    recipe.block_params.pieces = tune("PIECES", recipe.block_params.pieces as i32) as usize;
-    recipe.block_params.split_penalty =
-        tune("PEN", recipe.block_params.split_penalty as i32) as u64;
-    if let crate::codec::recipe::Parser::Optimal(e) = &mut recipe.parser {
-        e.arrivals = tune("ARR", e.arrivals as i32) as usize;
-        e.passes = tune("PASS", e.passes as i32) as usize;
-        e.margin = tune("MARGIN", e.margin / 64) * 64;
-    }
-    recipe
+    Recipe { one_stream: true, split_short: true, ..recipe }
 }
 
 fn adapt(options: &Options, recipe: &mut Recipe) -> Result<()> {
