@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use super::decode::{Ending, Stored, Units};
+use super::decode::{Stored, Units};
 use crate::error::Error;
 use crate::io::pipe::{Feed, Pieces};
 use crate::io::{copy_exactly, read_array, skip_zeros};
@@ -40,23 +40,31 @@ pub trait Frames: 'static {
 }
 
 /// Gives each frame, or each batch of short ones, to a worker. Zeros may follow any frame.
-pub fn split<F: Frames>(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
+/// It starts with the `magic` that has been read, if any, and returns the first that it does not
+/// know, which is empty at the end of the input.
+pub fn split<F: Frames>(
+    mut magic: Vec<u8>,
+    input: &mut Stored,
+    units: &mut Units,
+) -> io::Result<Vec<u8>> {
     // The open unit, the memory that it may take, and its bytes so far.
     let mut open: Option<(Feed, u64, u64)> = None;
     loop {
         // What has come is decoded before any wait for more.
         open.take_if(|(.., len)| *len >= BATCH || input.buffer().is_empty());
-        skip_zeros(input)?;
-        let mut bytes = Vec::new();
-        input.take(4).read_to_end(&mut bytes)?;
+        let mut bytes = std::mem::take(&mut magic);
         if bytes.is_empty() {
-            return Ok(Ending::Nothing);
+            skip_zeros(input)?;
+            input.take(4).read_to_end(&mut bytes)?;
+        }
+        if bytes.is_empty() {
+            return Ok(bytes);
         } else if is_skippable(&[&bytes[..], &[0x50, 0x2a, 0x4d, 0x18][bytes.len()..]].concat()) {
             let len = u32::from_le_bytes(read_array(input)?);
             copy_exactly(input, len.into(), &mut io::sink())?;
             continue;
         } else if !F::MAGIC.starts_with(&bytes) {
-            return Ok(Ending::OtherBytes);
+            return Ok(bytes);
         }
         let (header, memory) = F::header(input, &mut bytes)?;
         open.take_if(|(_, allowed, _)| *allowed < memory);
@@ -75,4 +83,9 @@ pub fn needs_dictionary(tool: &str, id: u64) -> io::Error {
         "it needs dictionary {id}, which sarz cannot take; `{tool} -d -D DICT` can"
     ))
     .into()
+}
+
+/// The error for a match from before the data. A frame need not say that it has a dictionary.
+pub fn offset_too_far() -> io::Error {
+    io::Error::other("a match starts before the data, as it would if the file needs a dictionary")
 }

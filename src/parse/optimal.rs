@@ -176,16 +176,17 @@ impl Optimal {
         self.table.reset(block, self.rules, self.nice_len, again);
     }
 
-    /// Keeps a second arrival, even if the effort asks for one, while a third of the `latest`
-    /// sequences use repeat offsets or have three bytes at most. In tables, arrays and machine code
-    /// it saves 1 to 2%, and elsewhere next to nothing.
+    /// Keeps a second arrival, even if the effort asks for one, while the `latest` sequences are
+    /// close calls: a third use repeat offsets or have three bytes at most, or nearly all are short.
+    /// In tables, arrays and machine code it saves 1 to 2%, and elsewhere next to nothing.
     pub fn widen_after(&mut self, latest: &[Sequence]) {
-        let mut recent = RepOffsets::default();
-        let is_close_call = |sequence: &&Sequence| {
-            recent.take(sequence.distance) != RepOffsets::NEW_OFFSET || sequence.len <= 3
-        };
-        let is_common = 3 * latest.iter().filter(is_close_call).count() > latest.len();
-        self.width = self.effort.arrivals.max(1 + usize::from(is_common));
+        let (mut recent, mut cheap, mut short) = (RepOffsets::default(), 0, 0);
+        for &Sequence { len, distance, .. } in latest {
+            cheap += usize::from((recent.take(distance) != RepOffsets::NEW_OFFSET) | (len <= 3));
+            short += usize::from(len < 8);
+        }
+        let is_close = 3 * cheap > latest.len() || 8 * short > 7 * latest.len();
+        self.width = self.effort.arrivals.max(1 + usize::from(is_close));
     }
 
     /// Parses on from `cursor`, for about `span` bytes and not past `end`.

@@ -49,10 +49,11 @@ pub fn run(target: &Target, as_tar: bool) -> Exit {
     }
     if !as_tar
         && !session.picks_entries()
-        && let Some(file) = opened.standard_index().ok().flatten()
+        && let Some(file) = opened.standard_index().transpose()
         && !opened.starts_with_tar(&settings.options)
     {
         session.begin(Work::LIST_FILE);
+        let file = file?;
         let chunks = file.units.iter().enumerate().map(|(number, unit)| {
             Ok(Listed {
                 member: number as u64,

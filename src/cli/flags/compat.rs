@@ -12,7 +12,7 @@ const UNMATCHED: [(&[&str], &str); 7] = [
     (&["--adapt"], "choose a level"),
     (&["--train", "-D"], "an archive of the small files shares their common parts"),
     (&["--name", "-N"], "no name is stored; an archive made with -a has names"),
-    (&["--check", "--no-check"], "every block has a checksum"),
+    (&["--no-check"], "every block has a checksum"),
     (&["--patch-from"], "--base OLD.sarz stores only what a compressed older version lacks"),
     (
         &["--bzip2", "--xz", "--zstd", "-j", "-J"],

@@ -80,7 +80,9 @@ impl ChunkEncoder {
                 self.parse(window, range.clone());
             }
             let mut spent = Report::default();
-            if texture == Texture::Constant || texture == Texture::Noise && far.is_empty() {
+            // Old releases of zstd stumble over a frame that starts with a long RLE block.
+            let is_run = texture == Texture::Constant && first > 0;
+            if is_run || texture == Texture::Noise && far.is_empty() {
                 write_plain(&window[range.clone()], &mut out, &mut spent);
             } else {
                 overlay(&mut self.sequences, origin + range.start..origin + range.end, far);

@@ -53,10 +53,8 @@ pub fn write(
     let start = out.len();
     match (tree, *previous) {
         _ if fresh.min(reused) >= len - len / 256 => {}
-        (_, Some(old)) if reused <= fresh => {
-            if write_coded(TREELESS, &[], &old, literals, out) {
-                return;
-            }
+        (_, Some(old)) if reused <= fresh && write_coded(TREELESS, &[], &old, literals, out) => {
+            return;
         }
         (Some(tree), _) if write_coded(COMPRESSED, &tree, &lengths, literals, out) => {
             return *previous = Some(lengths);

@@ -22,13 +22,18 @@ pub fn is_start(head: &[u8]) -> bool {
 pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
     let (trailing, found) = crossbeam_channel::unbounded();
     let mut start = || {
-        let trailing = trailing.clone();
-        units.start(MEMORY, move |input, out| {
-            _ = trailing.send(decode(input, out)?);
+        let (trailing, (follow, followed)) = (trailing.clone(), crossbeam_channel::bounded(1));
+        let feed = units.start(MEMORY, move |input, out| {
+            let ending = decode(input, out)?;
+            if ending == Ending::OtherBytes && followed.try_recv() == Ok(()) {
+                return Err(io::Error::other("other bytes lie between two of its streams"));
+            }
+            _ = trailing.send(ending);
             Ok(())
-        })
+        });
+        feed.map(|feed| (feed, follow))
     };
-    let mut feed = start()?;
+    let (mut feed, mut follow) = start()?;
     while let bytes @ [_, later @ ..] = input.fill_buf()? {
         let is_stream = |bytes: &[u8]| is_start(bytes) && bytes.ends_with(BLOCK_MAGIC);
         let next = later.windows(4 + BLOCK_MAGIC.len()).position(is_stream);
@@ -36,8 +41,9 @@ pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
         feed.write_all(&bytes[..len])?;
         input.consume(len);
         if next.is_some() {
+            _ = follow.send(());
             drop(feed);
-            feed = start()?;
+            (feed, follow) = start()?;
         }
     }
     drop((feed, trailing));

@@ -2,7 +2,8 @@
 
 use std::io::{self, BufRead, Read, Write};
 
-use lz4_flex::frame::FrameDecoder;
+use lz4_flex::block::DecompressError;
+use lz4_flex::frame::{self, FrameDecoder};
 
 use super::decode::{Ending, Stored, Units};
 use super::frames::{self, Frames, needs_dictionary};
@@ -18,17 +19,30 @@ pub fn is_start(head: &[u8]) -> bool {
 }
 
 pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
-    if !input.fill_buf()?.starts_with(&LEGACY_MAGIC) {
-        return frames::split::<Lz4>(input, units);
+    split_from(Vec::new(), input, units)
+}
+
+/// As [`split`], once the first `magic` has been read. Frames of both kinds may be joined.
+pub fn split_from(mut magic: Vec<u8>, input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
+    loop {
+        magic = match &frames::split::<Lz4>(magic, input, units)?[..] {
+            [] => return Ok(Ending::Nothing),
+            other if other == LEGACY_MAGIC => split_legacy(input, units)?,
+            _ => return Ok(Ending::OtherBytes),
+        };
     }
-    // The old format is blocks with their sizes, and has neither an end nor a checksum.
+}
+
+/// The old format is blocks with their sizes, and has neither an end nor a checksum. Returns the
+/// word that is no size, unless it is padding.
+fn split_legacy(input: &mut Stored, units: &mut Units) -> io::Result<Vec<u8>> {
     while !input.fill_buf()?.is_empty() {
         let word = read_array(input)?;
         let len = u32::from_le_bytes(word) as usize;
-        if word == LEGACY_MAGIC {
-            continue;
-        } else if len == 0 || len > 2 * LEGACY_BLOCK {
-            return Ok(Ending::OtherBytes);
+        if len == 0 {
+            break;
+        } else if len > 2 * LEGACY_BLOCK {
+            return Ok(word.to_vec());
         }
         let mut feed = units.start((len + LEGACY_BLOCK) as u64, |mut input, out| {
             let mut block = Vec::new();
@@ -39,7 +53,7 @@ pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
         })?;
         copy_exactly(input, len as u64, &mut feed)?;
     }
-    Ok(Ending::Nothing)
+    Ok(Vec::new())
 }
 
 struct Lz4;
@@ -79,8 +93,17 @@ impl Frames for Lz4 {
         // The decoder stops after each frame, and after a block without bytes.
         let mut decoder = FrameDecoder::new(&mut input);
         while !decoder.get_mut().fill_buf()?.is_empty() {
-            out.read_from(&mut decoder)?;
+            out.read_from(&mut decoder).map_err(explain)?;
         }
         Ok(())
+    }
+}
+
+fn explain(error: io::Error) -> io::Error {
+    match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(frame::Error::DecompressionError(DecompressError::OffsetOutOfBounds)) => {
+            frames::offset_too_far()
+        }
+        _ => error,
     }
 }

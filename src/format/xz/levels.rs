@@ -3,7 +3,7 @@
 use crate::codec::lzma::MAX_LEN;
 use crate::codec::recipe::Parser::{Cover, Greedy};
 use crate::codec::recipe::Recipe;
-use crate::config::levels::{K, M, MAX, Row, optimal, table};
+use crate::config::levels::{M, MAX, Row, optimal, table};
 use crate::config::{Options, Profile};
 use crate::error::Result;
 use crate::parse::Rules;

@@ -4,23 +4,30 @@ use std::io::{self, BufRead, Read, Write};
 
 use mzstd::{
     DecodeError, DecodeLimits, DecodeOperation, DecoderConfig, DecoderStatus, Decompressor,
+    InvalidDataKind,
 };
 
 use crate::codec::zstd::MAX_BLOCK;
 use crate::format::decode::{Ending, Stored, Units};
 use crate::format::frames::{self, Frames, needs_dictionary};
+use crate::format::lz4;
 use crate::io::pipe::{Feed, Pieces};
 use crate::io::{copy_exactly, read_array};
 
 pub const MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 
-/// A file that starts with long skippable frames is more likely zstd's than lz4's.
+/// A file that starts with long skippable frames is more likely zstd's than lz4's. If the guess
+/// is wrong, [`split`] hands over.
 pub fn is_start(head: &[u8]) -> bool {
     frames::starts_with(head, &MAGIC).unwrap_or(true)
 }
 
 pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
-    frames::split::<Zstd>(input, units)
+    let other = frames::split::<Zstd>(Vec::new(), input, units)?;
+    if lz4::is_start(&other) {
+        return lz4::split_from(other, input, units);
+    }
+    Ok(if other.is_empty() { Ending::Nothing } else { Ending::OtherBytes })
 }
 
 struct Zstd;
@@ -104,6 +111,7 @@ fn explain(error: DecodeError) -> io::Error {
     match error {
         DecodeError::UnexpectedEndOfInput => io::ErrorKind::UnexpectedEof.into(),
         DecodeError::AllocationFailed => io::ErrorKind::OutOfMemory.into(),
+        DecodeError::InvalidData { kind: InvalidDataKind::Offset } => frames::offset_too_far(),
         error => io::Error::other(error),
     }
 }

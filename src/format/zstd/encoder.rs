@@ -8,11 +8,12 @@ use std::sync::Arc;
 use twox_hash::XxHash64;
 
 use super::{decoder, seek_table};
-use crate::codec::recipe::Recipe;
+use crate::codec::recipe::{Finder, Recipe};
 use crate::codec::report::Report;
-use crate::codec::zstd::{ChunkEncoder, FarMatch, LAST_BLOCK};
+use crate::codec::zstd::{ChunkEncoder, FarMatch, LAST_BLOCK, MAX_BLOCK};
 use crate::config::Options;
 use crate::error::{Error, ErrorKind, Result};
+use crate::finder::MAX_SORTED;
 use crate::format::verify::Verified;
 use crate::parse::far;
 use crate::write::Pipeline;
@@ -26,7 +27,10 @@ const MIN_FAR: usize = 48;
 const MAX_HELD: usize = 32 << 20;
 
 pub fn compressor(recipe: Recipe, options: &Options) -> Result<Box<dyn Compressor>> {
-    let window = recipe.search.max_distance.max(recipe.far_window).next_power_of_two() as u64;
+    let look_ahead = if recipe.finder == Finder::SlidingSuffix { MAX_SORTED } else { 0 };
+    // No block may be longer than the window.
+    let reach = (recipe.search.max_distance + look_ahead).max(recipe.far_window).max(MAX_BLOCK);
+    let window = reach.next_power_of_two() as u64;
     let framer = ZstdFramer { window, is_seekable: !recipe.one_stream, ..ZstdFramer::default() };
     Ok(Box::new(Pipeline::new(
         recipe,

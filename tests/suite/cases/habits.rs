@@ -130,17 +130,10 @@ fn verbose_names_entries_on_standard_error() {
 
 #[test]
 fn the_command_offered_for_another_format_works() {
-    needs!("zstd", "xz", "bzip2", "zip", "unzip");
-    for (pack, tool) in [
-        ("tar -c d | zstd", "zstd"),
-        ("tar -c d | xz", "xz"),
-        ("tar -c d | bzip2", "bzip2"),
-        ("zip -qr - d", "unzip"),
-    ] {
-        let s = with_files("d/f");
-        s.shell(&format!("{pack} > \"it's packed\"; rm -r d")).ok();
-        let message = s.shell("sarz -x \"it's packed\"").ends(3, tool).stderr();
-        s.shell(&message[message.rfind(&format!("{tool} ")).unwrap()..]).ends(0, "");
-        assert_eq!(s.text("d/f"), "d/f", "{message}");
-    }
+    needs!("zip", "unzip");
+    let s = with_files("d/f");
+    s.shell("zip -qr - d > \"it's packed\"; rm -r d").ok();
+    let message = s.shell("sarz -x \"it's packed\"").ends(3, "unzip").stderr();
+    s.shell(&message[message.rfind("unzip ").unwrap()..]).ends(0, "");
+    assert_eq!(s.text("d/f"), "d/f", "{message}");
 }

@@ -56,6 +56,7 @@ const TAKEN: &[(&str, &str)] = &[
     ("--max-output 1G", "ENTRIES restore filter test"),
     ("--stdout", "analyze filter to-tar print list sizes versions diff"),
     ("--suffix .z, --header a:b, --identity key", ""),
+    ("--bcj, --check crc32", "filter"),
     ("--rm", "file tree tgz from-tar restore filter extract"),
     ("--verbose", "SARZ tgz restore filter extract to-tar print test list sizes diff"),
     ("--progress", "ENCODE restore filter extract to-tar print test diff"),

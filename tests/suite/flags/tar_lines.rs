@@ -55,9 +55,9 @@ fn the_command_keeps_the_words_of_the_user() {
     let s = with_files("dir/f a b empty");
     s.shell("sarz dir -o backup; : > empty").ok();
     for (args, command) in [
-        ("-czf x.tgz a b", "sarz -a --format gzip -o x.tgz a b"),
-        ("-cf x.tar.gz a", "sarz -a --format gzip -o x.tar.gz a"),
-        ("-czf", "sarz -a --format gzip -o OUT.tar.gz PATH..."),
+        ("-czf x.tgz a b", "sarz -a -o x.tgz a b"),
+        ("-cf x.tar.gz a", "sarz -a -o x.tar.gz a"),
+        ("-czf", "sarz -a -o OUT.tar.gz PATH..."),
         ("-cf new a", "sarz -a -o new a"),
         ("-cf - dir", "sarz -a -o - dir"),
         ("-cf backup a", "sarz -a --force -o backup a"),

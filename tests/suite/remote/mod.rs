@@ -123,3 +123,21 @@ fn a_part_takes_few_requests_and_few_bytes() {
         assert!(sent.len() <= most + 1 && sent.iter().sum::<u64>() < 1_100_000, "{args}: {log}");
     }
 }
+
+#[test]
+fn a_range_of_a_standard_format_with_an_index_fetches_little() {
+    needs!("nginx", "openssl");
+    let s = with_files();
+    let server = Nginx::start(&s);
+    for name in ["f.zst", "f.xz"] {
+        s.shell(&format!(
+            "{}; sarz -1 --member-size 256K f -o {name}; : > log
+             sarz -dc $r/{name} --range 9M+5 | cmp - <(tail -c +9437185 f | head -c 5)",
+            server.addresses()
+        ))
+        .ok();
+        let log = String::from_utf8(s.read("log")).unwrap();
+        let sent = log.lines().filter_map(|line| line.split(' ').nth(1)?.parse::<u64>().ok());
+        assert!((1..4 << 20).contains(&sent.sum::<u64>()), "{name}: {log}");
+    }
+}

@@ -96,6 +96,36 @@ fn a_file_that_needs_a_dictionary_says_so() {
     let mut encoder = zstd::bulk::Compressor::with_dictionary(3, &dictionary).unwrap();
     s.write("f.zst", encoder.compress(&samples[0]).unwrap());
     s.run("-d f.zst").ends(1, "needs dictionary");
+
+    // A dictionary of plain bytes has no number, so the frame does not name it.
+    let mut encoder = zstd::bulk::Compressor::with_dictionary(3, &samples[0]).unwrap();
+    s.write("f.zst", encoder.compress(&samples[0]).unwrap());
+    s.run("-d f.zst").ends(3, "needs a dictionary");
+}
+
+#[test]
+fn no_stream_is_passed_over() {
+    let (s, text) = (Scratch::new(), data::text(5000, 1));
+    let files = in_each_format(&text);
+    let [lz4, bzip2] =
+        ["lz4", "bz2"].map(|suffix| &files.iter().find(|file| file.0 == suffix).unwrap().1[..]);
+    let skipped = [&b"\x50\x2a\x4d\x18\0\0\x01\0"[..], &[7; 1 << 16]].concat();
+    let block = lz4_flex::block::compress(&text);
+    let old = [&b"\x02\x21\x4c\x18"[..], &(block.len() as u32).to_le_bytes(), &block].concat();
+    let joined: [[&[u8]; 4]; 2] = [[&skipped, lz4, lz4, lz4], [&old, lz4, &skipped, &old]];
+    for joined in joined {
+        s.write("f", joined.concat());
+        assert!(s.run("-dc f").ok() == text.repeat(3));
+    }
+    s.write("f", [bzip2, b"X", &bzip2[1..], bzip2].concat());
+    s.run("-dc f").ends(3, "between two of its streams");
+}
+
+#[test]
+fn listing_an_xz_file_that_is_cut_tells_of_the_damage() {
+    let s = Scratch::new();
+    s.write("f", data::text(500_000, 1));
+    s.shell("sarz -1c --format xz f | head -c -1 > f.xz; sarz -l f.xz").ends(3, "xz data");
 }
 
 /// A file in several parts of each format that has an index, and the data.

@@ -73,7 +73,7 @@ fn sarz_reads_what_the_tools_write() {
         "lz4 -l",
     ] {
         s.shell(&format!(
-            "{tool} -q < t > packed; sarz -dc packed | cmp - t; sarz -t packed; sarz --diff packed"
+            "{tool} < t > packed 2> /dev/null; sarz -dc packed | cmp - t; sarz -t packed; sarz --diff packed"
         ))
         .ok();
         assert_eq!(s.run("-l packed").text().lines().count(), 4, "{tool}");

@@ -32,8 +32,9 @@ fn awkward(seed: u64) -> Vec<u8> {
 
 /// Every level in turn, mostly with chunks so short that an input has several.
 fn options_for(seed: u64, format: Format) -> Options {
-    let options = Options::new().format(format).verify(seed % 3 == 0);
-    let options = if seed % 10 == 0 { options.max() } else { options.level(seed as u32 % 10) };
+    let options = Options::new().format(format).verify(seed.is_multiple_of(3));
+    let options =
+        if seed.is_multiple_of(10) { options.max() } else { options.level(seed as u32 % 10) };
     match seed / 10 % 4 {
         0 => options,
         1 => options.chunk_size(20_000),
@@ -140,7 +141,7 @@ fn the_name_chooses_the_format_unless_a_flag_needs_sarz() {
         ("a.tar.xz", b"\xfd7z"),
         ("a.txz", b"\xfd7z"),
         ("a.tgz", b"\x1f\x8b"),
-        ("a.tar", b"d/"),
+        ("a.tar", b"PaxHeader"),
         ("a.sarz", b"\x8aSRZ"),
     ];
     for (name, start) in starts {
@@ -175,4 +176,33 @@ fn what_a_format_cannot_hold_is_refused_before_any_output() {
     }
     let tar = sarz::compress(b"", &Options::new().format(Format::Tar));
     assert_eq!(tar.unwrap_err().kind(), ErrorKind::InvalidOptions);
+}
+
+#[test]
+fn the_window_of_zstd_holds_a_block_and_every_match_of_the_sliding_finder() {
+    let (s, data) = (Scratch::new(), data::text(400_000, 1));
+    s.write("f", &data);
+    for size in ["256", "32K", "128K"] {
+        let flags = format!("-2c --format zstd --finder sliding-suffix --dict-size {size} f");
+        assert!(zstd::decode_all(&s.run(&flags).ok()[..]).unwrap() == data, "{size}");
+    }
+}
+
+#[test]
+fn a_zstd_frame_never_starts_with_a_long_run_block() {
+    let s = Scratch::new();
+    s.write("f", vec![0; 300_000]);
+    let file = s.run("-c --format zstd f").ok();
+    assert_eq!(file[9] >> 1 & 3, 2, "the type of the block after a header of nine bytes");
+    assert!(file.len() < 50 && zstd::decode_all(&file[..]).unwrap() == s.read("f"));
+}
+
+#[test]
+fn the_check_of_xz_can_be_chosen() {
+    let s = Scratch::new();
+    s.write("f", "text");
+    for (flags, id) in [("", 4), ("--check crc32", 1), ("--check=crc64", 4)] {
+        let file = s.run(&format!("-c --format xz f {flags}")).ok();
+        assert_eq!((file[7], s.pipe("-d", &file).text()), (id, "text".into()), "{flags}");
+    }
 }
