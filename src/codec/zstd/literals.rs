@@ -56,7 +56,9 @@ pub fn write(
         (_, Some(old)) if reused <= fresh && write_coded(TREELESS, &[], &old, literals, out) => {
             return;
         }
-        (Some(tree), _) if write_coded(COMPRESSED, &tree, &lengths, literals, out) => {
+        (Some(tree), _)
+            if fresh < reused && write_coded(COMPRESSED, &tree, &lengths, literals, out) =>
+        {
             return *previous = Some(lengths);
         }
         _ => {}
