@@ -1,5 +1,6 @@
 //! Reading zstd files.
 
+use std::cell::Cell;
 use std::io::{self, BufRead, Read, Write};
 
 use mzstd::{
@@ -28,6 +29,14 @@ pub fn split(input: &mut Stored, units: &mut Units) -> io::Result<Ending> {
         return lz4::split_from(other, input, units);
     }
     Ok(if other.is_empty() { Ending::Nothing } else { Ending::OtherBytes })
+}
+
+/// The most memory that a worker keeps between frames.
+const MAX_SPARE: usize = 8 << 20;
+
+thread_local! {
+    /// The decoder of a worker's last frame. Fresh pages for each window would cost a tenth of the time.
+    static SPARE: Cell<Option<Decompressor>> = const { Cell::new(None) };
 }
 
 struct Zstd;
@@ -79,7 +88,8 @@ impl Frames for Zstd {
     fn decode(mut input: Pieces, out: &mut Feed) -> io::Result<()> {
         // The window has been held against the memory.
         let limits = DecodeLimits::default().with_unbounded_window();
-        let mut decoder = Decompressor::new(DecoderConfig::default().with_limits(limits));
+        let fresh = || Decompressor::new(DecoderConfig::default().with_limits(limits));
+        let mut decoder = SPARE.take().unwrap_or_else(fresh);
         let mut session = decoder.start();
         let mut status = DecoderStatus::NeedsInput;
         while status != DecoderStatus::Finished {
@@ -103,6 +113,8 @@ impl Frames for Zstd {
             })?;
             input.consume(consumed);
         }
+        drop(session);
+        SPARE.set(Some(decoder).filter(|decoder| decoder.retained_bytes() <= MAX_SPARE));
         Ok(())
     }
 }
