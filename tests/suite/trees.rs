@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 
 use crate::data;
-use crate::harness::{Scratch, lacks};
+use crate::harness::{Scratch, lacks, needs};
 
 const XATTRS: &str = "python3 -c 'import os,sys; print([(n, os.getxattr(p, n)) for p in sys.argv[1:] for n in sorted(os.listxattr(p))])'";
 
@@ -21,7 +21,6 @@ fn with_tree() -> Scratch {
         ln -s text soft; ln -s /nowhere dangling; ln -s ../sub empty/../sub/deep/up; ln -P soft soft2
         truncate -s 3M holes; echo middle | dd of=holes bs=1M seek=1 conv=notrunc status=none
         chmod 751 sub; chmod 400 sub/copy; chmod 1777 empty
-        python3 -c 'import os; os.setxattr("text", "user.a=%", b"\0\xff"); os.setxattr("sub", "user.b", b"")'
         touch -d '1960-01-02 03:04:05.123456789' text sub; touch -h -d '2040-05-06 07:08:09.5' soft empty"#,
     )
     .ok();
@@ -30,7 +29,9 @@ fn with_tree() -> Scratch {
 
 #[test]
 fn everything_is_kept_through_files_pipes_and_tar() {
+    needs!("python3");
     let s = with_tree();
+    s.shell(r#"cd d; python3 -c 'import os; os.setxattr("text", "user.a=%", b"\0\xff"); os.setxattr("sub", "user.b", b"")'"#).ok();
     s.shell(
         "sarz --member-size 64K d; sarz -t d.sarz
         sarz -d d.sarz -C file
