@@ -36,7 +36,7 @@ const MAX_SPARE: usize = 8 << 20;
 
 thread_local! {
     /// The decoder of a worker's last frame. Fresh pages for each window would cost a tenth of the time.
-    static SPARE: Cell<Option<Decompressor>> = const { Cell::new(None) };
+    static SPARE: Cell<Option<Decompressor>> = Cell::default();
 }
 
 struct Zstd;
@@ -113,7 +113,6 @@ impl Frames for Zstd {
             })?;
             input.consume(consumed);
         }
-        drop(session);
         SPARE.set(Some(decoder).filter(|decoder| decoder.retained_bytes() <= MAX_SPARE));
         Ok(())
     }
