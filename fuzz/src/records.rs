@@ -28,7 +28,7 @@ fn put(writer: &mut StreamWriter, out: &mut Vec<u8>, record: Option<(Header, Vec
 fn version(archive: bool, ends: &[Header]) -> StreamWriter {
     let mut writer = StreamWriter::new(archive);
     writer.marks = marks::VERSIONED | if ends.is_empty() { 0 } else { marks::DEPENDENT };
-    writer.lineage = Lineage::after(ends, 0);
+    writer.lineage = Lineage::after(&ends.iter().copied().collect(), 0);
     writer
 }
 
@@ -117,7 +117,7 @@ pub fn references(input: &[u8]) {
         for map in *maps {
             let [low, high, own, references @ ..] = map else { return };
             let len = u16::from_le_bytes([*low, *high]).max(u16::from(*own)).max(1).into();
-            let span = Span { start, len, own: u32::from(*own) };
+            let span = Span { start, len, unique: u32::from(*own) };
             let Some(map) = stored(Kind::Map, &span.to_bytes(), references) else { return };
             let own = Vec::from_iter((0..*own).map(|byte| byte.wrapping_add(start as u8)));
             put(&mut writer, &mut packed, Some(map));
