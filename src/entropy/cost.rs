@@ -56,3 +56,13 @@ pub fn prices<const N: usize>(counts: &[u32; N]) -> [i32; N] {
 pub fn float_log2(value: u32) -> u32 {
     ((value as i32 as f32).to_bits() >> 23).wrapping_sub(127)
 }
+
+/// The price at the middle of each of `N` equal steps of probability.
+pub const fn step_prices<const N: usize>() -> [u16; N] {
+    let (mut table, mut index) = ([0; N], 0);
+    while index < N {
+        table[index] = price(2 * index as u32 + 1, 2 * N as u32) as u16;
+        index += 1;
+    }
+    table
+}

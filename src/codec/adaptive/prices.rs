@@ -4,19 +4,12 @@ use super::model::{
     self, Distance, LONG_FROM, Lengths, LiteralContext, MIN_LEN, Model, PHASES, Probability,
     STATES, Shape,
 };
-use crate::entropy::cost::{BIT, price};
+use crate::entropy::cost::{BIT, step_prices};
 use crate::finder::Match;
 use crate::parse::RepOffsets;
 use crate::parse::optimal::{Context, Prices, Row};
 
-static BIT_PRICES: [u16; 1024] = {
-    let (mut table, mut index) = ([0; 1024], 0);
-    while index < 1024 {
-        table[index] = price(2 * index as u32 + 1, 2048) as u16;
-        index += 1;
-    }
-    table
-};
+static BIT_PRICES: [u16; 1024] = step_prices();
 
 #[inline(always)]
 fn bit_price(probability: Probability, bit: bool) -> i32 {

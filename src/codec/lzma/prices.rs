@@ -5,18 +5,11 @@ use super::model::{
     slot_of, state_of,
 };
 use super::range::Probability;
-use crate::entropy::cost::{BIT, price};
+use crate::entropy::cost::{BIT, step_prices};
 use crate::finder::Match;
 use crate::parse::optimal::{Context, Prices, Row, repeats_pair};
 
-static BIT_PRICES: [u16; 2048] = {
-    let (mut table, mut index) = ([0; 2048], 0);
-    while index < 2048 {
-        table[index] = price(2 * index as u32 + 1, 4096) as u16;
-        index += 1;
-    }
-    table
-};
+static BIT_PRICES: [u16; 2048] = step_prices();
 
 #[inline(always)]
 fn bit_price(probability: Probability, bit: bool) -> i32 {
