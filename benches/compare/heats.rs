@@ -4,12 +4,15 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::common::{in_turns, median, row, seconds, table};
-use crate::process::{Cost, is_installed, measure, medians, quietly, shell, with_path};
-use crate::{Setup, name_of};
+use crate::common::{row, table};
+use crate::memory::{self, Library, is_library};
+use crate::process::{
+    Cost, is_installed, measure, medians, quietly, require_recent_zstd, shell, with_path,
+};
+use crate::{PREVIOUS, Setup, name_of};
 
 /// A heat's name, and its commands. One in brackets only decodes: its files are made untimed,
-/// or found in the work folder.
+/// or found in the work folder. One that is a library alone runs only in memory.
 const HEATS: &[(&str, &[&str])] = &[
     // All that the chart shows, so that the same noise is in every point.
     (
@@ -33,11 +36,14 @@ const HEATS: &[(&str, &[&str])] = &[
             "xz -9 -T2",
         ],
     ),
-    ("1", &["sarz -1 -T2", "zstd -1 -T2"]),
-    ("2", &["sarz -2 -T2", "zstd -3 -T2"]),
+    ("1", &["sarz -1 -T2", "zstd -1 -T2", "(pzstd -1 -p 2)", "lz4 -1"]),
+    ("zxc", &["sarz -1 -T2", "zxc -7"]),
+    ("2", &["sarz -2 -T2", "zstd -3 -T2", "(pzstd -3 -p 2)"]),
     ("3", &["sarz -3 -T2", "zstd -6 -T2"]),
     ("4", &["sarz -4 -T2", "zstd -9 -T2"]),
     ("6", &["sarz -6 -T2", "zstd -19 -T2", "sarz -5 -T2"]),
+    ("tune6", &["sarz -6 -T2", "(zstd -19 -T2)"]),
+    ("pzstd6", &["(sarz -6 -T2)", "(pzstd -19 -p 2)"]),
     ("7", &["sarz -7 -T2"]),
     ("8", &["sarz -8 -T2"]),
     ("9", &["sarz -9 -T2", "xz -9 -T2"]),
@@ -52,18 +58,22 @@ const HEATS: &[(&str, &[&str])] = &[
     ("gzip9", &["sarz --format gzip -9 -T2", "libdeflate-gzip -12"]),
 ];
 
+/// The heats of `quick`, which takes at most [`QUICK_LEN`] bytes from the middle of each file.
+const QUICK: [&str; 4] = ["1", "2", "4", "tune6"];
+const QUICK_LEN: usize = 8 << 20;
+
 /// What a command made of all the files.
 #[derive(Default)]
 struct Score {
-    command: &'static str,
+    command: String,
     ratios: Vec<f64>,
     size: u64,
     pack: Cost,
     unpack: Cost,
     /// The seconds to restore to a file in the work folder.
     to_file: f64,
-    /// The seconds to decode in memory on one thread, for sarz and zstd.
-    in_memory: f64,
+    /// The seconds to compress and to decode in memory on one thread, where a library can.
+    in_memory: [f64; 2],
 }
 
 impl Score {
@@ -87,17 +97,25 @@ fn unpacker(command: &str) -> String {
     [&[words[0], "-dc"], threads].concat().join(" ")
 }
 
-fn decode_in_memory(command: &str, packed: &[u8], out: &mut Vec<u8>) {
-    if command.starts_with("zstd") {
-        out.clear();
-        zstd::bulk::Decompressor::new().unwrap().decompress_to_buffer(packed, out).unwrap();
-    } else {
-        sarz::decompress_into(packed, out, &sarz::Options::new()).unwrap();
+fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
+    let original = fs::read(file).unwrap();
+    let processes = scores.iter().filter(|score| !is_library(&score.command)).count();
+    let mut packed = run_processes(setup, &mut scores[..processes], file, work);
+    let libraries: Vec<_> = scores.iter().map(|score| Library::of(&score.command)).collect();
+    for library in libraries[processes..].iter().flatten() {
+        packed.push(library.packed(&original));
+    }
+    let times = memory::race(setup, &libraries, &original, &packed);
+    for ((score, packed), times) in scores.iter_mut().zip(packed).zip(times) {
+        score.ratios.push(original.len() as f64 / packed.len() as f64);
+        score.size += packed.len() as u64;
+        score.in_memory = [0, 1].map(|way| score.in_memory[way] + times[way]);
     }
 }
 
-fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
-    let commands: Vec<_> = scores.iter().map(|score| score.command).collect();
+/// Returns what each command made of `file`.
+fn run_processes(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) -> Vec<Vec<u8>> {
+    let commands: Vec<_> = scores.iter().map(|score| score.command.clone()).collect();
     let outputs: Vec<_> = commands.iter().map(|command| packed_path(work, command, file)).collect();
     let packs = medians(commands.len(), setup.effort(), |index| {
         let (command, untimed) =
@@ -116,13 +134,13 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
         )));
     }
     let unpacks = medians(commands.len(), setup.effort(), |index| {
-        quietly(&with_path(&unpacker(commands[index]), &outputs[index]))
+        quietly(&with_path(&unpacker(&commands[index]), &outputs[index]))
     });
     let restored = work.join("restored");
     let to_file = medians(commands.len(), setup.effort(), |index| {
         _ = fs::remove_file(&restored);
-        let command = unpacker(commands[index]);
-        match command.starts_with("sarz") || command.starts_with("zstd") {
+        let command = unpacker(&commands[index]);
+        match ["sarz", PREVIOUS, "zstd"].iter().any(|name| command.starts_with(name)) {
             true => {
                 let command =
                     format!("{} -q -o {}", command.replace("-dc", "-d"), restored.display());
@@ -132,31 +150,12 @@ fn run_file(setup: &Setup, scores: &mut [Score], file: &Path, work: &Path) {
         }
     });
     fs::remove_file(restored).unwrap();
-    let (original, packed) = (
-        fs::read(file).unwrap(),
-        outputs.iter().map(|path| fs::read(path).unwrap()).collect::<Vec<_>>(),
-    );
-    let mut out = vec![1; original.len() + 64];
-    let in_memory = in_turns(commands.len(), setup.effort(), |index| {
-        let command = commands[index].trim_matches(['(', ')']);
-        if !(command.starts_with("zstd")
-            || command.starts_with("sarz -") && command.as_bytes()[6].is_ascii_digit())
-        {
-            return 0.0;
-        }
-        out.resize(original.len() + 64, 1);
-        let time = seconds(|| decode_in_memory(command, &packed[index], &mut out));
-        assert!(out == original, "{command} changed {}", file.display());
-        time
-    });
-    for (index, (score, times)) in scores.iter_mut().zip(in_memory).enumerate() {
-        score.ratios.push(original.len() as f64 / packed[index].len() as f64);
-        score.size += packed[index].len() as u64;
-        (score.pack, score.unpack) =
-            (score.pack.then(packs[index]), score.unpack.then(unpacks[index]));
+    for (index, score) in scores.iter_mut().enumerate() {
+        score.pack = score.pack.then(packs[index]);
+        score.unpack = score.unpack.then(unpacks[index]);
         score.to_file += to_file[index].wall;
-        score.in_memory += median(times);
     }
+    outputs.iter().map(|path| fs::read(path).unwrap()).collect()
 }
 
 fn print_heat(scores: &[Score], megabytes: f64) {
@@ -184,30 +183,62 @@ fn print_heat(scores: &[Score], megabytes: f64) {
             [shown(pack.wall, 2), shown(pack.cpu, 2)].join(" / ").trim_matches([' ', '/']).into(),
             shown(pack.peak, 0),
             speed(|score| score.unpack.wall),
-            format!("{:.2} / {:.2}", unpack.wall, unpack.cpu),
+            [shown(unpack.wall, 2), shown(unpack.cpu, 2)]
+                .join(" / ")
+                .trim_matches([' ', '/'])
+                .into(),
             shown(unpack.peak, 0),
             speed(|score| score.to_file),
-            speed(|score| score.in_memory),
+            speed(|score| score.in_memory[0]),
+            speed(|score| score.in_memory[1]),
         ]);
     }
 }
 
 /// Runs the heats that `setup` asks for.
 pub fn run(setup: &Setup, files: &[PathBuf], work: &Path) {
-    let heats: Vec<_> = HEATS.iter().filter(|heat| setup.wants(heat.0)).collect();
+    if setup.wants("quick") {
+        let slices: Vec<_> = files.iter().map(|file| middle_of(file, work)).collect();
+        let setup = Setup { rounds: 3, patience: 1.0, ..setup.clone() };
+        race(&setup, |name| QUICK.contains(&name), &slices, work);
+    }
+    race(setup, |name| setup.wants(name), files, work);
+}
+
+/// A copy of the middle of `file`, in the work folder.
+fn middle_of(file: &Path, work: &Path) -> PathBuf {
+    let (whole, copy) = (fs::read(file).unwrap(), work.join(format!("part of {}", name_of(file))));
+    let len = whole.len().min(QUICK_LEN);
+    fs::write(&copy, &whole[(whole.len() - len) / 2..][..len]).unwrap();
+    copy
+}
+
+/// The commands of a heat that can run, with those that are only libraries last. An earlier release runs
+/// the heat's first command too, if it knows the format.
+fn contenders(setup: &Setup, commands: &[&str]) -> Vec<String> {
+    let mut all: Vec<String> = commands.iter().map(|&command| command.into()).collect();
+    if setup.previous.is_some() && !all[0].contains("--format") {
+        all.push(all[0].replacen("sarz", PREVIOUS, 1));
+    }
+    all.retain(|command| is_library(command) || is_installed(command.trim_start_matches('(')));
+    all.sort_by_key(|command| is_library(command));
+    all
+}
+
+fn race(setup: &Setup, is_wanted: impl Fn(&str) -> bool, files: &[PathBuf], work: &Path) {
+    let heats: Vec<_> = HEATS.iter().filter(|heat| is_wanted(heat.0)).collect();
     if heats.is_empty() {
         return;
     }
+    require_recent_zstd();
     let megabytes =
         files.iter().map(|file| file.metadata().unwrap().len()).sum::<u64>() as f64 / 1e6;
-    let columns = "command | bytes | ratio | pack MB/s | wall / CPU s | peak MB | unpack MB/s | wall / CPU s | peak MB | to a file MB/s | in memory MB/s";
+    let columns = "command | bytes | ratio | pack MB/s | wall / CPU s | peak MB | unpack MB/s | wall / CPU s | peak MB | to a file MB/s | pack in memory MB/s | unpack in memory MB/s";
     table(&format!("{} files, {megabytes:.0} MB", files.len()), columns);
     let mut all = Vec::new();
     for (_, commands) in heats {
-        let installed =
-            commands.iter().filter(|command| is_installed(command.trim_start_matches('(')));
-        let mut scores: Vec<_> =
-            installed.map(|command| Score { command, ..Score::default() }).collect();
+        let score = |command| Score { command, ..Score::default() };
+        let mut scores: Vec<_> = contenders(setup, commands).into_iter().map(score).collect();
         files.iter().for_each(|file| run_file(setup, &mut scores, file, work));
         print_heat(&scores, megabytes);
         all.extend(scores);

@@ -11,6 +11,7 @@ mod data;
 mod duels;
 mod heats;
 mod long;
+mod memory;
 mod places;
 mod probes;
 mod process;
@@ -20,12 +21,15 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
+/// The name under which an earlier release runs.
+const PREVIOUS: &str = "previous";
+
 /// Compares sarz with its peers on a folder of files.
-#[derive(Parser)]
+#[derive(Clone, Parser)]
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: 1 to 9 (6 includes 5), decode9, max, codecs, zstd2, zstd4, zstd6, xz6,
+    /// What to run: quick; 1 to 9 (6 includes 5), zxc, tune6, pzstd6, decode9, max, codecs, zstd2, zstd4, zstd6, xz6,
     /// gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
     /// chart, cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(
@@ -34,6 +38,9 @@ pub struct Setup {
         default_value = "1,2,3,4,6,7,8,9,decode9,max,codecs,gzip6,gzip9,sort,seek,cliffs,tree,tree19,many"
     )]
     only: Vec<String>,
+    /// The program of an earlier release, to race as a further contender
+    #[arg(long)]
+    previous: Option<PathBuf>,
     /// A directory tree, for tree, tree19, versions, mount and http
     #[arg(long)]
     tree: Option<PathBuf>,
@@ -82,10 +89,13 @@ fn main() {
         );
     };
     let ours = Path::new(env!("CARGO_BIN_EXE_sarz")).parent().unwrap();
+    if let Some(previous) = &setup.previous {
+        std::fs::copy(previous, temporary.path().join(PREVIOUS)).unwrap();
+    }
+    let path = std::env::var("PATH").unwrap();
+    let path = format!("{}:{}:{path}", ours.display(), temporary.path().display());
     // SAFETY: no other thread runs yet.
-    unsafe {
-        std::env::set_var("PATH", format!("{}:{}", ours.display(), std::env::var("PATH").unwrap()))
-    };
+    unsafe { std::env::set_var("PATH", path) };
     let (files, work) =
         (common::files_in(folder), setup.work.as_deref().unwrap_or(temporary.path()));
     std::fs::create_dir_all(work).unwrap();

@@ -106,3 +106,11 @@ pub fn is_installed(command: &str) -> bool {
     }
     found
 }
+
+/// Stops unless the zstd command is missing or at least 1.5.7. Earlier ones are slower, and flatter sarz.
+pub fn require_recent_zstd() {
+    let Ok(output) = Command::new("zstd").args(["-qV"]).output() else { return };
+    let text = String::from_utf8_lossy(&output.stdout);
+    let version: Vec<u32> = text.trim().split('.').filter_map(|part| part.parse().ok()).collect();
+    assert!(version >= vec![1, 5, 7], "put zstd 1.5.7 or later first on PATH; this is {text}");
+}

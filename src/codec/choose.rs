@@ -31,8 +31,9 @@ pub fn candidates(
     let sizes = par_map([Some(Codec::Adaptive), Some(Codec::Bwt), None], measure)
         .into_iter()
         .collect::<Result<Vec<_>>>()?;
+    // The trial searches less than the real run will.
     let [adaptive, sorted, covered, len] =
-        [sizes[0], sizes[1], sizes[2], chunk.len()].map(|size| size as u64);
+        [sizes[0] - sizes[0] / 64, sizes[1], sizes[2], chunk.len()].map(|size| size as u64);
     Ok(if adaptive + adaptive / 12 < sorted {
         vec![Codec::Adaptive]
     } else if adaptive * (len - covered) * 98 < sorted * (len - covered / 2) * 100 {

@@ -141,6 +141,7 @@ impl ChunkEncoder {
             self.matcher.load(window, start)?;
         }
         self.fast.start_chunk();
+        self.sequences.clear();
         let mut adaptive =
             (codec == Codec::Adaptive).then(|| adaptive::BlockEncoder::new(&window[start..]));
         let (mut out, mut report) = (Vec::new(), Report::default());
@@ -150,7 +151,7 @@ impl ChunkEncoder {
         for (index, block) in blocks_of(start..window.len()).enumerate() {
             (job.go_on)(block.start - job.start)?;
             let (before, mut spent) = (out.len(), Report::default());
-            self.sequences.clear();
+            self.matcher.next_block(&mut self.sequences);
             let coded = match (textures[index], &mut adaptive, self.matcher.optimal()) {
                 (Texture::Noise, ..) => false,
                 (_, Some(adaptive), Some(parser)) => adaptive.encode(

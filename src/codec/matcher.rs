@@ -3,18 +3,17 @@
 use std::ops::Range;
 
 use super::recipe::{Finder as Kind, Parser, Recipe};
-use super::survey::{CLEAR_GAIN, SLIGHT_GAIN};
+use super::survey::{self, CLEAR_GAIN, SLIGHT_GAIN, Texture};
 use crate::error::Result;
-use crate::finder::{self, Finder, MAX_SORTED};
+use crate::finder::{self, Finder, MAX_SORTED, Searching, Source};
 use crate::parse::cover::Cover;
 use crate::parse::lazy::{self, Laziness};
-use crate::parse::matches::Source;
 use crate::parse::optimal::Optimal;
 use crate::parse::{Rules, Sequence, greedy};
 use crate::platform::cpu::Cpu;
 
 /// A finder, with the lazy parser compiled around it.
-trait Engine: Source + Send {
+trait Engine: Send {
     fn start(&mut self, window: &[u8], start: usize) -> Result<()>;
     fn parse(
         &mut self,
@@ -48,7 +47,7 @@ enum Pair {
     Greedy(Box<finder::Hash>),
     Cover(Box<finder::Hash>, Box<Cover>),
     Lazy(Box<dyn Engine>, Laziness),
-    Optimal(Box<dyn Engine>, Box<Optimal>),
+    Optimal(Box<dyn Source>, Box<Optimal>),
 }
 
 /// A finder and a parser, with their scratch space.
@@ -59,13 +58,38 @@ pub struct Matcher {
 
 fn engine(Recipe { finder, search, rules, .. }: Recipe) -> Box<dyn Engine> {
     match finder {
-        Kind::Hash => Box::new(finder::Hash::new(search).with_nearest()),
+        Kind::Hash => Box::new(finder::Hash::new(search)),
         Kind::Chain => Box::new(finder::Chain::<true>::new(search)),
         Kind::ChainLcp => Box::new(finder::ChainLcp::new(search)),
         Kind::TwoLevel => Box::new(finder::TwoLevel::new(search)),
         Kind::Suffix => Box::new(finder::Suffix::new(search)),
         Kind::SlidingSuffix => {
             Box::new(finder::SlidingSuffix::new(search, rules.max_len.min(MAX_SORTED)))
+        }
+    }
+}
+
+fn source(recipe: &Recipe) -> Box<dyn Source> {
+    fn narrow(finder: impl Finder + Send + 'static) -> Box<dyn Source> {
+        Box::new(Searching::<_, 1>::new(finder))
+    }
+    let Recipe { search, rules, .. } = *recipe;
+    match recipe.finder {
+        Kind::Hash => Box::new(finder::Hinted::new(search)),
+        Kind::Chain => narrow(finder::Chain::<true>::new(search)),
+        Kind::ChainLcp => narrow(finder::ChainLcp::new(search)),
+        Kind::TwoLevel => narrow(finder::TwoLevel::new(search)),
+        Kind::Suffix if recipe.scans_neighbours() => match search.radius >= finder::WIDE_RADIUS {
+            true => Box::new(finder::Neighbours::<2>::new(search)),
+            false => Box::new(finder::Neighbours::<1>::new(search)),
+        },
+        // Within a short reach, a position seldom has more than three matches.
+        Kind::Suffix if search.max_distance > 1 << 16 => {
+            Box::new(Searching::<_, 2>::new(finder::Suffix::new(search)))
+        }
+        Kind::Suffix => narrow(finder::Suffix::new(search)),
+        Kind::SlidingSuffix => {
+            narrow(finder::SlidingSuffix::new(search, rules.max_len.min(MAX_SORTED)))
         }
     }
 }
@@ -82,7 +106,7 @@ impl Matcher {
             Parser::Cover => Pair::Cover(Box::new(finder::Hash::new(search)), Box::default()),
             Parser::Lazy(laziness) => Pair::Lazy(engine(*recipe), laziness),
             Parser::Optimal(effort) => Pair::Optimal(
-                engine(*recipe),
+                source(recipe),
                 Box::new(Optimal::new(rules, effort, search.nice_len)),
             ),
         };
@@ -93,19 +117,35 @@ impl Matcher {
     pub fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
         match &mut self.pair {
             Pair::Greedy(finder) | Pair::Cover(finder, _) => finder.load(window, start),
-            Pair::Lazy(engine, _) | Pair::Optimal(engine, _) => engine.start(window, start),
+            Pair::Lazy(engine, _) => engine.start(window, start),
+            Pair::Optimal(source, _) => source.start(window, start),
         }
     }
 
-    /// The least saving, as one part in so many, for which a block is worth parsing.
-    pub fn worthwhile(&self) -> u64 {
-        if matches!(self.pair, Pair::Optimal(..)) { SLIGHT_GAIN } else { CLEAR_GAIN }
+    /// The texture of each block of a chunk in a standard format. Starts on its window if any is
+    /// worth a search.
+    pub fn survey(&mut self, window: &[u8], start: usize) -> Result<Vec<Texture>> {
+        let gain = if matches!(self.pair, Pair::Optimal(..)) { SLIGHT_GAIN } else { CLEAR_GAIN };
+        let textures = survey::textures(window, start, &[], gain);
+        if textures.contains(&Texture::Ordinary) {
+            self.load(window, start)?;
+        }
+        Ok(textures)
+    }
+
+    /// Empties the `sequences` of the last block, once the optimal parser has learnt from them how
+    /// many arrivals pay.
+    pub fn next_block(&mut self, sequences: &mut Vec<Sequence>) {
+        if let Pair::Optimal(_, parser) = &mut self.pair {
+            parser.widen_after(sequences);
+        }
+        sequences.clear();
     }
 
     /// The optimal parser and its finder, if the recipe has one; a codec drives it with its prices.
     pub fn optimal(&mut self) -> Option<(&mut Optimal, &mut dyn Source)> {
-        let Pair::Optimal(engine, parser) = &mut self.pair else { return None };
-        Some((parser, &mut **engine))
+        let Pair::Optimal(source, parser) = &mut self.pair else { return None };
+        Some((parser, &mut **source))
     }
 
     /// Appends the sequences of `block`, unless the parser is the optimal one.

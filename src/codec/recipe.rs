@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::lz::BlockParams;
 use super::{BLOCK_SIZE, Codec};
+use crate::entropy::cost::BIT;
 use crate::finder::hash::MAX_TABLES;
-use crate::finder::{DISTANT, Search};
+use crate::finder::{DISTANT, MAX_SCANNED, Search, WIDE_RADIUS};
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -121,6 +122,14 @@ impl Recipe {
         if self.one_stream { self.reach().max(self.far_window) } else { 0 }
     }
 
+    /// Whether the suffix finder scans each suffix's neighbours, in place of building its tree.
+    pub fn scans_neighbours(&self) -> bool {
+        let window = self.chunk_size + self.preload;
+        // Where most of the window is out of reach, so are most neighbours.
+        let fits = window <= MAX_SCANNED && window / 2 <= self.search.max_distance;
+        self.search.radius > 0 && fits && matches!(self.parser, Parser::Optimal(_))
+    }
+
     /// Whether chunks may be block-sorted.
     pub fn sorts(&self) -> bool {
         matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Bwt))
@@ -130,7 +139,11 @@ impl Recipe {
     /// preload to sort as well, so it gets less.
     pub fn middle(&self, len: usize) -> Option<usize> {
         let sixteenths = match self.parser {
-            Parser::Optimal(effort) if effort.arrivals == 1 && self.finder == Finder::Suffix => 10,
+            Parser::Optimal(effort)
+                if effort.margin <= BIT as i32 && self.finder == Finder::Suffix =>
+            {
+                10
+            }
             Parser::Optimal(_) => 9,
             _ => 8,
         };
@@ -178,6 +191,10 @@ impl Recipe {
                     << u32::from(self.try_cover)
             }
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
+            Finder::Suffix if self.scans_neighbours() => {
+                let matches = if self.search.radius >= WIDE_RADIUS { 2 * chunk } else { chunk };
+                4 * (window + window.max(matches)) + 3 * window / 2 + (4 << 20)
+            }
             // Nodes, leaves, and the tables of the sort's recursion.
             Finder::Suffix => 8 * window + 4 * chunk + 3 * window / 2,
             Finder::SlidingSuffix => 8 * self.preload,

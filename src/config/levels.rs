@@ -38,8 +38,8 @@ pub struct Row {
 
 /// Rows from columns under headings, which are the names of the fields that they fill.
 macro_rules! table {
-    (member chunk preload finder min_len nice_len depth table_bits catch_up sampling parser pieces
-     $([$member:expr, $chunk:expr, $preload:expr, $finder:ident, $min_len:expr, $nice_len:expr, $depth:expr,
+    (member chunk preload finder min_len nice_len radius depth table_bits catch_up sampling parser pieces
+     $([$member:expr, $chunk:expr, $preload:expr, $finder:ident, $min_len:expr, $nice_len:expr, $radius:expr, $depth:expr,
         $table_bits:expr, $catch_up:expr, $sampling:ident, $parser:expr, $pieces:expr])*) => {
         [$($crate::config::levels::Row {
             member: $member,
@@ -51,6 +51,7 @@ macro_rules! table {
                 nice_len: $nice_len,
                 max_distance: usize::MAX,
                 sorted_preload: usize::MAX,
+                radius: $radius,
                 depth: $depth,
                 table_bits: $table_bits,
                 catch_up: $catch_up,
@@ -64,13 +65,14 @@ macro_rules! table {
 
 pub(crate) use table;
 
-/// The optimal parser with this effort.
-pub const fn optimal(arrivals: usize, passes: usize, margin_bits: i32) -> Parser {
-    Parser::Optimal(Effort { arrivals, passes, margin: margin_bits * BIT as i32 })
+/// The optimal parser with this effort. The arrivals are the usual ones, and those for close calls.
+pub const fn optimal(arrivals: [usize; 2], passes: usize, margin_bits: i32) -> Parser {
+    let [arrivals, close_arrivals] = arrivals;
+    Parser::Optimal(Effort { arrivals, close_arrivals, passes, margin: margin_bits * BIT as i32 })
 }
 
 /// The parser of the low levels when a codec needs prices.
-pub const QUICKEST_OPTIMAL: Parser = optimal(1, 1, 0);
+pub const QUICKEST_OPTIMAL: Parser = optimal([1, 1], 1, 0);
 
 impl Row {
     /// The recipe of the row for `level`, in a format that has no filters and whose matches follow

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use super::search::hash_word;
-use crate::platform::cpu::prefetch;
+use super::search::{Match, Search, hash_word};
+use crate::platform::cpu::{Cpu, prefetch};
 use crate::util::{common_prefix, load64};
 
 /// The most bytes that are sampled.
@@ -19,12 +19,67 @@ const KEY: usize = 16;
 /// Places are picked in stretches of this many bytes, whose slots are then fetched together.
 const STRETCH: usize = 512;
 
+/// A distant match costs so many bits that a shorter rest of it is of no use.
+const MIN_REST: usize = 8;
+
 /// A stretch of the window that repeats at some distance.
-#[derive(Clone, Copy)]
-pub struct Repeat {
-    pub start: u32,
-    pub end: u32,
-    pub distance: u32,
+#[derive(Clone, Copy, Default)]
+struct Repeat {
+    start: u32,
+    end: u32,
+    distance: u32,
+}
+
+/// The repeats of a chunk whose sources lie before the sorted part of its window.
+#[derive(Default)]
+pub struct Distant {
+    /// The latest that has started.
+    current: Repeat,
+    /// Those to come, last first.
+    coming: Vec<Repeat>,
+}
+
+impl Distant {
+    /// Finds the repeats from `start` on, where the window is sorted from `sorted` on. `scratch` is
+    /// of use up to a quarter as many elements as that.
+    pub fn load(
+        &mut self,
+        window: &[u8],
+        (sorted, start): (usize, usize),
+        search: &Search,
+        scratch: &mut [u32],
+    ) {
+        self.current = Repeat::default();
+        self.coming.clear();
+        if sorted > 0 {
+            Cpu::detect().run(
+                #[inline(always)]
+                || find(window, sorted, start, scratch, &mut self.coming),
+            );
+            self.coming.retain(|repeat| repeat.distance as usize <= search.max_distance);
+            self.coming.reverse();
+        }
+    }
+
+    /// The first positions in `range` that have a repeat, and the rest of that from the first of them.
+    /// Ranges must rise.
+    #[inline(always)]
+    pub fn next_within(&mut self, range: Range<usize>) -> Option<(Range<usize>, Match)> {
+        let mut at = range.start;
+        while at < range.end {
+            while let Some(repeat) = self.coming.pop_if(|repeat| repeat.start as usize <= at) {
+                self.current = repeat;
+            }
+            let Repeat { end, distance, .. } = self.current;
+            let next = self.coming.last().map_or(usize::MAX, |repeat| repeat.start as usize);
+            let stop = (end as usize + 1).saturating_sub(MIN_REST).min(next).min(range.end);
+            if at < stop {
+                return Some((at..stop, Match { len: end - at as u32, distance }));
+            }
+            at = next;
+        }
+        None
+    }
 }
 
 /// Shows `visit` each picked place in `range` with its slot and its tag.
@@ -62,9 +117,8 @@ fn sample(
 }
 
 /// The repeats from `start` on whose sources lie before `sorted`, with starts and ends that rise.
-/// `table` is scratch space, of which a quarter as many elements as those sources are of use.
 #[inline(always)]
-pub fn find(window: &[u8], sorted: usize, start: usize, table: &mut [u32], out: &mut Vec<Repeat>) {
+fn find(window: &[u8], sorted: usize, start: usize, table: &mut [u32], out: &mut Vec<Repeat>) {
     let (floor, size) = (sorted.saturating_sub(DISTANT), table.len().min(sorted / 4 + 1));
     let table = &mut table[..size];
     table.fill(0);

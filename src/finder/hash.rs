@@ -13,7 +13,7 @@ use std::hint::select_unpredictable;
 use super::search::{Finder, Found, Match, Sampling, Search, has_few_letters};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
-use crate::platform::cpu::Cpu;
+use crate::platform::cpu::{Cpu, prefetch};
 use crate::util::{array, common_prefix, load32};
 
 /// The positions in a batch.
@@ -88,8 +88,8 @@ pub struct Hash {
     /// Each old entry less the new one; zero for a position that is not looked up.
     found: [u32; BATCH],
     hints: Hints,
-    /// The hints of the first table alone, for a parser that weighs several matches.
-    nearest: Option<Box<[u32; BATCH]>>,
+    /// The hints as they stood after each of the first tables, for a parser that weighs several matches.
+    nearer: Vec<[u32; BATCH]>,
     /// The first position that is not recorded.
     next: usize,
 }
@@ -169,14 +169,14 @@ impl Hash {
             keys: [hashes; _],
             found: [0; _],
             hints,
-            nearest: None,
+            nearer: Vec::new(),
             next: 0,
         }
     }
 
-    /// Makes [`Finder::search`] list the first table's match as well.
-    pub fn with_nearest(self) -> Self {
-        Self { nearest: Some(Box::new([0; _])), ..self }
+    /// Keeps the hints of the first `count` tables apart.
+    pub fn with_nearer(self, count: usize) -> Self {
+        Self { nearer: vec![[0; _]; count], ..self }
     }
 
     /// How many tables give hints for the loaded window.
@@ -196,9 +196,17 @@ impl Hash {
         &self.hints
     }
 
+    /// The best hints of the tables up to `number`, from `at` on, in the batch that [`Self::hints`] has
+    /// just given. Those of all tables, unless [`Self::with_nearer`] has kept them apart.
+    #[inline(always)]
+    pub fn hints_up_to(&self, number: usize, at: usize) -> &[u32] {
+        let kept = self.nearer.get(number).filter(|_| number < self.tables.len());
+        &kept.unwrap_or(&self.hints.distances)[at - self.hints.first..]
+    }
+
     #[inline(always)]
     fn record(&mut self, window: &[u8], first: usize) {
-        let Self { tables, hashes, keys, found, hints, nearest, .. } = self;
+        let Self { tables, hashes, keys, found, hints, nearer, .. } = self;
         let mut padded: Text;
         let text = if first + size_of::<Text>() <= window.len() {
             array(window, first)
@@ -225,8 +233,8 @@ impl Hash {
                 Sampling::All => exchange::<0b1111, 0b1111>(slots, batch, keys, found),
             }
             hints.take(found, number == 0, reach);
-            if let Some(nearest) = nearest.as_mut().filter(|_| number == 0) {
-                **nearest = hints.distances;
+            if let Some(kept) = nearer.get_mut(number) {
+                *kept = hints.distances;
             }
         }
         self.next = first + BATCH;
@@ -244,7 +252,10 @@ impl Finder for Hash {
         }
         let size = (1 << table_bits).min(4 * window.len().next_power_of_two());
         self.tables.resize_with(count as usize, Table::default);
-        let lens = std::iter::successors(Some(min_len), |len| Some((3 * len).div_ceil(2)));
+        // With only two tables, five bytes are too like three.
+        let second = if count == 2 { 6 } else { 0 };
+        let lens =
+            std::iter::successors(Some(min_len), |len| Some((3 * len).div_ceil(2).max(second)));
         for (table, len) in self.tables.iter_mut().zip(lens) {
             table.len = len.min(LONGEST);
             table.slots.reset(size)?;
@@ -261,27 +272,13 @@ impl Finder for Hash {
         let hints = self.hints(window, at);
         let index = (at - hints.first) % BATCH;
         let longest = hints.distances[index];
-        let nearest = self.nearest.as_ref().map_or(0, |nearest| nearest[index]);
-        let measure = |distance: u32| Match {
-            len: common_prefix(window, at - distance as usize, at, limit) as u32,
-            distance,
-        };
-        let least = self.search.min_len as u32;
-        crate::platform::cpu::prefetch(
-            window,
-            (at + 16).wrapping_sub(self.hints.distances[(index + 16) % BATCH] as usize),
-        );
+        let later = hints.distances[(index + 16) % BATCH];
+        prefetch(window, (at + 16).wrapping_sub(later as usize));
         if longest == 0 {
             return 0;
         }
-        found[0] = measure(longest);
-        if nearest.wrapping_sub(1) < longest - 1 {
-            found[1] = measure(nearest);
-            let outdone = found[1].len >= found[0].len;
-            found[0] = select_unpredictable(outdone, found[1], found[0]);
-            return usize::from(found[0].len >= least)
-                + usize::from(!outdone & (found[1].len >= least));
-        }
-        usize::from(found[0].len >= least)
+        let len = common_prefix(window, at - longest as usize, at, limit);
+        found[0] = Match { len: len as u32, distance: longest };
+        usize::from(len >= self.search.min_len)
     }
 }

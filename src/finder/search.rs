@@ -40,6 +40,9 @@ pub struct Search {
     pub max_distance: usize,
     /// How much of the preload the suffix finder sorts. In the rest it finds only long matches.
     pub sorted_preload: usize,
+    /// How many ranks of the suffix array are searched to each side, for the optimal parser. With none,
+    /// the suffix finder builds its tree.
+    pub radius: usize,
     /// How many candidates to examine; for the hash finder, how many tables to keep.
     pub depth: u32,
     /// The binary logarithm of the hash table's size in entries.
@@ -61,10 +64,22 @@ impl Search {
             max_distance,
             depth,
             sorted_preload: usize::MAX,
+            radius: 0,
             table_bits: 15,
             catch_up,
             sampling: Sampling::All,
         }
+    }
+
+    /// The shortest match that is worth reporting in `window`. In a text of four letters or so,
+    /// short matches occur everywhere and cost more than literals, the more so the farther they reach.
+    pub(super) fn shortest_in(&self, window: &[u8]) -> usize {
+        const FEW_LETTERS_MIN: usize = 12;
+        if self.depth == u32::MAX || !has_few_letters(window) {
+            return self.min_len;
+        }
+        let rare_from = FEW_LETTERS_MIN.min(self.max_distance.max(1).ilog2() as usize / 2 + 1);
+        self.min_len.max(rare_from.min(self.nice_len))
     }
 
     /// The slot of the shortest match's worth of bytes at `at`.

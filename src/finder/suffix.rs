@@ -7,11 +7,11 @@
 //! Paths do not depend on what the nodes hold. So those of the coming positions are fetched into
 //! the cache beforehand, breadth first, which lets their misses overlap.
 
-use super::distant::{self, Repeat};
+use super::distant::Distant;
 use super::intervals::Tree;
-use super::search::{Finder, Found, MIN_MATCH, Match, Search, has_few_letters};
+use super::search::{Finder, Found, MIN_MATCH, Match, Search};
 use crate::error::Result;
-use crate::platform::cpu::{Cpu, prefetch};
+use crate::platform::cpu::prefetch;
 use crate::util::common_prefix;
 
 /// How many paths are fetched together.
@@ -19,14 +19,6 @@ const GROUP: usize = 64;
 /// How many nodes of each path are fetched, and one fewer for each length that the tree leaves out.
 /// Those nearer the root are usually in the cache.
 const FETCHED: usize = 6;
-
-/// In a text of four letters or so, shorter matches occur everywhere and cost more than literals.
-/// Within a short reach, the bound is lower.
-const FEW_LETTERS_MIN: usize = 12;
-
-const NONE: Repeat = Repeat { start: 0, end: 0, distance: 0 };
-/// A distant match costs so many bits that a shorter rest of it is of no use.
-const MIN_DISTANT: usize = 8;
 
 /// The finder.
 pub struct Suffix {
@@ -37,8 +29,7 @@ pub struct Suffix {
     fetched_to: usize,
     /// Where the sorted part of the window starts. The positions above count from there.
     base: usize,
-    /// The repeats of what lies before that: the latest that has started, and those to come, last first.
-    distant: (Repeat, Vec<Repeat>),
+    distant: Distant,
 }
 
 impl Suffix {
@@ -51,7 +42,7 @@ impl Suffix {
             next: 0,
             fetched_to: 0,
             base: 0,
-            distant: (NONE, Vec::new()),
+            distant: Distant::default(),
         }
     }
 
@@ -84,39 +75,26 @@ impl Suffix {
 
 impl Finder for Suffix {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
-        (self.base, self.distant.0) = (start.saturating_sub(self.search.sorted_preload), NONE);
-        self.distant.1.clear();
-        if self.base > 0 {
-            // The tree's memory is free until the sort.
-            let table =
-                bytemuck::cast_slice_mut(self.tree.nodes.reuse(window.len() - self.base + 4)?);
-            Cpu::detect().run(
-                #[inline(always)]
-                || distant::find(window, self.base, start, table, &mut self.distant.1),
-            );
-            self.distant.1.retain(|repeat| repeat.distance as usize <= self.search.max_distance);
-            self.distant.1.reverse();
-        }
+        self.base = start.saturating_sub(self.search.sorted_preload);
+        // The tree's memory is free until the sort.
+        let scratch = self.tree.nodes.reuse(window.len() - self.base + 4)?;
+        self.distant.load(
+            window,
+            (self.base, start),
+            &self.search,
+            bytemuck::cast_slice_mut(scratch),
+        );
         let (window, start) = (&window[self.base..], start - self.base);
         (self.start, self.next, self.fetched_to) = (start, start, start);
-        let Search { min_len, nice_len, depth, max_distance, .. } = self.search;
-        let prunes = depth < u32::MAX && has_few_letters(window);
-        let rare_from =
-            FEW_LETTERS_MIN.min(max_distance.max(1).ilog2() as usize / 2 + 1).min(nice_len);
-        self.tree.build(window, start, (min_len.max(if prunes { rare_from } else { 0 }), nice_len))
+        self.tree.build(window, start, (self.search.shortest_in(window), self.search.nice_len))
     }
 
     #[inline(always)]
     fn search(&mut self, window: &[u8], at: usize, limit: usize, found: &mut Found) -> usize {
         let count = self.search_tree(&window[self.base..], at - self.base, limit, found);
-        while let Some(repeat) = self.distant.1.pop_if(|repeat| repeat.start as usize <= at) {
-            self.distant.0 = repeat;
-        }
-        let Repeat { end, distance, .. } = self.distant.0;
-        let len = (end as usize).saturating_sub(at).min(limit);
-        if len >= MIN_DISTANT.max(self.search.min_len)
-            && (count == 0 || len > found[0].len as usize)
-        {
+        let (_, Match { len, distance }) = self.distant.next_within(at..at + 1).unwrap_or_default();
+        let len = limit.min(len as usize);
+        if len >= self.search.min_len && (count == 0 || len > found[0].len as usize) {
             found.copy_within(..8, 1);
             found[0] = Match { len: len as u32, distance };
             return count.min(8) + 1;

@@ -84,6 +84,11 @@ pub fn channel(capacity: usize, spares: &Spares) -> (Feed, Pieces) {
 }
 
 impl Feed {
+    /// The bytes that may wait in the channel.
+    pub fn capacity(&self) -> usize {
+        self.sender.capacity().unwrap_or(0) * PIECE
+    }
+
     /// Has `fill` write into the free part of a piece, and returns how many bytes that was.
     pub fn fill(&mut self, fill: impl FnOnce(&mut [u8]) -> io::Result<usize>) -> io::Result<usize> {
         if self.current.bytes.is_empty() {

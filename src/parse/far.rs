@@ -7,27 +7,34 @@ use super::{Sequence, extend_back};
 use crate::error::Result;
 use crate::finder::hash_word;
 use crate::platform::buffer::Buffer;
-use crate::platform::cpu::prefetch;
-use crate::util::{common_prefix, load64};
+use crate::platform::cpu::{Cpu, prefetch};
+use crate::util::{array, common_prefix, equal_arrays, load64};
 
 /// The bytes hashed at an anchor.
 const KEY: usize = 32;
 /// The positions whose anchors are hashed ahead, so that their cache misses overlap.
 const STRIDE: usize = 1024;
 
-/// The anchors among this many positions from `start`, with their hashes.
-fn anchors(text: &[u8], start: usize, count: usize) -> impl Iterator<Item = (usize, u64)> {
-    let (mut offsets, mut len) = ([0u16; STRIDE], 0);
-    for (offset, word) in (0..).zip(text[start..start + count + 7].windows(8)) {
-        offsets[len % STRIDE] = offset;
-        len += usize::from(hash_word(load64(word, 0), 8) >> 59 == 0);
+/// Lists the anchors among this many positions from `start`, with their hashes.
+#[inline(always)]
+fn anchors(text: &[u8], start: usize, count: usize, out: &mut Vec<(usize, u64)>) {
+    let (bytes, mut flags) = (&text[start..start + count + 7], [0; STRIDE]);
+    for (offset, flag) in flags[..count].iter_mut().enumerate() {
+        // Two 32-bit words, where one of 64 bits would not suit vectors.
+        let word = |at: usize| u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap_or_default());
+        let mixed = word(offset).wrapping_mul(0x9e37_79b1) ^ word(offset + 4);
+        *flag = (mixed.wrapping_mul(0x85eb_ca6b) >> 27 == 0).into();
     }
-    (0..len).map(move |index| {
-        let at = start + usize::from(offsets[index]);
-        let fold =
-            |hash: u64, word| hash_word(hash.rotate_left(29) ^ load64(text, at + 8 * word), 8);
-        (at, (0..KEY / 8).fold(1, fold))
-    })
+    for first in (0..count).step_by(32) {
+        let mut mask = equal_arrays(array(&flags, first), &[1; 32]);
+        while mask != 0 {
+            let at = start + first + mask.trailing_zeros() as usize;
+            let fold =
+                |hash: u64, word| hash_word(hash.rotate_left(29) ^ load64(text, at + 8 * word), 8);
+            out.push((at, (0..KEY / 8).fold(1, fold)));
+            mask &= mask - 1;
+        }
+    }
 }
 
 /// The repeats of at least `min_len` bytes in `text`, taken greedily.
@@ -38,7 +45,11 @@ pub fn repeats(text: &[u8], min_len: usize) -> Result<Vec<Sequence>> {
     let (mut found, mut batch, mut next, mut covered) = (Vec::new(), Vec::new(), 0, 0);
     while next + KEY <= text.len() {
         let end = (text.len() + 1 - KEY).min(next + STRIDE);
-        batch.extend(anchors(text, next, end - next).inspect(|it| prefetch(&table, slot(it.1))));
+        Cpu::detect().run(
+            #[inline(always)]
+            || anchors(text, next, end - next, &mut batch),
+        );
+        batch.iter().for_each(|&(_, hash)| prefetch(&table, slot(hash)));
         for (at, hash) in batch.drain(..) {
             if at < next {
                 continue;

@@ -8,14 +8,21 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::matches::{Source, Table};
+use super::lengths::{COVERED, MAX_STRETCH, ShortArrivals, ShortRow};
+use super::matches::Table;
 use super::{RepOffsets, Rules, Sequence};
-use crate::finder::{MAX_SORTED, Match};
-use crate::platform::cpu::prefetch;
+use crate::finder::{MAX_SORTED, MIN_MATCH, Match, Source, Triple};
+use crate::platform::cpu::{Cpu, prefetch};
 use crate::util::{array, common_prefix};
 
-/// The longest stretch. With literals of at most 32 bits its price fits an arrival.
-pub const MAX_STRETCH: usize = 8 << 10;
+/// The positions that a stretch's matches can reach.
+const SLOTS: usize = MAX_STRETCH + MAX_SORTED + 2;
+/// The latest positions whose contexts are kept. No step is longer.
+const CONTEXTS: usize = 512;
+/// The triples whose offsets are priced in one go.
+const PRICED: usize = 64;
+/// The most arrivals at one position.
+const MAX_ARRIVALS: usize = 4;
 
 // An arrival, from the low bits up: distance, the arrival it came from, length, price.
 const FROM_SHIFT: u32 = 28;
@@ -27,13 +34,18 @@ const UNREACHED: u64 = u64::MAX >> 1;
 const START: u64 = 1 << (PRICE_SHIFT + 16);
 
 /// The price of each match length, in the form that arrivals have.
-pub struct Row([u64; MAX_SORTED + 1]);
+pub struct Row {
+    all: [u64; MAX_SORTED + 1],
+    short: ShortRow,
+}
 
 impl Row {
     /// A row of the prices that `price` gives for lengths from two on.
     pub fn new(mut price: impl FnMut(usize) -> i32) -> Self {
-        let entry = |len| shifted(price(len)).wrapping_add((len as u64) << LEN_SHIFT);
-        Self(std::array::from_fn::<_, { MAX_SORTED + 1 }, _>(|len| len.max(2)).map(entry))
+        let all: [_; MAX_SORTED + 1] = std::array::from_fn(|len| {
+            shifted(price(len.max(2))).wrapping_add((len as u64) << LEN_SHIFT)
+        });
+        Self { short: ShortRow::new(|len| (all[len] as i64 >> PRICE_SHIFT) as i32), all }
     }
 }
 
@@ -61,10 +73,11 @@ pub trait Prices {
     fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32;
     /// The price of a match whose distance is of this kind, and the further price of each length.
     fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row);
-    /// The price of a fresh distance, for lengths below [`Self::long_from`] and for the others.
-    fn distance(&self, distance: u32) -> [i32; 2];
-    /// See [`Self::distance`].
-    fn long_from(&self) -> usize;
+    /// All that the price of a match's fresh offset depends on. It is worked out for many matches
+    /// at once, so it should suit vectors. The distance is at least one.
+    fn offset_class(&self, found: Match) -> u32;
+    /// The price of an offset of this class.
+    fn offset(&self, class: u32) -> i32;
     /// The context after a literal, which has length one, or a match.
     fn after(context: Context, step: Match) -> Context;
 
@@ -118,6 +131,8 @@ impl Context {
 pub struct Effort {
     /// Arrivals kept for each position: 1, 2 or 4.
     pub arrivals: usize,
+    /// The same after a block of close calls; see [`Optimal::widen_after`].
+    pub close_arrivals: usize,
     /// Passes over each block. Those after the first use the prices of the pass before.
     pub passes: usize,
     /// A match is not tried any shorter once it loses by this price, and a position is passed
@@ -153,6 +168,7 @@ pub struct Optimal {
     table: Table,
     /// All unreached between stretches.
     arrivals: Vec<u64>,
+    short: Box<ShortArrivals>,
     contexts: Vec<Context>,
     path: Vec<Match>,
 }
@@ -160,15 +176,17 @@ pub struct Optimal {
 impl Optimal {
     /// A parser that takes matches of `nice_len` bytes at once.
     pub fn new(rules: Rules, effort: Effort, nice_len: usize) -> Self {
-        let slots = effort.arrivals.max(2) * (MAX_STRETCH + MAX_SORTED + 2);
-        let (arrivals, contexts) = (vec![UNREACHED; slots], vec![Context::default(); slots]);
+        let arrivals = vec![UNREACHED; MAX_ARRIVALS * SLOTS];
+        let contexts = vec![Context::default(); MAX_ARRIVALS * CONTEXTS];
         let (width, table) = (effort.arrivals, Table::default());
-        Self { rules, effort, width, nice_len, table, arrivals, contexts, path: vec![] }
+        let short = Box::new(ShortArrivals::new(rules.min_len.max(MIN_MATCH)));
+        Self { rules, effort, width, nice_len, table, arrivals, short, contexts, path: vec![] }
     }
 
-    /// How hard the parser tries.
-    pub fn effort(&self) -> Effort {
-        self.effort
+    /// The passes that the next block is worth.
+    pub fn passes(&self) -> usize {
+        self.effort.passes
+            + usize::from(self.effort.passes > 1 && self.width > self.effort.arrivals)
     }
 
     /// Starts on a block. With `again`, it may be parsed more than once.
@@ -176,21 +194,23 @@ impl Optimal {
         self.table.reset(block, self.rules, self.nice_len, again);
     }
 
-    /// Keeps a second arrival, even if the effort asks for one, while the `latest` sequences are
-    /// close calls: a third use repeat offsets or have three bytes at most, or nearly all are short.
+    /// Keeps more arrivals, if the effort allows, while the `latest` sequences are close calls: a third
+    /// use repeat offsets or have three bytes at most, or nearly all are short.
     /// In tables, arrays and machine code it saves 1 to 2%, and elsewhere next to nothing.
     pub fn widen_after(&mut self, latest: &[Sequence]) {
+        if self.effort.close_arrivals == self.effort.arrivals {
+            return;
+        }
         let (mut recent, mut cheap, mut short) = (RepOffsets::default(), 0, 0);
         for &Sequence { len, distance, .. } in latest {
             cheap += usize::from((recent.take(distance) != RepOffsets::NEW_OFFSET) | (len <= 3));
             short += usize::from(len < 8);
         }
         let is_close = 3 * cheap > latest.len() || 8 * short > 7 * latest.len();
-        self.width = self.effort.arrivals.max(1 + usize::from(is_close));
+        self.width = if is_close { self.effort.close_arrivals } else { self.effort.arrivals };
     }
 
     /// Parses on from `cursor`, for about `span` bytes and not past `end`.
-    #[inline(always)]
     pub fn advance<P: Prices>(
         &mut self,
         source: &mut dyn Source,
@@ -202,11 +222,23 @@ impl Optimal {
     ) {
         let (window, goal) = (&window[..end], end.min(cursor.at + span));
         while cursor.at < goal {
-            let stop = end.min(goal + span / 2).min(cursor.at + MAX_STRETCH);
+            let stop = goal..end.min(goal + span / 2).min(cursor.at + MAX_STRETCH);
+            let cpu = Cpu::detect();
             match self.width {
-                1 => self.explore::<P, 1>(source, window, prices, cursor, goal..stop),
-                2 => self.explore::<P, 2>(source, window, prices, cursor, goal..stop),
-                _ => self.explore::<P, 4>(source, window, prices, cursor, goal..stop),
+                1 => cpu.run_known(
+                    #[inline(always)]
+                    |cpu| self.explore::<P, 1>(cpu, source, window, prices, cursor, stop),
+                ),
+                2 => cpu.run_known(
+                    #[inline(always)]
+                    |cpu| self.explore::<P, 2>(cpu, source, window, prices, cursor, stop),
+                ),
+                _ => cpu.run_known(
+                    #[inline(always)]
+                    |cpu| {
+                        self.explore::<P, MAX_ARRIVALS>(cpu, source, window, prices, cursor, stop)
+                    },
+                ),
             }
             self.follow::<P>(window, cursor, out);
         }
@@ -217,6 +249,7 @@ impl Optimal {
     #[inline(always)]
     fn explore<P: Prices, const K: usize>(
         &mut self,
+        cpu: Cpu,
         source: &mut dyn Source,
         window: &[u8],
         prices: &P,
@@ -225,84 +258,119 @@ impl Optimal {
     ) {
         let Self { rules, nice_len, .. } = *self;
         let (first, margin) = (cursor.at, shifted(self.effort.margin));
-        let arrivals = self.arrivals.as_chunks_mut::<K>().0;
-        let contexts = self.contexts.as_chunks_mut::<K>().0;
+        let arrivals: &mut [[u64; K]; SLOTS] = rows_of(&mut self.arrivals);
+        let contexts: &mut [[Context; K]; CONTEXTS] = rows_of(&mut self.contexts);
+        let short = &mut *self.short;
+        // The stretch starts with a step of no length, which `P::after` must not see.
         arrivals[0][0] = START;
         contexts[0][0] = cursor.context;
         self.path.clear();
         let (mut index, mut furthest) = (0, 0);
-        'positions: while first + index < stop.end
-            && (first + index < stop.start || index < furthest)
+        let shortest = rules.min_len.max(MIN_MATCH);
+        let mut tolls = [[0; 3]; PRICED];
+        'stretch: while first + index < stop.end && (first + index < stop.start || index < furthest)
         {
-            let (at, here) = (first + index, arrivals[index]);
-            let limit = rules.max_len.min(window.len() - at);
-            let found = self.table.at(source, window, at);
-            let ahead: &mut [[u64; K]; MAX_SORTED + 1] =
-                (&mut arrivals[index..=index + MAX_SORTED]).try_into().expect("the lengths agree");
-            for (from, &arrival) in here.iter().enumerate() {
-                if K > 1 && from > 0 && arrival > here[0] + shifted(WORTH_KEEPING) {
-                    break;
-                }
-                let (step, before) = unpack(arrival);
-                let mut context = if P::RECENT {
-                    contexts[index - step.len as usize][before % K]
-                } else {
-                    cursor.context
-                };
-                if index > 0 && P::RECENT {
-                    context = P::after(context, step);
-                }
-                contexts[index][from] = context;
-                let base = arrival >> PRICE_SHIFT << PRICE_SHIFT | (from as u64) << FROM_SHIFT;
-                let outdone = ahead[1][0].wrapping_add(margin) < base;
-                let literal = shifted(prices.literal(window, at, &context)) | 1 << LEN_SHIFT;
-                keep(&mut ahead[1], base.wrapping_add(literal) | u64::from(context.recent.0[0]));
-                if let Some(price) = prices.short_repeat(window, at, &context) {
-                    keep(&mut ahead[1], base.wrapping_add(shifted(price)) | 1 << LEN_SHIFT);
-                }
-                prefetch(window, at.wrapping_sub(step.distance as usize));
-                if outdone || limit < 2 {
-                    continue;
-                }
-                let mut kinds =
-                    if P::RECENT { P::promising(window, at, &context, step) } else { 0 };
-                while kinds != 0 {
-                    let kind = kinds.trailing_zeros() as usize;
-                    let distance = P::repeat(&contexts[index][from], kind);
-                    let earlier = at - distance as usize;
-                    kinds &= kinds - 1;
-                    let len = common_prefix(window, earlier, at, limit);
-                    if len >= nice_len {
-                        let longest = found.first().filter(|found| found.len as usize > len + 1);
-                        self.path.push(*longest.unwrap_or(&Match::new(len, at, earlier)));
-                        arrivals[index][0] = arrival;
-                        break 'positions;
+            let (lists, stride) = self.table.from(source, window, first + index);
+            // Within `stop`, the stretch may end after any batch.
+            let bound = if first + index < stop.start { stop.start } else { first + furthest };
+            let count = (bound.min(stop.end) - first - index).min(PRICED / stride);
+            let lists = &lists[..lists.len().min(count * stride)];
+            price_offsets(prices, lists, &mut tolls);
+            for (list, tolls) in lists.chunks_exact(stride).zip(tolls.chunks_exact(stride)) {
+                let (at, here) = (first + index, arrivals[index % MAX_STRETCH]);
+                let limit = rules.max_len.min(window.len() - at);
+                let ahead: &mut Ahead<K> = arrivals[index % MAX_STRETCH..]
+                    .first_chunk_mut()
+                    .expect("there are slots past the stretch");
+                let (price, step) = short.best(index + 1);
+                let fields = u64::from(step.len) << LEN_SHIFT | u64::from(step.distance);
+                keep(&mut ahead[1], u64::from(price) << PRICE_SHIFT | fields);
+                let mut best_is_outdone = false;
+                for (from, &arrival) in here.iter().enumerate() {
+                    if K > 1 && from > 0 && arrival > here[0] + shifted(WORTH_KEEPING) {
+                        break;
                     }
-                    let (price, row) = prices.lengths(at, &context, kind);
-                    let base = base.wrapping_add(shifted(price)) | u64::from(distance);
-                    relax(ahead, row, rules.min_len..len + 1, margin, |_| base);
-                    furthest = furthest.max(index + len);
+                    let (step, before) = unpack(arrival);
+                    let mut context = cursor.context;
+                    if P::RECENT && index > 0 {
+                        let source = index.wrapping_sub(step.len as usize) % CONTEXTS;
+                        context = P::after(contexts[source][before % K], step);
+                    }
+                    contexts[index % CONTEXTS][from] = context;
+                    let base = arrival >> PRICE_SHIFT << PRICE_SHIFT | (from as u64) << FROM_SHIFT;
+                    let outdone = ahead[1][0].wrapping_add(margin) < base;
+                    best_is_outdone |= outdone & (from == 0);
+                    let literal = shifted(prices.literal(window, at, &context)) | 1 << LEN_SHIFT;
+                    keep(
+                        &mut ahead[1],
+                        base.wrapping_add(literal) | u64::from(context.recent.0[0]),
+                    );
+                    if let Some(price) = prices.short_repeat(window, at, &context) {
+                        keep(&mut ahead[1], base.wrapping_add(shifted(price)) | 1 << LEN_SHIFT);
+                    }
+                    let mut kinds = match P::RECENT && limit >= 2 {
+                        true => P::promising(window, at, &context, step) * u32::from(!outdone),
+                        false => 0,
+                    };
+                    while kinds != 0 {
+                        let kind = kinds.trailing_zeros() as usize;
+                        let distance = P::repeat(&contexts[index % CONTEXTS][from], kind);
+                        let earlier = at - distance as usize;
+                        kinds &= kinds - 1;
+                        let len = common_prefix(window, earlier, at, limit);
+                        if len >= nice_len {
+                            let longer = Some(list[0][0]).filter(|it| it.len as usize > len + 1);
+                            self.path.push(longer.unwrap_or(Match::new(len, at, earlier)));
+                            arrivals[index][0] = arrival;
+                            break 'stretch;
+                        }
+                        let (price, row) = prices.lengths(at, &context, kind);
+                        let base = base.wrapping_add(shifted(price)) | u64::from(distance);
+                        relax(ahead, row, rules.min_len..len + 1, margin, base);
+                        furthest = furthest.max(index + len);
+                    }
                 }
-                let (Some(&longest), 0) = (found.first(), from) else { continue };
-                if longest.len as usize >= nice_len {
-                    self.path.push(longest);
-                    break 'positions;
+
+                // Fresh offsets are tried after the best arrival alone.
+                let [a, b, c] = list[0];
+                let mut longest = a.len.max(b.len).max(c.len) as usize;
+                if stride > 1 {
+                    longest =
+                        list[1].iter().fold(longest, |len, found| len.max(found.len as usize));
                 }
-                furthest = furthest.max(index + longest.len as usize);
-                let (price, row) = prices.lengths(at, &context, P::NEW_OFFSET);
-                let (base, long_from) = (base.wrapping_add(shifted(price)), prices.long_from());
-                for (rank, found_here) in found.iter().enumerate() {
-                    let nearer =
-                        found.get(rank + 1).map_or(rules.min_len.max(3), |m| m.len as usize + 1);
-                    let base = base | u64::from(found_here.distance);
-                    let [short, long] = prices
-                        .distance(found_here.distance)
-                        .map(|price| base.wrapping_add(shifted(price)));
-                    let base = |len| select_unpredictable(len < long_from, short, long);
-                    relax(ahead, row, nearer..found_here.len as usize + 1, margin, base);
+                furthest = furthest.max(index + longest.min(MAX_SORTED));
+                prefetch(window, (at + a.len as usize).wrapping_sub(a.distance as usize));
+                let (price, row) =
+                    prices.lengths(at, &contexts[index % CONTEXTS][0], P::NEW_OFFSET);
+                let base = (here[0] >> PRICE_SHIFT << PRICE_SHIFT).wrapping_add(shifted(price));
+                let rest = ((base >> PRICE_SHIFT) as u32, &row.short);
+                short.offer(cpu, (index, 0), (&list[0], &tolls[0]), rest);
+                if stride > 1 {
+                    short.offer(cpu, (index, 1), (&list[1], &tolls[1]), rest);
                 }
+                if K > 1 && !best_is_outdone {
+                    // A whole match may be a second arrival, where keys hold only the best.
+                    for (found, &toll) in list.as_flattened().iter().zip(tolls.as_flattened()) {
+                        let len = (found.len as usize).min(MAX_SORTED);
+                        let arrival = base.wrapping_add(shifted(toll)).wrapping_add(row.all[len]);
+                        let arrival = arrival | u64::from(found.distance);
+                        let is_short = (shortest..=COVERED).contains(&len);
+                        keep(&mut ahead[len], select_unpredictable(is_short, arrival, UNREACHED));
+                    }
+                }
+                if select_unpredictable(best_is_outdone, 0, longest) > COVERED.min(nice_len - 1) {
+                    if longest >= nice_len {
+                        self.path.push(a);
+                        break 'stretch;
+                    }
+                    for (found, &toll) in list.as_flattened().iter().zip(tolls.as_flattened()) {
+                        let base = base.wrapping_add(shifted(toll)) | u64::from(found.distance);
+                        let lengths = shortest.max(COVERED + 1)..found.len as usize + 1;
+                        relax(ahead, row, lengths, margin, base);
+                    }
+                }
+                index += 1;
             }
-            index += 1;
         }
         let (mut back, mut from) = (index, 0);
         while back > 0 {
@@ -310,6 +378,7 @@ impl Optimal {
             self.path.push(step);
             (back, from) = (back - step.len as usize, before % K);
         }
+        short.clear(index);
         arrivals[..=furthest.max(index + 1)].fill([UNREACHED; K]);
     }
 
@@ -327,6 +396,10 @@ impl Optimal {
                 }
                 self.table.jump(cursor.at + step.len as usize, step.distance);
             }
+            debug_assert!(
+                step.len == 1 || is_true(window, cursor.at, step),
+                "the path has a false match"
+            );
             cursor.context = P::after(cursor.context, step);
             cursor.at += step.len as usize;
             if step.len == 1 && step.distance != 0 {
@@ -344,6 +417,12 @@ impl Optimal {
 /// A further arrival is followed up only within this price of the best: a repeat offset
 /// cannot save more.
 const WORTH_KEEPING: i32 = 20 * crate::entropy::cost::BIT as i32;
+
+/// Whether the bytes at `at` repeat as `step` says.
+fn is_true(window: &[u8], at: usize, step: Match) -> bool {
+    let len = step.len as usize;
+    window[at - step.distance as usize..][..len] == window[at..][..len]
+}
 
 /// One if the two bytes at `at` repeat at `distance`, and else zero.
 #[inline(always)]
@@ -365,17 +444,37 @@ fn unpack(arrival: u64) -> (Match, usize) {
     )
 }
 
+/// The arrivals at a position and at those that a match from it can reach.
+type Ahead<const K: usize> = [[u64; K]; MAX_SORTED + 1];
+
+/// The front of `items` as `N` rows of `K`.
+#[inline(always)]
+fn rows_of<T, const K: usize, const N: usize>(items: &mut [T]) -> &mut [[T; K]; N] {
+    items.as_chunks_mut().0.first_chunk_mut().expect("there is room for the most arrivals")
+}
+
+/// Sets the price of each offset in at most [`PRICED`] triples. Apart from the search for the path,
+/// these do not wait for each other.
+#[inline(always)]
+fn price_offsets(prices: &impl Prices, triples: &[Triple], tolls: &mut [[i32; 3]; PRICED]) {
+    let (matches, tolls) = (triples.as_flattened(), tolls.as_flattened_mut());
+    for (toll, found) in tolls.iter_mut().zip(matches) {
+        *toll = prices.offset_class(Match { distance: found.distance.max(1), ..*found }) as i32;
+    }
+    tolls[..matches.len()].iter_mut().for_each(|toll| *toll = prices.offset(*toll as u32));
+}
+
 /// Offers a match at each of these lengths, longest first, until it loses by `margin`.
 #[inline(always)]
 fn relax<const K: usize>(
-    ahead: &mut [[u64; K]; MAX_SORTED + 1],
+    ahead: &mut Ahead<K>,
     row: &Row,
     lengths: Range<usize>,
     margin: u64,
-    base: impl Fn(usize) -> u64,
+    base: u64,
 ) {
     for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
-        let arrival = base(len).wrapping_add(row.0[len]);
+        let arrival = base.wrapping_add(row.all[len]);
         let rival = keep(&mut ahead[len], arrival);
         if arrival > rival.wrapping_add(margin) {
             break;

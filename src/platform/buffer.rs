@@ -91,6 +91,11 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
+    /// The same for all huge pages in the first `bytes`.
+    pub fn provide_pages(&self, bytes: usize) {
+        (0..bytes).step_by(HUGE_PAGE).for_each(|offset| self.provide_page(offset));
+    }
+
     /// Drops the elements from `len` on, keeping their memory.
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);

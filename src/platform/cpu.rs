@@ -47,21 +47,30 @@ impl Cpu {
     /// closure and the functions it calls are marked `#[inline(always)]`.
     #[inline(always)]
     pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        self.run_known(
+            #[inline(always)]
+            |_| body(),
+        )
+    }
+
+    /// The same for a `body` that asks which set it has. The compiler knows the answer.
+    #[inline(always)]
+    pub fn run_known<R>(self, body: impl FnOnce(Self) -> R) -> R {
         #[cfg(target_arch = "x86_64")]
         if self.wide {
             #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
             #[inline(never)]
-            fn wide<R>(body: impl FnOnce() -> R) -> R {
-                body()
+            fn wide<R>(body: impl FnOnce(Cpu) -> R) -> R {
+                body(Cpu { wide: true })
             }
             // SAFETY: `wide` is only set after `has_wide` found every one of these features.
             return unsafe { wide(body) };
         }
         #[inline(never)]
-        fn portable<R>(body: impl FnOnce() -> R) -> R {
-            body()
+        fn portable<R>(cpu: Cpu, body: impl FnOnce(Cpu) -> R) -> R {
+            body(Cpu { wide: cpu.wide && !cfg!(target_arch = "x86_64") })
         }
-        portable(body)
+        portable(self, body)
     }
 
     /// A function that keeps the low `BITS` of a word in one instruction, where a mask takes two.

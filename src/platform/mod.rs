@@ -22,6 +22,7 @@ pub mod temp;
 mod unix;
 #[cfg(windows)]
 mod windows;
+pub mod words;
 
 #[cfg(all(feature = "cli", unix))]
 pub use unix::process;

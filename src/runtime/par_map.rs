@@ -13,3 +13,14 @@ pub fn par_map<T: Send, R: Send>(
         None => items.into_iter().map(work).collect(),
     }
 }
+
+/// The results of both. On a worker, another of its pool may do the second.
+pub fn par_join<A: Send, B: Send>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    match rayon::current_thread_index() {
+        Some(_) => rayon::join(first, second),
+        None => (first(), second()),
+    }
+}

@@ -1,7 +1,8 @@
 //! The match finders, against brute force.
 
 use sarz::internals::finder::{
-    Chain, ChainLcp, Finder, Hash, Match, Search, SlidingSuffix, Suffix, TwoLevel,
+    Chain, ChainLcp, Finder, Hash, Hinted, Limits, Match, Neighbours, Search, SlidingSuffix,
+    Source, Suffix, Triple, TwoLevel,
 };
 
 use crate::data::{self, Rng};
@@ -142,6 +143,71 @@ fn the_hash_finder_reports_only_real_matches() {
         };
         case.run(&mut Hash::new(Search { depth: 1, ..case.search }), &mut check);
         case.run(&mut Hash::new(case.search), &mut check);
+    }
+    assert!(total > 10_000);
+}
+
+/// Shows `check` each position's list from `source`, which is read as the parser would.
+fn run_source(case: &Case, source: &mut dyn Source, mut check: impl FnMut(usize, usize, &[Match])) {
+    source.start(&data::text(500, 1), 200).unwrap();
+    source.start(&case.window, case.start).unwrap();
+    let limits =
+        Limits { end: case.window.len(), max_len: case.max_len, nice_len: case.search.nice_len };
+    let (mut at, stride) = (case.start, source.triples());
+    let mut lists = vec![Triple::default(); Limits::BATCH * stride];
+    while at < limits.end {
+        let count = source.list(&case.window, at, limits, &mut lists);
+        for (at, list) in (at..at + count).zip(lists.chunks(stride)) {
+            let list = list.as_flattened();
+            for &Match { len, distance } in list.iter().filter(|found| found.len > 0) {
+                assert!((1..=case.search.max_distance).contains(&(distance as usize)));
+                let shared = shared(&case.window, at - distance as usize, at, limits.at(at));
+                assert!(len as usize <= shared, "at {at}");
+            }
+            assert!(list[1..].iter().all(|found| (found.len as usize) < limits.nice_len));
+            check(at, limits.at(at), list);
+        }
+        at += count + case.stride - 1;
+    }
+}
+
+#[test]
+fn neighbours_give_the_longest_nearest_match_where_few_suffixes_share_a_prefix() {
+    let mut compared = 0;
+    for mut case in cases() {
+        (case.search.radius, case.max_len) = (64, 258);
+        let sources: [&mut dyn Source; 2] =
+            [&mut Neighbours::<1>::new(case.search), &mut Neighbours::<2>::new(case.search)];
+        for source in sources {
+            run_source(&case, source, |at, limit, list| {
+                let best = case.brute_force(at, limit).first().copied().unwrap_or_default();
+                let prefix = &case.window[at..at + best.len as usize];
+                let sharing = case.window.windows(prefix.len().max(1)).filter(|it| *it == prefix);
+                if (1..255).contains(&best.len) && sharing.count() <= 64 {
+                    assert_eq!(list[0], best, "at {at}");
+                    compared += 1;
+                }
+            });
+        }
+    }
+    assert!(compared > 10_000);
+}
+
+#[test]
+fn every_source_lists_only_real_matches_under_any_limits() {
+    let mut total = 0;
+    for (index, mut case) in cases().enumerate() {
+        case.search.nice_len = [8, 32, 100, 258][index % 4].max(case.search.min_len);
+        case.search.sorted_preload = case.start / (1 + index % 3);
+        (case.search.radius, case.search.depth) = (1 + index % 40, 1 + index as u32 % 4);
+        let sources: [&mut dyn Source; 3] = [
+            &mut Neighbours::<1>::new(case.search),
+            &mut Neighbours::<2>::new(case.search),
+            &mut Hinted::new(case.search),
+        ];
+        for source in sources {
+            run_source(&case, source, |_, _, list| total += usize::from(list[0].len > 0));
+        }
     }
     assert!(total > 10_000);
 }

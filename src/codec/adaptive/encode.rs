@@ -9,7 +9,7 @@ use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
 use crate::entropy::cost::{BIT, entropy_bits, price};
 use crate::entropy::range::{Coder, RangeEncoder};
-use crate::parse::matches::Source;
+use crate::finder::Source;
 use crate::parse::optimal::{Context, Cursor, Optimal};
 use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;

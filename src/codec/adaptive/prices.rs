@@ -113,12 +113,13 @@ impl Prices for ModelPrices<'_> {
             literal_context(window, self.start, at, self.shape, context);
         let (probability, path) = (&self.model.literals[index], usize::from(window[at]) | 256);
         let guesses = expected.map_or(0, |byte| usize::from(byte) | 256);
-        let each = (0..8).map(|shift| {
+        let mut sum = self.is_match(at, context, false);
+        for shift in 0..8 {
             let node = path >> (shift + 1);
             let set = usize::from(node == guesses >> (shift + 1)) << (guesses >> shift & 1);
-            bit_price(probability[set][node], path >> shift & 1 == 1)
-        });
-        (self.is_match(at, context, false) + each.sum::<i32>()).min(31 * BIT as i32)
+            sum += bit_price(probability[set][node], path >> shift & 1 == 1);
+        }
+        sum.min(31 * BIT as i32)
     }
 
     #[inline(always)]
@@ -129,16 +130,16 @@ impl Prices for ModelPrices<'_> {
     }
 
     #[inline(always)]
-    fn distance(&self, distance: u32) -> [i32; 2] {
-        let distance = Distance::new(distance);
-        let raw = distance.bit_count().saturating_sub(4) * BIT;
-        let rest = raw as i32 + self.low_bits[distance.low_context()][distance.low as usize];
-        self.slots.each_ref().map(|slots| slots[distance.slot as usize % 64] + rest)
+    fn offset_class(&self, found: Match) -> u32 {
+        found.distance << 1 | u32::from(found.len >= LONG_FROM)
     }
 
     #[inline(always)]
-    fn long_from(&self) -> usize {
-        LONG_FROM as usize
+    fn offset(&self, class: u32) -> i32 {
+        let distance = Distance::new(class >> 1);
+        let raw = distance.bit_count().saturating_sub(4) * BIT;
+        let rest = raw as i32 + self.low_bits[distance.low_context()][distance.low as usize];
+        self.slots[class as usize % 2][distance.slot as usize % 64] + rest
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::parse::far;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::Cpu;
-use crate::runtime::par_map::par_map;
+use crate::runtime::par_map::{par_join, par_map};
 use crate::util::{put_counted, put_varint};
 
 /// A repeat costs about seven bytes to take out; shorter ones cost less to leave in.
@@ -40,7 +40,11 @@ pub fn encode(
     go_on: &(dyn Fn(usize) -> Result<()> + Sync),
     out: &mut Vec<u8>,
 ) -> Result<usize> {
-    let repeats = far::repeats(chunk, MIN_REPEAT)?;
+    // An idle worker gets the sort's pages while this one looks for repeats.
+    let mut work = Buffer::zeroed(transform::work_len(chunk.len()))?;
+    let (repeats, ()) =
+        par_join(|| far::repeats(chunk, MIN_REPEAT), || work.provide_pages(4 * chunk.len()));
+    let repeats = repeats?;
     let removed: usize = repeats.iter().map(|repeat| repeat.len as usize).sum();
     let mut text = Buffer::zeroed(chunk.len() - removed)?;
     let (mut from, mut to) = (0, 0);
@@ -55,7 +59,6 @@ pub fn encode(
     }
     text[to..].copy_from_slice(&chunk[from..]);
 
-    let mut work = Buffer::default();
     let (column, starts) = transform::forward(&text, &mut work)?;
     drop(text);
     out.extend(starts.iter().flat_map(|rank| rank.to_le_bytes()));

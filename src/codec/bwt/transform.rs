@@ -19,11 +19,16 @@ pub fn stretch_len(len: usize) -> usize {
     len.div_ceil(MAX_CHAINS).max(MIN_STRETCH).next_multiple_of(128) + 64
 }
 
+/// The words that [`forward`] works in, for a text of `len` bytes.
+pub fn work_len(len: usize) -> usize {
+    len + len.div_ceil(2) + suffix::TABLES
+}
+
 /// Sorts the suffixes of `text`. Returns the byte before each, in that order, kept in
 /// `work`, and the rank of each stretch's first suffix. The whole text counts as following its
 /// last byte.
 pub fn forward<'a>(text: &[u8], work: &'a mut Buffer<u32>) -> Result<(&'a [u8], Vec<u32>)> {
-    let words = work.reuse(text.len() + text.len().div_ceil(2) + suffix::TABLES)?;
+    let words = work.reuse(work_len(text.len()))?;
     let (order, spare) = words.split_at_mut(text.len());
     let column = suffix::sort_with_column(text, order, spare);
     let stretch = stretch_len(text.len()) as u32;

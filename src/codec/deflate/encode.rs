@@ -10,8 +10,8 @@ use crate::codec::report::Report;
 use crate::codec::split::{self, Part, Tally};
 use crate::entropy::bits::BitWriter;
 use crate::entropy::histogram;
+use crate::finder::Source;
 use crate::parse::Sequence;
-use crate::parse::matches::Source;
 use crate::parse::optimal::{Cursor, Optimal};
 use crate::platform::cpu::Cpu;
 
@@ -40,15 +40,12 @@ impl BlockEncoder {
         range: Range<usize>,
         out: &mut Vec<Sequence>,
     ) {
-        let passes = parser.effort().passes;
+        let passes = parser.passes();
         parser.start(range.clone(), passes > 1);
         let mut advance =
             |prices: &BlockPrices, end: usize, cursor: &mut Cursor, out: &mut Vec<_>| {
                 let span = (end.saturating_sub(cursor.at), range.end);
-                Cpu::detect().run(
-                    #[inline(always)]
-                    || parser.advance(source, window, prices, span, cursor, out),
-                );
+                parser.advance(source, window, prices, span, cursor, out);
             };
         // The first pass prices each stretch from those before it, the older the less.
         let mut lately = first_guess(&window[range.start..range.end.min(range.start + 4096)]);

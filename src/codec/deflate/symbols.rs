@@ -102,6 +102,7 @@ impl Tally for Counts {
 /// Prices for the optimal parser.
 pub struct BlockPrices {
     main: [i32; 288],
+    /// With their raw bits.
     distances: [i32; 32],
     row: Row,
 }
@@ -123,7 +124,9 @@ impl BlockPrices {
             let coded = code_len(len.max(3) as u32);
             main[coded.symbol] + (coded.count * BIT) as i32
         });
-        Self { main, distances, row }
+        let with_bits =
+            |symbol: usize| distances[symbol] + raw_bits(288 + symbol) as i32 * BIT as i32;
+        Self { main, distances: std::array::from_fn(with_bits), row }
     }
 }
 
@@ -139,14 +142,16 @@ impl Prices for BlockPrices {
     }
 
     #[inline(always)]
-    fn distance(&self, distance: u32) -> [i32; 2] {
-        let coded = code_distance(distance);
-        [self.distances[coded.symbol % 32] + (coded.count * BIT) as i32; 2]
+    fn offset_class(&self, found: Match) -> u32 {
+        // A float's exponent and its first bit after the point make the symbol.
+        let value = found.distance - 1;
+        let symbol = ((value as i32 as f32).to_bits() >> 22).wrapping_sub(2 * 127);
+        if value < 2 { value } else { symbol }
     }
 
     #[inline(always)]
-    fn long_from(&self) -> usize {
-        0
+    fn offset(&self, symbol: u32) -> i32 {
+        self.distances[symbol as usize % 32]
     }
 
     #[inline(always)]

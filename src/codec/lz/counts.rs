@@ -78,10 +78,10 @@ impl Counts {
         bytemuck::cast_slice_mut(std::slice::from_mut(self))
     }
 
-    /// Forgets an eighth, so that prices follow the data.
+    /// Forgets a quarter, so that prices follow the data.
     #[inline(always)]
     pub fn fade(&mut self) {
-        self.all_mut().iter_mut().for_each(|count| *count -= *count / 8);
+        self.all_mut().iter_mut().for_each(|count| *count -= *count / 4);
     }
 
     /// The counts of the short and the long matches' distance symbols under `style`.

@@ -10,7 +10,7 @@ use crate::codec::report::Report;
 use crate::codec::split::{self, Part};
 use crate::entropy::stream::AnsThreshold;
 use crate::error::Result;
-use crate::parse::matches::Source;
+use crate::finder::Source;
 use crate::parse::optimal::{Cursor, Optimal};
 use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;
@@ -58,13 +58,10 @@ impl BlockEncoder {
         block: Range<usize>,
         out: &mut Vec<Sequence>,
     ) {
-        let passes = parser.effort().passes.max(if self.lately.is_none() { 2 } else { 1 });
+        let passes = parser.passes().max(if self.lately.is_none() { 2 } else { 1 });
         parser.start(block.clone(), passes > 1);
         let mut advance = |prices: &SectionPrices, span, cursor: &mut Cursor, out: &mut Vec<_>| {
-            Cpu::detect().run(
-                #[inline(always)]
-                || parser.advance(source, window, prices, span, cursor, out),
-            );
+            parser.advance(source, window, prices, span, cursor, out);
         };
         let sample = &window[block.start..block.end.min(block.start + REFRESH)];
         let lately = self.lately.get_or_insert_with(|| Box::new(first_guess(sample)));

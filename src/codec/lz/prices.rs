@@ -90,13 +90,15 @@ impl Prices for SectionPrices {
     }
 
     #[inline(always)]
-    fn distance(&self, distance: u32) -> [i32; 2] {
-        self.distances[usize::from(format::split_distance(distance, self.style.aligned).0)]
+    fn offset_class(&self, found: Match) -> u32 {
+        let is_long = found.len >= u32::from(self.style.split) + MIN_LEN;
+        2 * u32::from(format::split_distance(found.distance, self.style.aligned).0)
+            + u32::from(is_long)
     }
 
     #[inline(always)]
-    fn long_from(&self) -> usize {
-        usize::from(self.style.split) + MIN_LEN as usize
+    fn offset(&self, class: u32) -> i32 {
+        self.distances.as_flattened()[class as usize % 512]
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use crate::codec::matcher::Matcher;
 use crate::codec::payload::blocks_of;
 use crate::codec::recipe::Recipe;
 use crate::codec::report::Report;
-use crate::codec::survey::{self, Texture};
+use crate::codec::survey::Texture;
 use crate::error::Result;
 use crate::parse::optimal::Cursor;
 use crate::parse::{Rules, Sequence, run_of_one_byte};
@@ -35,18 +35,12 @@ impl ChunkEncoder {
     /// the chunk starts its xz block, it must have a preload.
     pub fn encode(&mut self, job: Job, detailed: bool) -> Result<(Vec<u8>, Report)> {
         let Job { window, start, origin, .. } = job;
-        let textures = survey::textures(window, start, &[], self.matcher.worthwhile());
-        if textures.contains(&Texture::Ordinary) {
-            self.matcher.load(window, start)?;
-        }
+        let textures = self.matcher.survey(window, start)?;
         self.sequences.clear();
         let mut writer = Writer::new(window, start, origin);
         for (block, texture) in blocks_of(start..window.len()).zip(textures) {
             (job.go_on)(block.start - start)?;
-            if let Some((parser, _)) = self.matcher.optimal() {
-                parser.widen_after(&self.sequences);
-            }
-            self.sequences.clear();
+            self.matcher.next_block(&mut self.sequences);
             if texture == Texture::Noise {
                 writer.store(block.end);
                 writer.report.literal_bits += 8 * block.len() as u64;

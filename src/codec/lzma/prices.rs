@@ -138,15 +138,15 @@ impl Prices for ModelPrices<'_> {
     }
 
     #[inline(always)]
-    fn distance(&self, distance: u32) -> [i32; 2] {
-        let slot = slot_of(distance - 1);
-        let low = self.low_bits[slot.min(FAR_SLOT) as usize][(distance - 1) as usize % 32];
-        self.slots[slot as usize % 64].map(|price| price + low)
+    fn offset_class(&self, found: Match) -> u32 {
+        (found.distance - 1) << 1 | u32::from(found.len >= 5)
     }
 
     #[inline(always)]
-    fn long_from(&self) -> usize {
-        5
+    fn offset(&self, class: u32) -> i32 {
+        let (value, slot) = (class >> 1, slot_of(class >> 1));
+        let low = self.low_bits[slot.min(FAR_SLOT) as usize][value as usize % 32];
+        self.slots[slot as usize % 64][class as usize % 2] + low
     }
 
     #[inline(always)]

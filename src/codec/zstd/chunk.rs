@@ -11,11 +11,10 @@ use crate::codec::matcher::Matcher;
 use crate::codec::recipe::Recipe;
 use crate::codec::report::Report;
 use crate::codec::split::Tally;
-use crate::codec::survey::{self, Texture};
+use crate::codec::survey::Texture;
 use crate::error::Result;
 use crate::parse::Sequence;
 use crate::parse::optimal::{Context, Cursor};
-use crate::platform::cpu::Cpu;
 
 /// The first pass takes new prices after this many bytes.
 const REFRESH: usize = 4096;
@@ -57,10 +56,7 @@ impl ChunkEncoder {
         mut report: Option<&mut Report>,
     ) -> Result<Vec<u8>> {
         let Job { window, start, origin, .. } = job;
-        let textures = survey::textures(window, start, &[], self.matcher.worthwhile());
-        if textures.contains(&Texture::Ordinary) {
-            self.matcher.load(window, start)?;
-        }
+        let textures = self.matcher.survey(window, start)?;
         self.blocks.start_chunk();
         self.lately = None;
         self.sequences.clear();
@@ -72,10 +68,7 @@ impl ChunkEncoder {
             let far = &far[..far.partition_point(|far| far.range.start < origin + range.end)];
             let is_covered = matches!(far, [only] if only.range.start <= origin + range.start && only.range.end >= origin + range.end);
             let texture = textures[(first - start) / BLOCK_SIZE];
-            if let Some((parser, _)) = self.matcher.optimal() {
-                parser.widen_after(&self.sequences);
-            }
-            self.sequences.clear();
+            self.matcher.next_block(&mut self.sequences);
             if texture == Texture::Ordinary && !is_covered {
                 self.parse(window, range.clone());
             }
@@ -101,14 +94,11 @@ impl ChunkEncoder {
         let Some((parser, source)) = matcher.optimal() else {
             return matcher.parse(window, range, sequences);
         };
-        let passes = parser.effort().passes.max(if lately.is_none() { 2 } else { 1 });
+        let passes = parser.passes().max(if lately.is_none() { 2 } else { 1 });
         parser.start(range.clone(), passes > 1);
         let mut advance = |counts: &Counts, span: usize, cursor: &mut Cursor, out: &mut Vec<_>| {
             let prices = BlockPrices::new(counts);
-            Cpu::detect().run(
-                #[inline(always)]
-                || parser.advance(source, window, &prices, (span, range.end), cursor, out),
-            );
+            parser.advance(source, window, &prices, (span, range.end), cursor, out);
         };
         // The first pass prices each stretch from those before it, the older the less.
         let lately = lately.get_or_insert_with(|| {

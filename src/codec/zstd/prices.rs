@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::items::{Counts, LENGTH, MIN_LEN, OFFSET, RUN, length_symbol, offset_value, run_symbol};
-use crate::entropy::cost::{BIT, prices};
+use crate::entropy::cost::{BIT, float_log2, prices};
 use crate::entropy::histogram;
 use crate::finder::Match;
 use crate::parse::optimal::{Context, Prices, Row, repeats_pair};
@@ -79,13 +79,14 @@ impl Prices for BlockPrices {
     }
 
     #[inline(always)]
-    fn distance(&self, distance: u32) -> [i32; 2] {
-        [self.offsets[((distance + 3) | 1).ilog2() as usize]; 2]
+    fn offset_class(&self, found: Match) -> u32 {
+        let value = found.distance + 3;
+        float_log2(value & !(value >> 8))
     }
 
     #[inline(always)]
-    fn long_from(&self) -> usize {
-        0
+    fn offset(&self, class: u32) -> i32 {
+        self.offsets[class as usize % 32]
     }
 
     #[inline(always)]

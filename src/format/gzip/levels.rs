@@ -11,17 +11,17 @@ pub const PROFILE: Profile = Profile { name: "gzip", level: recipe, adapt };
 
 #[rustfmt::skip]
 const LEVELS: [Row; MAX as usize] = table! {
-     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
-    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Most,    Greedy,            2]
-    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    14,        16,      Sparse,  Cover,             2]
-    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      1,    15,        16,      Most,    Cover,             4]
-    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      2,    14,        16,      Most,    Cover,             4]
-    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      3,    14,        32,      Most,    Cover,             8]
-    [2 * M,   256 * K, 32 * K,  Hash,   4,      64,      3,    15,        258,     All,     Cover,             16]
-    [2 * M,   256 * K, 32 * K,  Chain,  4,      64,      24,   16,        258,     All,     optimal(1, 1, 0),  16]
-    [2 * M,   256 * K, 32 * K,  Suffix, 3,      128,     96,   16,        258,     All,     optimal(1, 1, 2),  16]
-    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 3, 2),  64]
-    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     384,  16,        258,     All,     optimal(1, 8, 8),  64]
+     member   chunk    preload  finder  min_len nice_len radius depth table_bits catch_up sampling parser                  pieces
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      0,     1,    14,        16,      Most,    Greedy,                 2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      0,     1,    14,        16,      Sparse,  Cover,                  2]
+    [2 * M,   256 * K, 32 * K,  Hash,   5,      32,      0,     1,    15,        16,      Most,    Cover,                  4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      0,     2,    14,        16,      Most,    Cover,                  4]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      32,      0,     3,    14,        32,      Most,    Cover,                  8]
+    [2 * M,   256 * K, 32 * K,  Hash,   4,      64,      0,     3,    15,        258,     All,     Cover,                  16]
+    [2 * M,   256 * K, 32 * K,  Chain,  4,      64,      0,     24,   16,        258,     All,     optimal([1, 1], 1, 0),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      128,     0,     96,   16,        258,     All,     optimal([1, 1], 1, 2),  16]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     0,     384,  16,        258,     All,     optimal([1, 1], 3, 2),  64]
+    [2 * M,   256 * K, 32 * K,  Suffix, 3,      258,     0,     384,  16,        258,     All,     optimal([1, 1], 8, 8),  64]
 };
 
 fn recipe(level: u32) -> Recipe {

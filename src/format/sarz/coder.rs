@@ -4,6 +4,7 @@ use std::io::Write;
 use std::ops::Range;
 
 use super::batch::BatchCoder;
+use super::levels;
 use crate::codec::encode::{ChunkEncoder, Coded, Job};
 use crate::codec::payload::{Label, blocks_of};
 use crate::codec::recipe::{Coding, Recipe};
@@ -101,7 +102,8 @@ fn candidates(context: &Context, bytes: &[u8], labels: &[Label]) -> Result<Vec<C
     choose::candidates(bytes, |codec, window| {
         let labels = &vec![Label::default(); window.len().div_ceil(BLOCK_SIZE)];
         let trial = Job { window, start: 0, origin: 0, labels, go_on: &|_| context.cancel.check() };
-        Ok(encode(context, codec, trial, false)?.payload.len())
+        let mut encoder = ChunkEncoder::new(levels::for_trials(&context.recipe), false);
+        Ok(encoder.encode(codec, trial, false)?.payload.len())
     })
 }
 

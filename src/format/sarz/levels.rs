@@ -8,6 +8,7 @@ use crate::config::{
 };
 use crate::container::MAX_BATCH;
 use crate::error::Result;
+use crate::finder::Search;
 use crate::parse::Rules;
 
 /// The format with its usual sizes.
@@ -17,17 +18,17 @@ pub const WIDE_PROFILE: Profile = Profile { level: recipe_for_tree, ..PROFILE };
 
 #[rustfmt::skip]
 const LEVELS: [Row; MAX as usize] = table! {
-     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
-    [2 * M,   2 * M,   M,       Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            0]
-    [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             0]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      2,    16,        32,      All,     Cover,             0]
-    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      All,     Cover,             4]
-    [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      4,    20,        24,      All,     optimal(1, 1, -1), 4]
-    [32 * M,  8 * M,   3 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  16]
-    [32 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
-    [64 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
-    [128 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 3),  16]
-    [64 * M,  64 * M,  16 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 1, 4),  16]
+     member   chunk    preload  finder  min_len nice_len radius depth table_bits catch_up sampling parser                  pieces
+    [2 * M,   2 * M,   M,       Hash,   7,      32,      0,     1,    15,        16,      Most,    Greedy,                 0]
+    [4 * M,   4 * M,   M,       Hash,   6,      32,      0,     1,    16,        16,      Sparse,  Cover,                  0]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      0,     2,    16,        32,      All,     Cover,                  0]
+    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      0,     3,    17,        64,      All,     Cover,                  4]
+    [16 * M,  8 * M,   4 * M,   Hash,   4,      64,      0,     4,    19,        24,      All,     optimal([1, 1], 1, -1), 4]
+    [32 * M,  8 * M,   3 * M,   Suffix, 3,      255,     16,    48,   22,        96,      All,     optimal([1, 1], 1, 1),  16]
+    [32 * M,  16 * M,  4 * M,   Suffix, 3,      255,     24,    96,   22,        256,     All,     optimal([1, 2], 1, 2),  16]
+    [64 * M,  16 * M,  16 * M,  Suffix, 3,      255,     24,    192,  22,        512,     All,     optimal([2, 2], 1, 3),  16]
+    [128 * M, 32 * M,  32 * M,  Suffix, 3,      258,     32,    384,  22,        1024,    All,     optimal([2, 2], 1, 3),  32]
+    [64 * M,  64 * M,  16 * M,  Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([4, 4], 1, 4),  16]
 };
 
 /// The recipe of a level from 1 to [`MAX`].
@@ -76,6 +77,14 @@ pub fn for_entries(data: &Recipe) -> Recipe {
         filters: false,
         ..recipe(level)
     }
+}
+
+/// The recipe for the samples by which a codec is chosen for `data`: the default level's quick search.
+pub fn for_trials(data: &Recipe) -> Recipe {
+    let quick = recipe(DEFAULT_LEVEL);
+    let search =
+        Search { min_len: data.search.min_len, nice_len: data.search.nice_len, ..quick.search };
+    Recipe { rules: data.rules, search, ..quick }
 }
 
 /// The long-range duplicates that pay at the level of `recipe`.

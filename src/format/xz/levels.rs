@@ -15,17 +15,17 @@ pub const MAX_DICTIONARY: usize = 64 * M;
 
 #[rustfmt::skip]
 const LEVELS: [Row; MAX as usize] = table! {
-     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
-    [4 * M,   4 * M,   M,       Hash,   6,      32,      1,    16,        16,      Most,    Greedy,            0]
-    [4 * M,   4 * M,   M,       Hash,   5,      32,      2,    16,        32,      All,     Cover,             0]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      3,    17,        64,      All,     Cover,             0]
-    [16 * M,  8 * M,   2 * M,   Hash,   4,      32,      3,    18,        24,      All,     optimal(1, 1, -1), 0]
-    [24 * M,  8 * M,   4 * M,   Hash,   4,      64,      4,    20,        64,      All,     optimal(1, 1, 0),  0]
-    [24 * M,  8 * M,   3 * M,   Suffix, 3,      96,      48,   22,        96,      All,     optimal(1, 1, 1),  0]
-    [48 * M,  16 * M,  4 * M,   Suffix, 3,      128,     96,   22,        256,     All,     optimal(2, 1, 2),  0]
-    [96 * M,  16 * M,  16 * M,  Suffix, 3,      192,     192,  22,        512,     All,     optimal(2, 1, 3),  0]
-    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 1, 4),  0]
-    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 1, 4),  0]
+     member   chunk    preload  finder  min_len nice_len radius depth table_bits catch_up sampling parser                  pieces
+    [4 * M,   4 * M,   M,       Hash,   6,      32,      0,     1,    16,        16,      Most,    Greedy,                 0]
+    [4 * M,   4 * M,   M,       Hash,   5,      32,      0,     2,    16,        32,      All,     Cover,                  0]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      0,     3,    17,        64,      All,     Cover,                  0]
+    [16 * M,  8 * M,   2 * M,   Hash,   4,      32,      0,     3,    18,        24,      All,     optimal([1, 2], 1, -1), 0]
+    [24 * M,  8 * M,   4 * M,   Hash,   4,      64,      0,     4,    20,        64,      All,     optimal([1, 2], 1, 0),  0]
+    [24 * M,  8 * M,   3 * M,   Suffix, 3,      255,     24,    48,   22,        96,      All,     optimal([1, 2], 1, 1),  0]
+    [48 * M,  16 * M,  4 * M,   Suffix, 3,      255,     32,    96,   22,        256,     All,     optimal([2, 2], 1, 2),  0]
+    [96 * M,  16 * M,  16 * M,  Suffix, 3,      255,     32,    192,  22,        512,     All,     optimal([2, 2], 1, 3),  0]
+    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([2, 2], 1, 4),  0]
+    [192 * M, 32 * M,  32 * M,  Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([4, 4], 1, 4),  0]
 };
 
 fn recipe(level: u32) -> Recipe {

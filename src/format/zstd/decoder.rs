@@ -113,7 +113,9 @@ impl Frames for Zstd {
             })?;
             input.consume(consumed);
         }
-        SPARE.set(Some(decoder).filter(|decoder| decoder.retained_bytes() <= MAX_SPARE));
+        // A unit claims only half of its share of the memory for pieces. The other half covers this.
+        let allowed = MAX_SPARE.min(out.capacity());
+        SPARE.set(Some(decoder).filter(|decoder| decoder.retained_bytes() <= allowed));
         Ok(())
     }
 }

@@ -16,17 +16,17 @@ const LONG_WINDOW: usize = 128 * M;
 
 #[rustfmt::skip]
 const LEVELS: [Row; MAX as usize] = table! {
-     member   chunk    preload  finder  min_len nice_len depth table_bits catch_up sampling parser             pieces
-    [2 * M,   2 * M,   128 * K, Hash,   7,      32,      1,    15,        16,      Most,    Greedy,            1]
-    [4 * M,   4 * M,   256 * K, Hash,   6,      32,      1,    16,        16,      Sparse,  Cover,             1]
-    [8 * M,   4 * M,   M,       Hash,   5,      32,      2,    16,        32,      All,     Cover,             2]
-    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      3,    18,        64,      All,     Cover,             4]
-    [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      4,    20,        24,      All,     optimal(1, 1, -1), 4]
-    [32 * M,  8 * M,   3 * M,   Suffix, 3,      258,     48,   22,        96,      All,     optimal(1, 1, 1),  16]
-    [32 * M,  16 * M,  4 * M,   Suffix, 3,      258,     96,   22,        256,     All,     optimal(2, 1, 2),  16]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     192,  22,        512,     All,     optimal(2, 1, 3),  16]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     384,  22,        1024,    All,     optimal(2, 2, 4),  32]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     384,  22,        1024,    All,     optimal(4, 3, 4),  64]
+     member   chunk    preload  finder  min_len nice_len radius depth table_bits catch_up sampling parser                  pieces
+    [2 * M,   2 * M,   128 * K, Hash,   7,      32,      0,     1,    15,        16,      Most,    Greedy,                 1]
+    [4 * M,   4 * M,   256 * K, Hash,   6,      32,      0,     1,    16,        16,      Sparse,  Cover,                  1]
+    [8 * M,   4 * M,   M,       Hash,   5,      32,      0,     2,    16,        32,      All,     Cover,                  2]
+    [8 * M,   8 * M,   2 * M,   Hash,   5,      64,      0,     3,    18,        64,      All,     Cover,                  4]
+    [16 * M,  8 * M,   4 * M,   Hash,   4,      32,      0,     4,    20,        24,      All,     optimal([1, 2], 1, -1), 4]
+    [32 * M,  8 * M,   3 * M,   Suffix, 3,      258,     24,    48,   22,        96,      All,     optimal([1, 2], 1, 1),  16]
+    [32 * M,  16 * M,  4 * M,   Suffix, 3,      258,     0,     96,   22,        256,     All,     optimal([2, 2], 1, 2),  16]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     192,  22,        512,     All,     optimal([2, 2], 1, 3),  16]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([2, 4], 2, 4),  32]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([4, 4], 3, 4),  64]
 };
 
 fn recipe(level: u32) -> Recipe {
