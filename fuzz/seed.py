@@ -58,7 +58,7 @@ def blocks() -> None:
             put(codec, struct.pack("<BHB", 8, len(data) - 1, packed[55]) + packed[56:-48])
         for level in range(9):
             put("round_trip", bytes([level, level, 7, 0, 0, 0, 0, 0, level * 29]) + data[:2000])
-    for byte in (1, 2, 4, 7, 9, 35, 128, 203):
+    for byte in (1, 2, 4, 7, 9, 10, 11, 35, 12, 30, 64, 90, 120, 128, 203):
         put("filters", bytes([byte, 1, 2, 3, 0]) + b"\xe8\1\2\3\0\x8b\5\1\2\3\xff\0\1\2\3\x94\1\2\0\x90" * 8)
 
 
@@ -109,7 +109,21 @@ def replies() -> None:
     put("http", CUT.join([part] * 3))
 
 
+def standard() -> None:
+    """The reader's target supplies the first bytes of each format itself."""
+    formats = (("zstd -19c", 4), ("xz -c --check none", 12), ("bzip2 -1c", 4), ("lz4 -c", 4), ("gzip -nc", 2))
+    for data in (TEXT[:300], TEXT[:3000], TEXT[:40] * 50 + bytes(999)):
+        for choice, (command, known) in enumerate(formats):
+            packed = shell(f"{command} < f", data)
+            put("standard_read", bytes([choice]) + packed[known:])
+            put("standard_read", bytes([choice]) + packed[known:] + packed)
+        put("standard_read", b"\0" + shell("sarz -c --format zstd --member-size 256 f", data)[4:])
+        for choice in range(0, 256, 7):
+            put("standard_write", bytes([choice]) + data)
+
+
 blocks()
+standard()
 files()
 records()
 replies()

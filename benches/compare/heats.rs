@@ -41,7 +41,17 @@ const HEATS: &[(&str, &[&str])] = &[
     ("2", &["sarz -2 -T2", "zstd -3 -T2", "(pzstd -3 -p 2)"]),
     ("3", &["sarz -3 -T2", "zstd -6 -T2"]),
     ("4", &["sarz -4 -T2", "zstd -9 -T2"]),
-    ("6", &["sarz -6 -T2", "zstd -19 -T2", "sarz -5 -T2"]),
+    // The peer is slow, so all that is held against it shares its run.
+    (
+        "6",
+        &[
+            "sarz -6 -T2",
+            "zstd -19 -T2",
+            "sarz -5 -T2",
+            "sarz --format zstd -6 -T2",
+            "sarz --format zstd -9 -T2",
+        ],
+    ),
     ("tune6", &["sarz -6 -T2", "(zstd -19 -T2)"]),
     ("pzstd6", &["(sarz -6 -T2)", "(pzstd -19 -p 2)"]),
     ("7", &["sarz -7 -T2"]),
@@ -52,7 +62,6 @@ const HEATS: &[(&str, &[&str])] = &[
     ("codecs", &["sarz --codec bwt -T2", "sarz --codec adaptive -T2"]),
     ("zstd2", &["sarz --format zstd -2 -T2", "zstd -3 -T2"]),
     ("zstd4", &["sarz --format zstd -4 -T2", "zstd -9 -T2"]),
-    ("zstd6", &["sarz --format zstd -6 -T2", "zstd -19 -T2", "sarz --format zstd -9 -T2"]),
     ("xz6", &["sarz --format xz -6 -T2", "xz -6 -T2"]),
     ("gzip6", &["sarz --format gzip -6 -T2", "pigz -6 -p 2"]),
     ("gzip9", &["sarz --format gzip -9 -T2", "libdeflate-gzip -12"]),

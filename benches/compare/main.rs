@@ -29,7 +29,7 @@ const PREVIOUS: &str = "previous";
 pub struct Setup {
     /// The folder of files
     folder: Option<PathBuf>,
-    /// What to run: quick; 1 to 9 (6 includes 5), zxc, tune6, pzstd6, decode9, max, codecs, zstd2, zstd4, zstd6, xz6,
+    /// What to run: quick; 1 to 9 (6 includes 5 and the zstd format), zxc, tune6, pzstd6, decode9, max, codecs, zstd2, zstd4, xz6,
     /// gzip6, gzip9, sort, seek, cliffs, tree, tree19, many;
     /// chart, cores, replay, layers, versions, mount, http; and, for a folder with far repeats, long and long19
     #[arg(

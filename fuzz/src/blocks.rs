@@ -68,7 +68,8 @@ pub fn filters(input: &[u8]) {
     let [mut undone, mut filtered] = [block.to_vec(), block.to_vec()];
     label.restore(&mut undone, position).unwrap();
     assert!(undone == reference::undo(*filter, block, position).unwrap());
-    label.filter.apply(&mut filtered, position);
-    label.restore(&mut filtered, position).unwrap();
+    if label.filter.apply(&mut filtered, position) {
+        label.restore(&mut filtered, position).unwrap();
+    }
     assert!(filtered == block);
 }

@@ -4,6 +4,7 @@
 //! is repeats far apart, from which LZ77 gains more; those are measured on the whole chunk.
 
 use super::Codec;
+use crate::entropy::histogram;
 use crate::error::Result;
 use crate::parse::far;
 use crate::runtime::par_map::par_map;
@@ -31,17 +32,28 @@ pub fn candidates(
     let sizes = par_map([Some(Codec::Adaptive), Some(Codec::Bwt), None], measure)
         .into_iter()
         .collect::<Result<Vec<_>>>()?;
-    // The trial searches less than the real run will.
     let [adaptive, sorted, covered, len] =
-        [sizes[0] - sizes[0] / 64, sizes[1], sizes[2], chunk.len()].map(|size| size as u64);
-    Ok(if adaptive + adaptive / 12 < sorted {
+        [sizes[0], sizes[1], sizes[2], chunk.len()].map(|size| size as u64);
+    // In percent of the sorted size. Text gains far more from sorting a whole chunk than a sample shows.
+    let (sure_below, open_below) = if is_text(&sample) { (87, 96) } else { (93, 103) };
+    Ok(if adaptive * 100 < sorted * sure_below {
         vec![Codec::Adaptive]
-    } else if adaptive * (len - covered) * 98 < sorted * (len - covered / 2) * 100 {
+    } else if adaptive * (len - covered) * 100 < sorted * (len - covered / 2) * open_below {
         // Block sorting profits from long-range duplicates too, but by about half as much.
         BOTH.into()
     } else {
         vec![Codec::Bwt]
     })
+}
+
+/// Whether `sample` has few control characters, and more letters than a genome, whose repeats are too
+/// inexact to be measured.
+fn is_text(sample: &[u8]) -> bool {
+    let mut counts = histogram(sample).map(|count| count as usize);
+    let controls: usize = counts[1..9].iter().chain(&counts[14..32]).sum();
+    counts.sort_unstable();
+    let rare: usize = counts[..256 - 5].iter().sum();
+    200 * controls < sample.len() && 10 * rare > sample.len()
 }
 
 /// The bytes of `chunk` that repeat from farther back than a sample can show.

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::decode::ChunkDecoder;
-use super::filter::Filter;
 use super::matcher::Matcher;
 use super::payload::{self, ENTRY_LEN, Label, blocks_of, read_table};
 use super::recipe::{Parser, Recipe};
@@ -37,8 +36,6 @@ pub struct Job<'a> {
 pub struct Coded {
     /// Its codec.
     pub codec: Codec,
-    /// Whether it takes format 2.
-    pub needs_format_2: bool,
     /// The bytes to store.
     pub payload: Vec<u8>,
     /// Where they went.
@@ -70,7 +67,8 @@ impl ChunkEncoder {
     /// Encodes a chunk with `codec`, and if it must `check`, calls [`verify`]. The
     /// result depends only on the recipe and the job.
     pub fn encode(&mut self, codec: Codec, job: Job, check: bool) -> Result<Coded> {
-        let textures = survey::textures(job.window, job.start, job.labels, survey::CLEAR_GAIN);
+        let textures =
+            survey::textures(job.window, job.start, job.labels, self.matcher.worthwhile());
         let coded = match codec {
             _ if !textures.contains(&Texture::Ordinary) => {
                 self.by_blocks(Codec::Fast, job, &textures)
@@ -83,11 +81,6 @@ impl ChunkEncoder {
             }
             codec => self.by_blocks(codec, job, &textures),
         }?;
-        let coded = Coded {
-            needs_format_2: coded.needs_format_2
-                || job.labels.iter().any(|label| label.filter.needs_format_2()),
-            ..coded
-        };
         if check { verify(job, &coded).map(|()| coded) } else { Ok(coded) }
     }
 
@@ -127,12 +120,7 @@ impl ChunkEncoder {
         if payload.len() >= payload::max_len(job.window.len() - job.start) {
             return self.by_blocks(Codec::Fast, job, &vec![Texture::Noise; textures.len()]);
         }
-        Ok(Coded {
-            needs_format_2: segments > 1,
-            codec: Codec::Bwt,
-            payload,
-            report: Report::default(),
-        })
+        Ok(Coded { codec: Codec::Bwt, payload, report: Report::default() })
     }
 
     fn by_blocks(&mut self, codec: Codec, job: Job, textures: &[Texture]) -> Result<Coded> {
@@ -164,15 +152,10 @@ impl ChunkEncoder {
                 ),
                 (texture, ..) => {
                     self.parse_fast(window, block.clone(), texture);
-                    let planes = if let Filter::Planes(width, _) = labels[index].filter {
-                        width.into()
-                    } else {
-                        1
-                    };
                     self.fast.write(
                         window,
                         block.clone(),
-                        planes,
+                        labels[index].filter.planes(),
                         &self.sequences,
                         &mut out,
                         &mut spent,
@@ -190,7 +173,7 @@ impl ChunkEncoder {
             out[ENTRY_LEN * index..][..ENTRY_LEN].copy_from_slice(&entry);
             self.tally(&mut report, spent, block.len());
         }
-        Ok(Coded { needs_format_2: false, codec, payload: out, report })
+        Ok(Coded { codec, payload: out, report })
     }
 
     fn parse_fast(&mut self, window: &[u8], block: Range<usize>, texture: Texture) {

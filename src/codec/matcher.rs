@@ -122,11 +122,15 @@ impl Matcher {
         }
     }
 
+    /// The least saving, as one part in so many, for which a block is worth parsing.
+    pub fn worthwhile(&self) -> u64 {
+        if matches!(self.pair, Pair::Optimal(..)) { SLIGHT_GAIN } else { CLEAR_GAIN }
+    }
+
     /// The texture of each block of a chunk in a standard format. Starts on its window if any is
     /// worth a search.
     pub fn survey(&mut self, window: &[u8], start: usize) -> Result<Vec<Texture>> {
-        let gain = if matches!(self.pair, Pair::Optimal(..)) { SLIGHT_GAIN } else { CLEAR_GAIN };
-        let textures = survey::textures(window, start, &[], gain);
+        let textures = survey::textures(window, start, &[], self.worthwhile());
         if textures.contains(&Texture::Ordinary) {
             self.load(window, start)?;
         }

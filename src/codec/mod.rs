@@ -12,11 +12,13 @@ pub mod lz;
 pub mod lzma;
 pub mod matcher;
 pub mod payload;
+pub mod prepare;
 pub mod recipe;
 pub mod report;
 mod seen;
 mod split;
 pub mod survey;
+mod trial;
 pub mod zstd;
 
 /// The bytes in a block, the unit of checking and filtering. A chunk's last block may be shorter.

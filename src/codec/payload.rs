@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::adaptive::Pace;
 use super::filter::Filter;
 use super::{BLOCK_SIZE, Codec};
 use crate::error::{Error, Result, require};
@@ -133,6 +134,21 @@ pub fn guess_table(payload: &[u8], codec: Codec, raw: Range<usize>) -> Vec<Block
         Block { label, raw, stored: start..at }
     };
     blocks_of(raw).zip(payload.as_chunks().0).map(block).collect()
+}
+
+/// The first format that can hold a payload with these `blocks`.
+pub fn format(payload: &[u8], codec: Codec, blocks: &[Block]) -> u8 {
+    let of_block = |block: &Block| {
+        let data = &payload[block.stored.clone()];
+        let is_mixed = data.first().is_some_and(|&shape| Pace::from_byte(shape).is_some());
+        let own = match codec {
+            Codec::Bwt if segments(payload) > 1 => 2,
+            Codec::Adaptive if data.len() < block.raw.len() && is_mixed => 3,
+            _ => 1,
+        };
+        block.label.filter.format().max(own)
+    };
+    blocks.iter().map(of_block).max().unwrap_or(1)
 }
 
 /// The segments that the table of a block-sorted chunk announces.

@@ -6,7 +6,7 @@ use super::lz::BlockParams;
 use super::{BLOCK_SIZE, Codec};
 use crate::entropy::cost::BIT;
 use crate::finder::hash::MAX_TABLES;
-use crate::finder::{DISTANT, MAX_SCANNED, Search, WIDE_RADIUS};
+use crate::finder::{DISTANT, MAX_SCANNED, Search, Triple, WIDE_RADIUS};
 use crate::parse::Rules;
 use crate::parse::lazy::Laziness;
 use crate::parse::optimal::Effort;
@@ -53,6 +53,19 @@ pub enum Coding {
     Standard,
 }
 
+/// Which filters are used, and how they are chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Filters {
+    /// None at all.
+    None,
+    /// Only those of format 1.
+    Oldest,
+    /// Any, by estimates from samples.
+    Estimated,
+    /// Any, by coding the candidates.
+    Tried,
+}
+
 /// Which long-range duplicates are worth a reference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DedupParams {
@@ -95,10 +108,8 @@ pub struct Recipe {
     pub block_params: BlockParams,
     /// Whether the delta filter is tried.
     pub delta: bool,
-    /// Whether the filters of format 2 are tried.
-    pub filters: bool,
-    /// Whether the choice of a filter may take some time.
-    pub slow_filters: bool,
+    /// Which filters are used, and how they are chosen.
+    pub filters: Filters,
     /// How duplicates are taken out first, if they are.
     pub dedup: Option<DedupParams>,
     /// Whether a short member is cut so that two workers finish together.
@@ -113,7 +124,9 @@ const HALVED_FROM: usize = 3 << 19;
 impl Recipe {
     /// How far before a chunk its matches may start.
     pub fn reach(&self) -> usize {
-        let distant = if self.search.sorted_preload == usize::MAX { 0 } else { DISTANT };
+        // Each chunk samples its distant part anew, so a small one gets less.
+        let is_sampled = self.search.sorted_preload != usize::MAX;
+        let distant = if is_sampled { DISTANT.min(16 * self.chunk_size) } else { 0 };
         self.preload + distant.min(self.search.max_distance.saturating_sub(self.preload))
     }
 
@@ -124,7 +137,8 @@ impl Recipe {
 
     /// Whether the suffix finder scans each suffix's neighbours, in place of building its tree.
     pub fn scans_neighbours(&self) -> bool {
-        let window = self.chunk_size + self.preload;
+        // Some formats look at the byte before a chunk that has no preload.
+        let window = self.chunk_size + self.preload.max(1);
         // Where most of the window is out of reach, so are most neighbours.
         let fits = window <= MAX_SCANNED && window / 2 <= self.search.max_distance;
         self.search.radius > 0 && fits && matches!(self.parser, Parser::Optimal(_))
@@ -187,8 +201,7 @@ impl Recipe {
             (4 << self.search.table_bits, window.min(self.search.max_distance).next_power_of_two());
         let finder = match self.finder {
             Finder::Hash => {
-                (self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table)
-                    << u32::from(self.try_cover)
+                (self.search.depth.min(MAX_TABLES).next_power_of_two() as usize * table) << 1
             }
             Finder::Chain | Finder::ChainLcp | Finder::TwoLevel => 3 * table + 20 * ring,
             Finder::Suffix if self.scans_neighbours() => {
@@ -205,7 +218,15 @@ impl Recipe {
             Coding::Smallest => finder.max(sorting),
             _ => finder,
         };
-        let parsing = if matches!(self.parser, Parser::Optimal(_)) { 8 << 20 } else { 4 << 20 };
-        largest + chunk + parsing
+        // A block that is parsed twice keeps its lists of matches.
+        let lists = 2 * size_of::<Triple>() * chunk.min(BLOCK_SIZE);
+        let parsing = (4 << 20) + if matches!(self.parser, Parser::Optimal(_)) { lists } else { 0 };
+        // The adaptive codec's weights, and a copy of them.
+        let mixing = if matches!(self.coding, Coding::Smallest | Coding::Fixed(Codec::Adaptive)) {
+            10 << 20
+        } else {
+            0
+        };
+        largest + chunk + parsing + mixing
     }
 }

@@ -1,7 +1,7 @@
 //! Levels as data. Each format has its own table of them.
 
 use crate::codec::lz::BlockParams;
-use crate::codec::recipe::{Coding, Finder, Parser, Recipe};
+use crate::codec::recipe::{Coding, Filters, Finder, Parser, Recipe};
 use crate::entropy::cost::BIT;
 use crate::entropy::stream::AnsThreshold;
 use crate::finder::Search;
@@ -101,8 +101,7 @@ impl Row {
                 ans_threshold: AnsThreshold { ans_per_1024, ans_table, hasty: level <= 2 },
             },
             delta: false,
-            filters: false,
-            slow_filters: false,
+            filters: Filters::None,
             try_cover: false,
             dedup: None,
             split_short: false,

@@ -50,6 +50,7 @@ pub struct Options {
     pub(crate) long: bool,
     pub(crate) format: Format,
     pub(crate) bcj: bool,
+    pub(crate) no_filters: bool,
     pub(crate) check: Option<Check>,
     pub(crate) codec: Option<Codec>,
     pub(crate) finder: Option<Finder>,
@@ -106,6 +107,13 @@ impl Options {
     #[must_use]
     pub fn bcj(self, bcj: bool) -> Self {
         Self { bcj, ..self }
+    }
+
+    /// Whether blocks of numbers and machine code in a sarz file may be filtered; by default they may.
+    /// Without filters such data is larger and decodes a little sooner.
+    #[must_use]
+    pub fn filters(self, filters: bool) -> Self {
+        Self { no_filters: !filters, ..self }
     }
 
     /// The check of an xz file.

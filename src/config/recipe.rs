@@ -3,7 +3,7 @@
 use super::levels;
 use super::options::Options;
 use crate::codec::Codec;
-use crate::codec::recipe::{Coding, Finder, Recipe};
+use crate::codec::recipe::{Coding, Filters, Finder, Recipe};
 use crate::container::MAX_MEMBER;
 use crate::error::{Error, Result, text};
 use crate::finder::{MAX_SORTED, MIN_MATCH, SlidingSuffix};
@@ -54,6 +54,8 @@ impl Options {
         if let Some(finder) = self.finder {
             levels::replace_finder(&mut recipe, finder);
         }
+        let has_filters = recipe.filters > Filters::None;
+        profile.refuse(self.no_filters && !has_filters, "has no filters to turn off")?;
         (profile.adapt)(self, &mut recipe)?;
         self.set_matches(&mut recipe)?;
         self.set_sizes(&mut recipe)?;
@@ -115,6 +117,8 @@ impl Options {
         let member = member.unwrap_or(wanted.min(MAX_MEMBER) / chunk * chunk);
         // A preload much longer than its chunk multiplies the work, so it must be asked for.
         let dict = dict.unwrap_or(recipe.preload.min(chunk.max(SLIDING_DICTIONARY)));
+        // In one stream even the first chunk of a member has a preload, and a finder takes both.
+        let chunk = if recipe.one_stream { chunk.min(MAX_MEMBER - dict.max(1)) } else { chunk };
         recipe.split_short &= self.chunk_size.is_none();
         let reach = if recipe.one_stream || recipe.split_short {
             dict

@@ -182,10 +182,8 @@ impl Header {
         self.check_payload(payload)?;
         let raw = self.place as usize..self.place as usize + self.raw_len as usize;
         let blocks = payload::read_table(payload, self.codec, raw)?;
-        let needs_format_2 = blocks.iter().any(|block| block.label.filter.needs_format_2())
-            || self.codec == Codec::Bwt && payload::segments(payload) > 1;
-        require(self.version > 1 || !needs_format_2, "a chunk uses what its version lacks")
-            .map(|()| blocks)
+        let format = payload::format(payload, self.codec, &blocks);
+        require(self.version >= format, "a chunk uses what its version lacks").map(|()| blocks)
     }
 
     /// The header as it is stored.
@@ -217,7 +215,7 @@ impl Header {
         let [version, kind, codec, flags] = [4, 5, 6, 7].map(|at| bytes[at]);
         let (kinds, marks) = match version {
             1 => (&KINDS[..5], 0),
-            2 => (&KINDS[..], flags & marks::ALL),
+            2 | 3 => (&KINDS[..], flags & marks::ALL),
             _ => return Err(Error::newer(format_args!("format version {version}"))),
         };
         if flags & !(ARCHIVE | CONTINUED) != marks {

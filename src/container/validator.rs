@@ -105,7 +105,7 @@ impl StreamValidator {
         if header.kind == Kind::Map {
             marks |= marks::MAPPED;
         }
-        let version = if marks != 0 { 2 } else { header.version.max(self.version) };
+        let version = header.version.max(self.version).max(if marks != 0 { 2 } else { 1 });
         let (position, raw_offset) = (self.position, self.raw_offset);
         let header = Header { version, marks, stream_id, archive, position, raw_offset, ..header };
         match header.kind {

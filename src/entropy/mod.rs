@@ -4,6 +4,7 @@ mod ans;
 pub mod bits;
 pub mod cost;
 mod huffman;
+pub mod mixing;
 pub mod prefix_code;
 pub mod range;
 pub mod stream;

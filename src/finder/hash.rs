@@ -10,7 +10,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::search::{Finder, Found, Match, Sampling, Search, has_few_letters};
+use super::search::{Finder, Found, Grain, Match, Sampling, Search};
 use crate::error::Result;
 use crate::platform::buffer::Buffer;
 use crate::platform::cpu::{Cpu, prefetch};
@@ -81,6 +81,8 @@ type Text = [u8; BATCH + LONGEST];
 /// The finder.
 pub struct Hash {
     search: Search,
+    /// That of the loaded window.
+    sampling: Sampling,
     tables: Vec<Table>,
     hashes: Phases,
     /// The slot and the new entry of each position.
@@ -164,6 +166,7 @@ impl Hash {
         let (hints, hashes) = (Hints { first: 0, distances: [0; _] }, [[0; _]; _]);
         Self {
             search,
+            sampling: search.sampling,
             tables: vec![],
             hashes,
             keys: [hashes; _],
@@ -215,8 +218,7 @@ impl Hash {
             padded[..window.len() - first].copy_from_slice(&window[first..]);
             &padded
         };
-        let phases =
-            if matches!(self.search.sampling, Sampling::Sparse | Sampling::Most) { 3 } else { 4 };
+        let phases = if matches!(self.sampling, Sampling::Sparse | Sampling::Most) { 3 } else { 4 };
         let mut hashed = tables[0].len.min(8);
         begin(&mut hashes[..phases], text, hashed);
         let reach = self.search.max_distance.min(REACH as usize) as u32;
@@ -227,7 +229,7 @@ impl Hash {
                 absorb(&mut hashes[..phases], array(text, hashed - 4));
             }
             let batch = (&*hashes, first as u32);
-            match self.search.sampling {
+            match self.sampling {
                 Sampling::Sparse => exchange::<0b0101, 0b0011>(slots, batch, keys, found),
                 Sampling::Most => exchange::<0b0111, 0b0111>(slots, batch, keys, found),
                 Sampling::All => exchange::<0b1111, 0b1111>(slots, batch, keys, found),
@@ -245,10 +247,23 @@ impl Finder for Hash {
     fn load(&mut self, window: &[u8], start: usize) -> Result<()> {
         let Search { mut min_len, depth, mut table_bits, max_distance, .. } = self.search;
         let mut count = depth.clamp(1, MAX_TABLES);
-        if has_few_letters(window) {
-            // One table, with the memory of all.
-            table_bits += count.next_power_of_two().ilog2();
-            (min_len, count) = (min_len.max(FEW_LETTERS_MIN), 1);
+        self.sampling = self.search.sampling;
+        self.found.fill(0);
+        match Grain::of(window) {
+            Grain::FewLetters => {
+                // One table, with the memory of all.
+                table_bits += count.next_power_of_two().ilog2();
+                (min_len, count) = (min_len.max(FEW_LETTERS_MIN), 1);
+            }
+            // Short matches are many, so they need more slots and a closer look.
+            Grain::Fine if min_len > 4 && max_distance >= 1 << table_bits << 2 => {
+                min_len -= 1;
+                table_bits += u32::from(count == 2);
+                if self.sampling == Sampling::Sparse {
+                    self.sampling = Sampling::Most;
+                }
+            }
+            _ => {}
         }
         let size = (1 << table_bits).min(4 * window.len().next_power_of_two());
         self.tables.resize_with(count as usize, Table::default);

@@ -1,8 +1,8 @@
-//! The quick suffix-array finder: the longest match, and the nearest two short ones.
+//! The quick suffix-array finder: the longest match, and the nearest short ones.
 //!
 //! The interval tree knows the nearest match of every length, but a parser gains next to nothing from
 //! those in the middle, and each costs a cache miss. So the suffix array gives only the longest match,
-//! from a suffix's neighbours. Short matches pay only when they are near, and two small hash tables
+//! from a suffix's neighbours. Short matches pay only when they are near, and small hash tables
 //! know those.
 
 use std::hint::select_unpredictable;
@@ -136,7 +136,8 @@ impl<const N: usize> Neighbours<N> {
         let (packing, count) = (self.packing, positions.len());
         let words = self.memory[self.start.1..].as_chunks::<N>().0;
         let words = &words[positions.start - self.start.0..][..count];
-        let (first, shortest) = ((positions.start - self.base) as u32, self.shortest as u32);
+        let first = (positions.start - self.base) as u32;
+        let shortest = packing.exact.min(self.shortest as u32);
         let (far, mut longest) = (&mut self.far[number][..count], 0);
         for index in 0..count {
             let (code, source) = packing.unpack(words[index][number]);

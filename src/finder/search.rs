@@ -1,6 +1,7 @@
 //! What all finders share: the trait, its settings and its results.
 
-use crate::entropy::histogram;
+use crate::entropy::cost::entropy_bits;
+use crate::entropy::{Histogram, histogram};
 use crate::error::Result;
 use crate::util::load64_padded;
 
@@ -75,7 +76,7 @@ impl Search {
     /// short matches occur everywhere and cost more than literals, the more so the farther they reach.
     pub(super) fn shortest_in(&self, window: &[u8]) -> usize {
         const FEW_LETTERS_MIN: usize = 12;
-        if self.depth == u32::MAX || !has_few_letters(window) {
+        if self.depth == u32::MAX || Grain::of(window) != Grain::FewLetters {
             return self.min_len;
         }
         let rare_from = FEW_LETTERS_MIN.min(self.max_distance.max(1).ilog2() as usize / 2 + 1);
@@ -118,12 +119,50 @@ pub fn hash_word(word: u64, len: usize) -> u64 {
     (word << (64 - 8 * len.min(8))).wrapping_mul(0x9e37_79b1_85eb_ca87)
 }
 
-/// Whether five byte values, none of them dominant, make up nearly all of a sample of `window`.
-pub(super) fn has_few_letters(window: &[u8]) -> bool {
-    let sample: Vec<u8> = window.chunks(64).step_by(64).collect::<Vec<_>>().concat();
-    let mut counts = histogram(&sample).map(|count| count as usize);
-    counts.sort_unstable_by(|a, b| b.cmp(a));
-    2 * counts[0] < sample.len() && 100 * counts[..5].iter().sum::<usize>() >= 99 * sample.len()
+/// The counts of a 64th of `window`.
+fn sampled_counts(window: &[u8]) -> Histogram {
+    histogram(&window.chunks(64).step_by(64).collect::<Vec<_>>().concat())
+}
+
+/// What the matches in a window are like.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Grain {
+    /// Five byte values, none of them dominant, make up nearly all of it. Only long matches pay.
+    FewLetters,
+    /// Its literals are dear and its repeats short, as in machine code and in Chinese.
+    Fine,
+    Ordinary,
+}
+
+impl Grain {
+    pub(super) fn of(window: &[u8]) -> Self {
+        let mut counts = sampled_counts(window);
+        let (total, bits) = (u64::from(counts.iter().sum::<u32>()), entropy_bits(&counts));
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        let five = u64::from(counts[..5].iter().sum::<u32>());
+        if 2 * u64::from(counts[0]) < total && 100 * five >= 99 * total {
+            Self::FewLetters
+        } else if 10 * bits > 51 * total && repeated_percent(window) < 35 {
+            Self::Fine
+        } else {
+            Self::Ordinary
+        }
+    }
+}
+
+/// How many of a hundred strings of eight bytes have occurred shortly before, in samples of `window`.
+fn repeated_percent(window: &[u8]) -> usize {
+    let (mut seen, mut repeated, mut total) = ([0u16; 1 << 13], 0, 1);
+    for part in window.chunks(window.len().div_ceil(4).max(1)) {
+        for string in part[..part.len().min(4096)].windows(8) {
+            let hash = hash_word(load64_padded(string, 0), 8);
+            let tag = (hash >> 32) as u16;
+            repeated +=
+                usize::from(std::mem::replace(&mut seen[(hash >> 51) as usize], tag) == tag);
+            total += 1;
+        }
+    }
+    100 * repeated / total
 }
 
 /// Collects ever longer matches while candidates go from near to far.

@@ -1,5 +1,6 @@
 //! Parsers: which of the possible matches to use.
 
+mod arrival;
 pub mod cover;
 pub mod far;
 pub mod greedy;
@@ -8,6 +9,7 @@ mod lengths;
 mod matches;
 mod offers;
 pub mod optimal;
+pub mod prices;
 mod repeats;
 
 use std::hint::select_unpredictable;

@@ -1,19 +1,22 @@
 //! The shortest path through a stretch of text, over the prices of a codec.
 //!
 //! Each position keeps its `K` cheapest *arrivals*: ways to get there that end in different
-//! distances, since a dearer way may leave a repeat offset that pays later. An arrival is one
-//! integer with the price in its top bits, so that keeping the cheaper of two is a `min`.
-//! A match of the nice length is taken at once, which bounds the work a byte.
+//! distances, since a dearer way may leave a repeat offset that pays later. A match of the nice length is
+//! taken at once, which bounds the work a byte.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::lengths::{COVERED, MAX_STRETCH, ShortArrivals, ShortRow};
+use super::arrival::{
+    Ahead, FROM_SHIFT, LEN_SHIFT, PRICE_SHIFT, START, UNREACHED, keep, relax, shifted, unpack,
+};
+use super::lengths::{COVERED, MAX_STRETCH, ShortArrivals};
 use super::matches::Table;
+use super::prices::{Context, Prices};
 use super::{RepOffsets, Rules, Sequence};
 use crate::finder::{MAX_SORTED, MIN_MATCH, Match, Source, Triple};
 use crate::platform::cpu::{Cpu, prefetch};
-use crate::util::{array, common_prefix};
+use crate::util::common_prefix;
 
 /// The positions that a stretch's matches can reach.
 const SLOTS: usize = MAX_STRETCH + MAX_SORTED + 2;
@@ -24,108 +27,6 @@ const PRICED: usize = 64;
 /// The most arrivals at one position.
 const MAX_ARRIVALS: usize = 4;
 
-// An arrival, from the low bits up: distance, the arrival it came from, length, price.
-const FROM_SHIFT: u32 = 28;
-const LEN_SHIFT: u32 = 30;
-const PRICE_SHIFT: u32 = 39;
-const DISTANCE_MASK: u64 = (1 << FROM_SHIFT) - 1;
-const UNREACHED: u64 = u64::MAX >> 1;
-/// The price a stretch starts from, so that prices relative to an average may be negative.
-const START: u64 = 1 << (PRICE_SHIFT + 16);
-
-/// The price of each match length, in the form that arrivals have.
-pub struct Row {
-    all: [u64; MAX_SORTED + 1],
-    short: ShortRow,
-}
-
-impl Row {
-    /// A row of the prices that `price` gives for lengths from two on.
-    pub fn new(mut price: impl FnMut(usize) -> i32) -> Self {
-        let all: [_; MAX_SORTED + 1] = std::array::from_fn(|len| {
-            shifted(price(len.max(2))).wrapping_add((len as u64) << LEN_SHIFT)
-        });
-        Self { short: ShortRow::new(|len| (all[len] as i64 >> PRICE_SHIFT) as i32), all }
-    }
-}
-
-#[inline(always)]
-fn shifted(price: i32) -> u64 {
-    (i64::from(price) << PRICE_SHIFT) as u64
-}
-
-/// What the price of the next step depends on.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Context {
-    /// The repeat offsets.
-    pub recent: RepOffsets,
-    /// Whatever else the codec remembers of the last steps.
-    pub state: u32,
-}
-
-/// A codec's prices, in units of [`crate::entropy::cost::BIT`].
-pub trait Prices {
-    /// Whether repeat offsets have prices of their own.
-    const RECENT: bool = true;
-    /// The kind of an offset that is no repeat.
-    const NEW_OFFSET: usize = RepOffsets::NEW_OFFSET;
-    /// The price of `window[at]` as a literal.
-    fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32;
-    /// The price of a match whose distance is of this kind, and the further price of each length.
-    fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row);
-    /// All that the price of a match's fresh offset depends on. It is worked out for many matches
-    /// at once, so it should suit vectors. The distance is at least one.
-    fn offset_class(&self, found: Match) -> u32;
-    /// The price of an offset of this class.
-    fn offset(&self, class: u32) -> i32;
-    /// The context after a literal, which has length one, or a match.
-    fn after(context: Context, step: Match) -> Context;
-
-    /// The repeat offset of this kind.
-    #[inline(always)]
-    fn repeat(context: &Context, kind: usize) -> u32 {
-        context.recent.0[kind.min(2)]
-    }
-
-    /// A bit for each kind of repeat offset that is worth a try at `at`, after `step`.
-    #[inline(always)]
-    fn promising(window: &[u8], at: usize, context: &Context, step: Match) -> u32 {
-        let [a, b, c] = context.recent.0;
-        // Right after a match its own distance either fails or only continues it.
-        let continues = step.len > 1;
-        repeats_pair(window, at, select_unpredictable(continues, 0, a)) & u32::from(!continues)
-            | repeats_pair(window, at, b) << 1
-            | repeats_pair(window, at, c) << 2
-    }
-
-    /// The price of `window[at]` as a repeat of one byte, if the codec has those and it is one. As
-    /// a step it has length one and distance zero.
-    #[inline(always)]
-    fn short_repeat(&self, _window: &[u8], _at: usize, _: &Context) -> Option<i32> {
-        None
-    }
-}
-
-impl Context {
-    /// The context after `step` for a codec with three repeat offsets, whose state becomes
-    /// `after_literal` or what `after_match` makes of the kind of offset.
-    #[inline(always)]
-    pub fn stepped(
-        self,
-        step: Match,
-        after_literal: u32,
-        after_match: impl Fn(usize) -> u32,
-    ) -> Self {
-        let mut recent = self.recent;
-        // A literal carries the latest distance, so taking it changes nothing.
-        let kind = recent.take(select_unpredictable(step.len == 1, recent.0[0], step.distance));
-        Self {
-            recent,
-            state: select_unpredictable(step.len == 1, after_literal, after_match(kind)),
-        }
-    }
-}
-
 /// How hard the parser tries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Effort {
@@ -135,8 +36,8 @@ pub struct Effort {
     pub close_arrivals: usize,
     /// Passes over each block. Those after the first use the prices of the pass before.
     pub passes: usize,
-    /// A match is not tried any shorter once it loses by this price, and a position is passed
-    /// over if the next one is cheaper by as much.
+    /// A long match is not tried any shorter once it loses by this price. A position gets neither
+    /// those nor repeat offsets if the next one is cheaper by as much.
     pub margin: i32,
 }
 
@@ -183,7 +84,7 @@ impl Optimal {
         Self { rules, effort, width, nice_len, table, arrivals, short, contexts, path: vec![] }
     }
 
-    /// The passes that the next block is worth.
+    /// The passes that the next block is worth. Where there are several, close calls get one more.
     pub fn passes(&self) -> usize {
         self.effort.passes
             + usize::from(self.effort.passes > 1 && self.width > self.effort.arrivals)
@@ -261,7 +162,6 @@ impl Optimal {
         let arrivals: &mut [[u64; K]; SLOTS] = rows_of(&mut self.arrivals);
         let contexts: &mut [[Context; K]; CONTEXTS] = rows_of(&mut self.contexts);
         let short = &mut *self.short;
-        // The stretch starts with a step of no length, which `P::after` must not see.
         arrivals[0][0] = START;
         contexts[0][0] = cursor.context;
         self.path.clear();
@@ -424,29 +324,6 @@ fn is_true(window: &[u8], at: usize, step: Match) -> bool {
     window[at - step.distance as usize..][..len] == window[at..][..len]
 }
 
-/// One if the two bytes at `at` repeat at `distance`, and else zero.
-#[inline(always)]
-pub fn repeats_pair(window: &[u8], at: usize, distance: u32) -> u32 {
-    let earlier = at.wrapping_sub(distance as usize);
-    u32::from(
-        earlier < window.len().saturating_sub(1)
-            && array::<2>(window, earlier) == array(window, at),
-    )
-}
-
-/// The last step of an arrival, and which arrival that step started from.
-#[inline(always)]
-fn unpack(arrival: u64) -> (Match, usize) {
-    let len = (arrival >> LEN_SHIFT) as u32 % (1 << (PRICE_SHIFT - LEN_SHIFT));
-    (
-        Match { len, distance: (arrival & DISTANCE_MASK) as u32 },
-        (arrival >> FROM_SHIFT) as usize % 4,
-    )
-}
-
-/// The arrivals at a position and at those that a match from it can reach.
-type Ahead<const K: usize> = [[u64; K]; MAX_SORTED + 1];
-
 /// The front of `items` as `N` rows of `K`.
 #[inline(always)]
 fn rows_of<T, const K: usize, const N: usize>(items: &mut [T]) -> &mut [[T; K]; N] {
@@ -462,39 +339,4 @@ fn price_offsets(prices: &impl Prices, triples: &[Triple], tolls: &mut [[i32; 3]
         *toll = prices.offset_class(Match { distance: found.distance.max(1), ..*found }) as i32;
     }
     tolls[..matches.len()].iter_mut().for_each(|toll| *toll = prices.offset(*toll as u32));
-}
-
-/// Offers a match at each of these lengths, longest first, until it loses by `margin`.
-#[inline(always)]
-fn relax<const K: usize>(
-    ahead: &mut Ahead<K>,
-    row: &Row,
-    lengths: Range<usize>,
-    margin: u64,
-    base: u64,
-) {
-    for len in (lengths.start..lengths.end.min(MAX_SORTED + 1)).rev() {
-        let arrival = base.wrapping_add(row.all[len]);
-        let rival = keep(&mut ahead[len], arrival);
-        if arrival > rival.wrapping_add(margin) {
-            break;
-        }
-    }
-}
-
-/// Files an arrival among the sorted ones of a position, in place of the one with the same
-/// distance or else of the dearest. Returns that rival.
-#[inline(always)]
-fn keep<const K: usize>(arrivals: &mut [u64; K], arrival: u64) -> u64 {
-    let mut slot = K - 1;
-    for (index, other) in arrivals[..K - 1].iter().enumerate() {
-        slot = select_unpredictable((other ^ arrival) & DISTANCE_MASK == 0, index, slot);
-    }
-    let rival = arrivals[slot];
-    arrivals[slot] = rival.min(arrival);
-    for index in (1..K).rev() {
-        let (a, b) = (arrivals[index - 1], arrivals[index]);
-        (arrivals[index - 1], arrivals[index]) = (a.min(b), a.max(b));
-    }
-    rival
 }

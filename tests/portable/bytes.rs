@@ -23,18 +23,18 @@ fn assert_decodes(packed: &[u8], data: &[u8]) {
 
 /// Flags, and the CRC-32 of what they write. Change it only when compression is meant to change.
 const PINNED: [(&str, u32); 12] = [
-    ("-1", 4294548053),
-    ("-2", 2615815805),
-    ("-3", 278063172),
-    ("-4", 1842297631),
-    ("-5", 27649421),
-    ("-6", 1112057437),
-    ("-9", 4027549641),
-    ("-2 --long --member-size 256K", 565303985),
-    ("--max", 1856375012),
-    ("--codec bwt", 865948712),
+    ("-1", 2610854208),
+    ("-2", 3794166731),
+    ("-3", 2074840565),
+    ("-4", 4253200734),
+    ("-5", 589047585),
+    ("-6", 3404439263),
+    ("-9", 3667896918),
+    ("-2 --long --member-size 256K", 4189854102),
+    ("--max", 161927038),
+    ("--codec bwt", 564353203),
     ("--format gzip", 3404931115),
-    ("-1 --parity 5%", 3301872765),
+    ("-1 --parity 5%", 3750383342),
 ];
 
 #[test]
@@ -88,8 +88,12 @@ fn the_fixtures_open() {
 
 #[test]
 fn generated_files_decode_on_both_paths() {
-    for (packed, data) in
-        GENERATED.into_iter().flat_map(|made| made.1).chain(20..80).map(generator::stream)
+    for (packed, data) in GENERATED
+        .into_iter()
+        .flat_map(|made| made.1)
+        .chain(20..80)
+        .chain(generator::FORMAT_3_FROM..generator::FORMAT_3_FROM + 20)
+        .map(generator::stream)
     {
         assert_decodes(&packed, &data);
     }

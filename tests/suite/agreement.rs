@@ -31,7 +31,7 @@ fn the_second_decoder_reads_what_the_encoder_writes() {
 #[test]
 fn all_readers_agree_on_generated_streams() {
     let options = Options::new().threads(2);
-    for seed in 0..300 {
+    for seed in (0..300).chain(generator::FORMAT_3_FROM..generator::FORMAT_3_FROM + 80) {
         let (packed, data) = generator::stream(seed);
         let (mut streamed, mut ranged, from) =
             (Vec::new(), Vec::new(), Rng::new(seed).below(data.len()));

@@ -126,7 +126,7 @@ fn newer_files_are_told_from_damaged_ones_and_skippable_records_pass() {
     s.write("f.sarz", &packed);
     assert_eq!([s.run("-dc f.sarz").ok(), s.run("-dc f.sarz --range 0-").ok()], [b"data"; 2]);
     for (at, value, what) in
-        [(4, 3, "format version 3"), (5, 99, "record type 99"), (6, 9, "codec 9"), (7, 4, "a flag")]
+        [(4, 4, "format version 4"), (5, 99, "record type 99"), (6, 9, "codec 9"), (7, 4, "a flag")]
     {
         let mut bytes = packed.clone();
         bytes[at] = value;
@@ -141,10 +141,10 @@ fn newer_files_are_told_from_damaged_ones_and_skippable_records_pass() {
 fn a_newer_filter_is_not_taken_for_damage() {
     let s = Scratch::new();
     let (header, mut payload) = stored(Kind::Chunk, b"data");
-    payload[7] = 100;
+    payload[7] = 127;
     let header = Header { raw_len: header.raw_len, ..Header::new(Kind::Chunk, &payload) };
     s.write("f.sarz", stream(false, &[(header, payload)]));
     for flags in ["-t", "-dc --range 0+2", "-dc --salvage"] {
-        s.run(&format!("{flags} f.sarz")).ends(3, "made by a newer sarz: filter 100");
+        s.run(&format!("{flags} f.sarz")).ends(3, "made by a newer sarz: filter 127");
     }
 }

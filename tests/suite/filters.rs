@@ -7,11 +7,103 @@ use sarz::internals::entropy::{cost::entropy_bits, histogram};
 
 use crate::data::{self, Rng, arm64, weights};
 use crate::harness::Scratch;
+use crate::reference;
 
 fn size(raw: &[u8], options: &Options) -> usize {
     let packed = sarz::compress(raw, options).unwrap();
     assert!(sarz::decompress(&packed, options).unwrap() == raw);
     packed.len()
+}
+
+/// A random walk of `count` values, in steps of up to `step`.
+fn walk(count: usize, step: usize, seed: u64) -> impl Iterator<Item = i64> {
+    let (mut rng, mut value) = (Rng::new(seed), 0);
+    (0..count).map(move |_| {
+        value += rng.below(2 * step + 1) as i64 - step as i64;
+        value
+    })
+}
+
+/// The size of `raw`, which both decoders must restore, and the format that its file has.
+fn size_and_format(raw: &[u8], options: &Options) -> (usize, u8) {
+    let packed = sarz::compress(raw, options).unwrap();
+    assert!(reference::decode(&packed).unwrap().data == raw);
+    (size(raw, options), packed[packed.len() - 44])
+}
+
+#[test]
+fn rounded_floats_take_little_more_than_their_steps() {
+    const COUNT: usize = 150_000;
+    let prices = || walk(COUNT, 7, 1).map(|cents| cents as f64 / 100.0);
+    let arrays: [Vec<u8>; 3] = [
+        prices().flat_map(|price| (price as f32).to_le_bytes()).collect(),
+        prices().flat_map(|price| (price as f32).to_be_bytes()).collect(),
+        prices().flat_map(f64::to_le_bytes).collect(),
+    ];
+    for (offset, array) in arrays.iter().enumerate() {
+        let raw = [&vec![1; offset][..], array].concat();
+        for options in [Options::new().level(5), Options::new(), Options::new().max()] {
+            // Fifteen steps are equally likely, which takes just under half a byte.
+            let (size, format) = size_and_format(&raw, &options);
+            assert!(size < COUNT * 6 / 10 && format == 3, "{size} for array {offset}, {options:?}");
+        }
+    }
+}
+
+#[test]
+fn pixels_and_samples_of_any_width_take_little_more_than_their_steps() {
+    const FRAMES: usize = 60_000;
+    for (size, channels, is_big_endian) in [
+        (1, 3, false),
+        (2, 1, false),
+        (2, 2, true),
+        (2, 3, true),
+        (3, 1, false),
+        (3, 2, false),
+        (4, 1, true),
+    ] {
+        // The channels move together, by one of 255 steps or, as single bytes, of 15.
+        let (step, bits) = if size == 1 { (7, 4) } else { (127, 8) };
+        let mut raw = vec![9; size - 1];
+        for value in walk(FRAMES, step, 2) {
+            for channel in 0..channels {
+                let mut sample = (value + 77 * channel).to_le_bytes()[..size].to_vec();
+                if is_big_endian {
+                    sample.reverse();
+                }
+                raw.extend(sample);
+            }
+        }
+        for level in [1, 6] {
+            let (packed, _) = size_and_format(&raw, &Options::new().level(level));
+            assert!(
+                8 * packed < FRAMES * bits * 108 / 100,
+                "{packed} for {size}x{channels} at {level}"
+            );
+        }
+    }
+}
+
+#[test]
+fn planes_do_not_hide_values_that_repeat_from_afar() {
+    let (values, mut rng) = (weights(1 << 18, 8), Rng::new(3));
+    let raw: Vec<u8> =
+        (0..300_000).flat_map(|_| values[8 * rng.below(1 << 15)..][..8].to_vec()).collect();
+    assert!(size(&raw, &Options::new()) <= size(&raw, &Options::new().filters(false)));
+}
+
+#[test]
+fn without_filters_a_file_stays_in_the_first_format() {
+    let (s, raw) =
+        (Scratch::new(), [arm64(300_000), weights(300_000, 4), data::code(300_000, 1)].concat());
+    for level in ["-1", "-6", "-9"] {
+        let [with, without] =
+            ["", "--no-filters"].map(|flag| s.pipe(&format!("{level} {flag}"), &raw).ok());
+        assert!(without.len() > with.len() && without[without.len() - 44] == 1, "{level}");
+        assert!(s.pipe("-d", &without).ok() == raw);
+    }
+    s.pipe("--no-filters --format zstd", &raw)
+        .ends(2, "the zstd format has no filters to turn off");
 }
 
 #[test]
@@ -68,12 +160,14 @@ fn every_filter_is_undone_on_bytes_that_are_full_of_its_patterns() {
         Filter::Planes(2, true),
         Filter::Planes(4, false),
         Filter::Planes(8, true),
+        Filter::Ranks(4),
+        Filter::Ranks(8),
     ];
     for len in (0..80).chain([4095, 4100, 70_001]) {
         let raw: Vec<u8> = (0..len).map(|_| letters[rng.below(letters.len())]).collect();
-        for filter in filters {
+        for filter in filters.into_iter().chain((0..77).map(Filter::Samples)) {
             let (mut block, position) = (raw.clone(), rng.below(1 << 28));
-            filter.apply(&mut block, position);
+            let filter = if filter.apply(&mut block, position) { filter } else { Filter::None };
             Label { checksum: checksum(&raw), filter, ..Label::default() }
                 .restore(&mut block, position)
                 .unwrap();

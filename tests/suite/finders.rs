@@ -164,7 +164,8 @@ fn run_source(case: &Case, source: &mut dyn Source, mut check: impl FnMut(usize,
                 let shared = shared(&case.window, at - distance as usize, at, limits.at(at));
                 assert!(len as usize <= shared, "at {at}");
             }
-            assert!(list[1..].iter().all(|found| (found.len as usize) < limits.nice_len));
+            let is_nice = |found: &Match| found.len as usize >= limits.nice_len;
+            assert!(is_nice(&list[0]) || !list.iter().any(is_nice));
             check(at, limits.at(at), list);
         }
         at += count + case.stride - 1;

@@ -51,21 +51,21 @@ fn sizes_are_pinned() {
 
 /// Text, DNA, code and samples; at levels 1 to 9, adaptive, bwt, max, and gzip 1, 6 and 9.
 const PINNED: [[usize; 4]; 15] = [
-    [89_559, 59_060, 112_631, 77_291],
-    [78_956, 58_816, 98_202, 77_291],
-    [75_791, 58_819, 84_682, 77_291],
-    [73_525, 58_825, 82_458, 77_291],
-    [73_296, 59_295, 91_008, 76_550],
-    [69_684, 59_651, 86_694, 76_550],
-    [69_489, 59_068, 86_338, 76_550],
-    [69_458, 59_695, 86_272, 76_347],
-    [69_417, 59_581, 86_270, 76_347],
-    [68_267, 59_554, 86_212, 76_347],
+    [89_559, 59_060, 110_767, 77_291],
+    [78_956, 58_816, 90_666, 77_291],
+    [75_791, 58_819, 86_395, 77_291],
+    [73_339, 58_826, 82_851, 77_291],
+    [71_774, 59_328, 89_478, 76_550],
+    [69_644, 59_581, 87_462, 76_550],
+    [69_432, 59_354, 86_730, 76_550],
+    [69_289, 59_677, 86_417, 76_347],
+    [69_305, 59_677, 86_379, 76_347],
+    [68_888, 63_396, 84_134, 76_347],
     [61_244, 72_512, 64_398, 76_347],
-    [61_244, 59_554, 64_398, 76_347],
+    [61_244, 63_396, 64_398, 76_347],
     [103_020, 78_000, 151_714, 296_108],
     [86_933, 77_944, 130_618, 281_836],
-    [82_367, 77_550, 126_064, 224_787],
+    [82_340, 77_550, 126_060, 224_271],
 ];
 
 #[test]
@@ -188,5 +188,38 @@ fn every_width_of_distance_survives_its_symbol() {
                 && join_distance(symbol, bits, aligned) == distance,
             "{distance}"
         );
+    }
+}
+
+#[test]
+fn the_longest_shortest_match_still_finds_a_copy() {
+    let text = data::text(100_000, 1);
+    let once = packed_size(&text, &Options::new().min_match(258));
+    for level in [6, 9] {
+        let twice = packed_size(&text.repeat(2), &Options::new().level(level).min_match(258));
+        assert!(twice < once + 1000, "level {level}: {twice} against {once}");
+    }
+}
+
+/// In a window of over 16 MiB the finder knows long matches only by a code for several lengths.
+#[test]
+fn a_window_of_over_16_mib_gives_matches_at_their_whole_lengths() {
+    let (text, mut rng) = (data::random(100_000, 1), Rng::new(1));
+    let pieces = (0..1000).flat_map(|_| text[rng.below(99_000)..][..70 + rng.below(400)].to_vec());
+    let input = [text.clone(), vec![0; 17 << 20], pieces.collect()].concat();
+    let options = Options::new().level(9).chunk_size(32 << 20).min_match(66);
+    assert!(packed_size(&input, &options) < text.len() + 12_000);
+}
+
+#[test]
+fn the_low_levels_find_short_matches_where_literals_are_dear() {
+    // Words of five bytes out of 128 values, each of which comes back after a while.
+    let words: Vec<u8> = data::random(5 * 4096, 1).iter().map(|byte| byte % 128).collect();
+    let mut rng = Rng::new(2);
+    let input: Vec<u8> =
+        (0..200_000).flat_map(|_| words[5 * rng.below(4096)..][..5].to_vec()).collect();
+    for level in 2..=4 {
+        let size = packed_size(&input, &Options::new().level(level));
+        assert!(size < input.len() * 3 / 4, "level {level}: {size}");
     }
 }

@@ -120,6 +120,9 @@ pub struct Args {
     /// Write this format, with a tar inside for a directory; by default, what the name after -o says
     #[arg(long, value_parser = groups::format())]
     pub format: Option<Format>,
+    /// Leave numbers and machine code in a sarz file as they are, without filters
+    #[arg(long)]
+    pub(super) no_filters: bool,
     /// For xz: use its filter for x86 or ARM64 code where there is such code
     #[arg(long)]
     pub(super) bcj: bool,

@@ -134,7 +134,7 @@ const TABLE: &[Row] = &[
 
     row("format", &[Work::ENCODE, Work::FILTER], "compressing"),
     row("1 2 3 4 5 6 7 8 9 max extreme", &[Work::COMPRESS, Work::FILTER], "compressing"),
-    row("codec member_size chunk_size verify bcj check", &[Work::COMPRESS, Work::FILTER], "compressing"),
+    row("codec member_size chunk_size verify no_filters bcj check", &[Work::COMPRESS, Work::FILTER], "compressing"),
     row("finder dict_size min_match max_match", &[Work::FIND_MATCHES, Work::FILTER], "compressing with a codec other than bwt"),
     // zstd needs this flag for reading as well, and sarz always reads as if it were given.
     row("long", &[Work::ENCODE, Work::READ], "compressing"),

@@ -44,6 +44,7 @@ impl Args {
         options = with(options, self.check, Options::check);
         options
             .bcj(self.bcj)
+            .filters(!self.no_filters)
             .long(self.long.is_some())
             .mmap(!self.safety.no_mmap)
             .verify(self.safety.verify || self.out.rm)

@@ -1,5 +1,6 @@
 //! Decodes the blocks of an adaptive chunk, in order.
 
+use super::mixed::{Around, Mixed, Pace};
 use super::model::{self, Distance, LiteralContext, Model, PHASES, Shape};
 use crate::entropy::bits::BitReader;
 use crate::entropy::range::RangeDecoder;
@@ -10,11 +11,15 @@ use crate::platform::cpu::Cpu;
 use crate::util::{Fields, array};
 
 /// The decoder of one chunk.
-pub struct BlockDecoder(Box<Model>);
+pub struct BlockDecoder {
+    model: Box<Model>,
+    /// Made for the first block that needs it.
+    mixed: Option<Box<Mixed>>,
+}
 
 impl Default for BlockDecoder {
     fn default() -> Self {
-        Self(Model::new())
+        Self { model: Model::new(), mixed: None }
     }
 }
 
@@ -22,17 +27,36 @@ impl BlockDecoder {
     /// Decodes `payload` to the next `len` bytes of `out`.
     pub fn decode(&mut self, cpu: Cpu, payload: &[u8], len: usize, out: &mut Tail) -> Result<()> {
         let (history, out) = out.split(len);
+        let mut input = Fields(payload);
+        let shape = input.byte()?;
+        let literals = match (Pace::from_byte(shape), Shape::from_byte(shape)) {
+            (Some(pace), _) => {
+                Literals::Mixed(self.mixed.get_or_insert_with(bytemuck::zeroed_box), pace)
+            }
+            (_, Some(shape)) => Literals::Shaped(shape),
+            _ => return Err(Error::damaged("a block has impossible literal contexts")),
+        };
         cpu.run(
             #[inline(always)]
-            || decode(&mut self.0, Fields(payload), history, out),
+            || decode(&mut self.model, literals, input, history, out),
         )
     }
 }
 
+/// How the literals of a block are coded.
+enum Literals<'a> {
+    Shaped(Shape),
+    Mixed(&'a mut Mixed, Pace),
+}
+
 #[inline(always)]
-fn decode(model: &mut Model, mut input: Fields, history: &[u8], out: &mut [u8]) -> Result<()> {
-    let shape = Shape::from_byte(input.byte()?);
-    let shape = shape.ok_or_else(|| Error::damaged("a block has impossible literal contexts"))?;
+fn decode(
+    model: &mut Model,
+    mut literals: Literals,
+    mut input: Fields,
+    history: &[u8],
+    out: &mut [u8],
+) -> Result<()> {
     let coder = &mut RangeDecoder::new(input.counted()?);
     let mut middles = BitReader::new(input.0);
     let (mut at, mut state, mut recent) = (0, 0, RepOffsets::default());
@@ -41,10 +65,22 @@ fn decode(model: &mut Model, mut input: Fields, history: &[u8], out: &mut [u8]) 
         None => history[history.len() + at - distance],
     };
     while at < out.len() {
-        if !model.code_is_match(coder, state, at % PHASES, false) {
-            let index = shape.index(at.checked_sub(1).map_or(0, |last| out[last]), at);
-            let expected = (state & 3 != 0).then(|| before(out, at, recent.0[0] as usize));
-            out[at] = model.code_literal(coder, LiteralContext { index, expected }, 0);
+        let literal = match &mut literals {
+            Literals::Mixed(mixed, pace) => {
+                let expected = if at > 0 { before(out, at, recent.0[0] as usize) } else { 0 };
+                let around = Around::new(&out[..at], expected, state);
+                let is_match = mixed.code_is_match(coder, *pace, around, false);
+                if is_match { None } else { Some(mixed.code_literal(coder, *pace, around, 0)) }
+            }
+            Literals::Shaped(_) if model.code_is_match(coder, state, at % PHASES, false) => None,
+            Literals::Shaped(shape) => {
+                let index = shape.index(at.checked_sub(1).map_or(0, |last| out[last]), at);
+                let expected = (state & 3 != 0).then(|| before(out, at, recent.0[0] as usize));
+                Some(model.code_literal(coder, LiteralContext { index, expected }, 0))
+            }
+        };
+        if let Some(byte) = literal {
+            out[at] = byte;
             (at, state) = (at + 1, model::after_literal(state));
             continue;
         }

@@ -3,14 +3,16 @@
 
 use std::ops::Range;
 
-use super::model::{self, Distance, MAX_LEN, MIN_LEN, Model, PHASES, Shape};
-use super::prices::{ModelPrices, literal_context};
+use super::mixed::{Around, Mixed, Pace};
+use super::model::{self, Distance, MAX_LEN, MIN_LEN, Model, PHASES};
+use super::prices::{ModelPrices, around};
 use crate::codec::report::Report;
 use crate::entropy::bits::BitWriter;
-use crate::entropy::cost::{BIT, entropy_bits, price};
+use crate::entropy::cost::{BIT, price};
 use crate::entropy::range::{Coder, RangeEncoder};
 use crate::finder::Source;
-use crate::parse::optimal::{Context, Cursor, Optimal};
+use crate::parse::optimal::{Cursor, Optimal};
+use crate::parse::prices::Context;
 use crate::parse::{RepOffsets, Sequence};
 use crate::platform::cpu::Cpu;
 use crate::util::put_counted;
@@ -21,7 +23,10 @@ const REFRESH: usize = 2 << 10;
 /// The encoder of one chunk.
 pub struct BlockEncoder {
     model: Box<Model>,
-    shape: Shape,
+    pace: Pace,
+    mixed: Box<Mixed>,
+    /// A copy of `mixed` from the start of the block.
+    saved: Box<Mixed>,
 }
 
 /// A range encoder that also adds up what it spends.
@@ -43,6 +48,7 @@ struct Writer<'a> {
     window: &'a [u8],
     start: usize,
     at: usize,
+    pace: Pace,
     context: Context,
     coder: Metered,
     middles: Vec<(u32, u32)>,
@@ -53,7 +59,8 @@ struct Writer<'a> {
 impl BlockEncoder {
     /// An encoder for `chunk`.
     pub fn new(chunk: &[u8]) -> Self {
-        Self { model: Model::new(), shape: choose_shape(chunk) }
+        let (mixed, saved) = (bytemuck::zeroed_box(), bytemuck::zeroed_box());
+        Self { model: Model::new(), pace: choose_pace(chunk), mixed, saved }
     }
 
     /// Appends the payload of `block` to `out`, and its sequences to `sequences`. Returns false,
@@ -67,16 +74,19 @@ impl BlockEncoder {
         out: &mut Vec<u8>,
         report: &mut Report,
     ) -> bool {
-        let (mut model, shape, start) = (self.model.clone(), self.shape, block.start);
+        let (mut model, mixed, start) = (self.model.clone(), &mut *self.mixed, block.start);
+        bytemuck::bytes_of_mut(&mut *self.saved).copy_from_slice(bytemuck::bytes_of(mixed));
         let (context, coder, middles, spent) = Default::default();
-        let mut writer = Writer { window, start, at: start, context, coder, middles, spent };
+        let mut writer =
+            Writer { window, start, at: start, pace: self.pace, context, coder, middles, spent };
         let (mut cursor, mut anchor) = (Cursor::new(start), start);
         parser.start(block.clone(), false);
         Cpu::detect().run(
             #[inline(always)]
             || {
                 while cursor.at < block.end {
-                    let (first, prices) = (sequences.len(), ModelPrices::new(&model, start, shape));
+                    let (first, prices) =
+                        (sequences.len(), ModelPrices::new(&model, mixed, window, start));
                     parser.advance(
                         source,
                         window,
@@ -86,17 +96,17 @@ impl BlockEncoder {
                         sequences,
                     );
                     for sequence in &sequences[first..] {
-                        writer.literals(&mut model, shape, anchor + sequence.literals as usize);
-                        writer.matched(&mut model, sequence);
+                        writer.literals(mixed, anchor + sequence.literals as usize);
+                        writer.matched(&mut model, mixed, sequence);
                         anchor = writer.at;
                     }
-                    writer.literals(&mut model, shape, cursor.at);
+                    writer.literals(mixed, cursor.at);
                     cursor.context = writer.context;
                 }
             },
         );
         let before = out.len();
-        out.push(shape.to_byte());
+        out.push(self.pace.to_byte());
         put_counted(out, &writer.coder.0.finish());
         let raw_bits: usize = writer.middles.iter().map(|&(_, count)| count as usize).sum();
         BitWriter::append(out, raw_bits, |bits| {
@@ -107,6 +117,8 @@ impl BlockEncoder {
             let [literals, lengths, distances] = writer.spent.map(|price| price / u64::from(BIT));
             report.spend(literals, lengths, distances + raw_bits as u64);
             self.model = model;
+        } else {
+            std::mem::swap(&mut self.mixed, &mut self.saved);
         }
         pays
     }
@@ -120,16 +132,11 @@ impl Writer<'_> {
 
     /// Codes the bytes up to `end` as literals.
     #[inline(always)]
-    fn literals(&mut self, model: &mut Model, shape: Shape, end: usize) {
+    fn literals(&mut self, mixed: &mut Mixed, end: usize) {
         for at in self.at..end {
-            model.code_is_match(
-                &mut self.coder,
-                self.context.state,
-                (at - self.start) % PHASES,
-                false,
-            );
-            let context = literal_context(self.window, self.start, at, shape, &self.context);
-            model.code_literal(&mut self.coder, context, self.window[at]);
+            let around = around(self.window, self.start, at, &self.context);
+            mixed.code_is_match(&mut self.coder, self.pace, around, false);
+            mixed.code_literal(&mut self.coder, self.pace, around, self.window[at]);
             self.context.state = model::after_literal(self.context.state);
         }
         self.at = end;
@@ -137,13 +144,14 @@ impl Writer<'_> {
     }
 
     #[inline(always)]
-    fn matched(&mut self, model: &mut Model, sequence: &Sequence) {
+    fn matched(&mut self, model: &mut Model, mixed: &mut Mixed, sequence: &Sequence) {
         let mut left = sequence.len;
         while left > 0 {
             let len = if left <= MAX_LEN { left } else { MAX_LEN.min(left - MIN_LEN) };
             let (state, phase) = (self.context.state, (self.at - self.start) % PHASES);
+            let around = around(self.window, self.start, self.at, &self.context);
+            mixed.code_is_match(&mut self.coder, self.pace, around, true);
             let kind = self.context.recent.take(sequence.distance);
-            model.code_is_match(&mut self.coder, state, phase, true);
             model.code_kind(&mut self.coder, state, kind);
             model.lengths[usize::from(kind == RepOffsets::NEW_OFFSET)].code(
                 &mut self.coder,
@@ -163,23 +171,22 @@ impl Writer<'_> {
     }
 }
 
-/// The literal contexts under which a sample of `chunk` is cheapest, learning included.
-fn choose_shape(chunk: &[u8]) -> Shape {
-    const SAMPLE: usize = 1 << 20;
-    let stride = (chunk.len() / SAMPLE).max(1);
-    // About one byte in eight ends up a literal, and each costs about a byte to learn.
-    let bits = |shape: &Shape| {
-        let mut counts = vec![[0u32; 256]; 256];
-        for piece in chunk.chunks(4096).step_by(stride) {
-            for (at, pair) in (1..).zip(piece.windows(2)) {
-                counts[shape.index(pair[0], at)][usize::from(pair[1])] += 1;
+/// The pace at which a sample of `chunk`, all as literals, is cheapest. Its second half stands for the
+/// rest of the chunk, of which about a quarter will be literals.
+fn choose_pace(chunk: &[u8]) -> Pace {
+    const SAMPLE: usize = 48 << 10;
+    let Some(rest) = chunk.len().checked_sub(SAMPLE) else { return Pace::ALL[0] };
+    let sample = &chunk[rest / 2..][..SAMPLE];
+    let price = |&pace: &Pace| {
+        let (mut mixed, mut coder) = (bytemuck::zeroed_box::<Mixed>(), Metered::default());
+        let mut learning = 0;
+        for at in 0..SAMPLE {
+            if at == SAMPLE / 2 {
+                learning = std::mem::take(&mut coder.1);
             }
+            mixed.code_literal(&mut coder, pace, Around::new(&sample[..at], 0, 0), sample[at]);
         }
-        let used = counts.as_flattened().iter().filter(|&&count| count > 0).count() as u64;
-        counts.iter().map(|counts| entropy_bits(counts)).sum::<u64>() * stride as u64 / 8
-            + 128 * used
+        learning + coder.1 * (chunk.len() / (2 * SAMPLE)) as u64
     };
-    let shapes = [(0, 0), (3, 0), (8, 0), (0, 2), (3, 2), (6, 2), (7, 1)];
-    let shapes = shapes.map(|(byte_bits, phase_bits)| Shape { byte_bits, phase_bits });
-    shapes.into_iter().min_by_key(bits).unwrap_or_default()
+    Pace::ALL.into_iter().min_by_key(price).unwrap_or(Pace::ALL[0])
 }

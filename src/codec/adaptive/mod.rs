@@ -5,8 +5,10 @@
 
 mod decode;
 mod encode;
+mod mixed;
 mod model;
 mod prices;
 
 pub use decode::BlockDecoder;
 pub use encode::BlockEncoder;
+pub use mixed::Pace;

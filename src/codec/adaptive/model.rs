@@ -160,7 +160,7 @@ pub struct LiteralContext {
     pub expected: Option<u8>,
 }
 
-/// Which bits of the previous byte and of the position choose a literal's odds.
+/// Which bits of the previous byte and of the position choose a literal's odds, in formats 1 and 2.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Shape {
     /// How many high bits of the previous byte count, at most 8.
@@ -174,10 +174,6 @@ impl Shape {
     pub fn index(self, previous: u8, position: usize) -> usize {
         let phase = position & ((1 << self.phase_bits) - 1);
         (usize::from(previous) >> (8 - self.byte_bits) << self.phase_bits | phase) % 256
-    }
-
-    pub fn to_byte(self) -> u8 {
-        self.phase_bits << 4 | self.byte_bits
     }
 
     pub fn from_byte(byte: u8) -> Option<Self> {

@@ -1,20 +1,24 @@
 //! The adaptive codec's prices for the optimal parser, read from the model as it stands.
 
+use super::mixed::{Around, Mixed};
 use super::model::{
-    self, Distance, LONG_FROM, Lengths, LiteralContext, MIN_LEN, Model, PHASES, Probability,
-    STATES, Shape,
+    self, Distance, LONG_FROM, Lengths, MIN_LEN, Model, PHASES, Probability, STATES,
 };
 use crate::entropy::cost::{BIT, step_prices};
 use crate::finder::Match;
 use crate::parse::RepOffsets;
-use crate::parse::optimal::{Context, Prices, Row};
+use crate::parse::prices::{Context, Prices, Row};
 
 static BIT_PRICES: [u16; 1024] = step_prices();
 
 #[inline(always)]
 fn bit_price(probability: Probability, bit: bool) -> i32 {
-    let chance = probability.chance() ^ if bit { 0 } else { 0xffff };
-    BIT_PRICES[chance as usize >> 6].into()
+    chance_price(probability.chance(), bit)
+}
+
+#[inline(always)]
+fn chance_price(chance: u32, bit: bool) -> i32 {
+    BIT_PRICES[((chance ^ if bit { 0 } else { 0xffff }) as usize >> 6) % 1024].into()
 }
 
 /// The price of each leaf of a tree of odds.
@@ -40,25 +44,18 @@ fn length_rows(lengths: &Lengths) -> [Row; PHASES] {
     })
 }
 
-/// What the literal at `at` is coded against, in a block that starts at `start`.
+/// What is known at `at`, in a block that starts at `start`.
 #[inline(always)]
-pub fn literal_context(
-    window: &[u8],
-    start: usize,
-    at: usize,
-    shape: Shape,
-    context: &Context,
-) -> LiteralContext {
-    let previous = if at > start { window[at - 1] } else { 0 };
-    let expected = (context.state & 3 != 0).then(|| window[at - context.recent.0[0] as usize]);
-    LiteralContext { index: shape.index(previous, at - start), expected }
+pub fn around(window: &[u8], start: usize, at: usize, context: &Context) -> Around {
+    let expected = if at > start { window[at - context.recent.0[0] as usize] } else { 0 };
+    Around::new(&window[start..at], expected, context.state)
 }
 
-/// Prices for a block that starts at `start`.
+/// Prices for a block that starts at `start` of `window`.
 pub struct ModelPrices<'a> {
-    model: &'a Model,
+    mixed: &'a Mixed,
+    window: &'a [u8],
     start: usize,
-    shape: Shape,
     kinds: [[i32; 4]; STATES],
     rows: [[Row; PHASES]; 2],
     /// For the shortest fresh matches and for the others.
@@ -67,7 +64,7 @@ pub struct ModelPrices<'a> {
 }
 
 impl<'a> ModelPrices<'a> {
-    pub fn new(model: &'a Model, start: usize, shape: Shape) -> Self {
+    pub fn new(model: &Model, mixed: &'a Mixed, window: &'a [u8], start: usize) -> Self {
         let kinds = model.kinds.map(|probability| {
             let [fresh, first, second] =
                 probability.map(|probability| [false, true].map(|bit| bit_price(probability, bit)));
@@ -87,9 +84,9 @@ impl<'a> ModelPrices<'a> {
         });
         let slots = [std::array::from_fn(|slot| (three[slot] + four[slot]) / 2), long];
         Self {
-            model,
+            mixed,
+            window,
             start,
-            shape,
             kinds,
             rows: model.lengths.each_ref().map(length_rows),
             slots,
@@ -98,34 +95,23 @@ impl<'a> ModelPrices<'a> {
     }
 
     #[inline(always)]
-    fn is_match(&self, at: usize, context: &Context, bit: bool) -> i32 {
-        bit_price(
-            self.model.is_match[context.state as usize % STATES][(at - self.start) % PHASES],
-            bit,
-        )
+    fn match_price(&self, at: usize, context: &Context) -> i32 {
+        chance_price(self.mixed.match_chance(around(self.window, self.start, at, context)), true)
     }
 }
 
 impl Prices for ModelPrices<'_> {
     #[inline(always)]
     fn literal(&self, window: &[u8], at: usize, context: &Context) -> i32 {
-        let LiteralContext { index, expected } =
-            literal_context(window, self.start, at, self.shape, context);
-        let (probability, path) = (&self.model.literals[index], usize::from(window[at]) | 256);
-        let guesses = expected.map_or(0, |byte| usize::from(byte) | 256);
-        let mut sum = self.is_match(at, context, false);
-        for shift in 0..8 {
-            let node = path >> (shift + 1);
-            let set = usize::from(node == guesses >> (shift + 1)) << (guesses >> shift & 1);
-            sum += bit_price(probability[set][node], path >> shift & 1 == 1);
-        }
-        sum.min(31 * BIT as i32)
+        let around = around(window, self.start, at, context);
+        let price = self.mixed.literal_price(around, window[at], chance_price);
+        (price + chance_price(self.mixed.match_chance(around), false)).min(31 * BIT as i32)
     }
 
     #[inline(always)]
     fn lengths(&self, at: usize, context: &Context, kind: usize) -> (i32, &Row) {
         let price =
-            self.is_match(at, context, true) + self.kinds[context.state as usize % STATES][kind];
+            self.match_price(at, context) + self.kinds[context.state as usize % STATES][kind];
         (price, &self.rows[usize::from(kind == RepOffsets::NEW_OFFSET)][(at - self.start) % PHASES])
     }
 

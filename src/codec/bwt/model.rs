@@ -1,10 +1,10 @@
 //! The model for a block-sorted column. Its one method serves both directions.
 //!
 //! Most bytes repeat the one before, so that is asked first. Any other byte is spelled by its word
-//! in a prefix code, which takes half the decisions that eight plain bits would. A decision's
-//! log-odds are the sum of one weight from each of several contexts, and every weight then moves
-//! against the error: logistic mixing without a multiplication.
+//! in a prefix code, which takes half the decisions that eight plain bits would. Each decision mixes
+//! several contexts.
 
+use crate::entropy::mixing::decide;
 use crate::entropy::prefix_code::build_codes;
 use crate::entropy::range::Coder;
 use crate::entropy::weights::Weights;
@@ -19,41 +19,6 @@ pub const LONG_RUN: usize = 64;
 /// decisions and learn slowly; those of a byte follow the local statistics.
 const REPEAT_RATES: [u32; 5] = [7, 7, 7, 6, 4];
 const BYTE_RATES: [u32; 7] = [7, 7, 7, 7, 5, 5, 5];
-
-/// The chance of a set bit, out of 65,536, for log-odds from -16 to 16 bits in steps of 1/64.
-static SQUASH: [u16; 2048] = {
-    let mut table = [0; 2048];
-    // The odds against, with 32 fractional bits; each step multiplies them by 2^(-1/64).
-    let (mut against, mut step) = (1u64 << 32, 0);
-    while step < 1024 {
-        let chance = (against << 16) / ((1 << 32) + against);
-        let chance = if chance < 2 { 2 } else { chance };
-        table[1023 - step] = chance as u16;
-        table[1024 + step] = (65_536 - chance) as u16;
-        against = (against * 64_830) >> 16;
-        step += 1;
-    }
-    table
-};
-
-/// Codes `bit` under the sum of `weights`, which count 65,536 to a bit of log-odds. Each then
-/// learns by the error shifted right by its rate.
-#[inline(always)]
-fn decide<const N: usize>(
-    coder: &mut impl Coder,
-    weights: [&mut i32; N],
-    rates: [u32; N],
-    bit: bool,
-) -> bool {
-    let sum = weights.iter().fold(0i32, |sum, weight| sum.wrapping_add(**weight));
-    let chance = SQUASH[((sum >> 10).clamp(-1024, 1023) + 1024) as usize];
-    let bit = coder.code(chance.into(), bit);
-    let error = (i32::from(bit) << 16) - i32::from(chance);
-    for (weight, rate) in weights.into_iter().zip(rates) {
-        *weight = weight.wrapping_add((error + (1 << rate >> 1)) >> rate);
-    }
-    bit
-}
 
 /// A complete prefix code as a tree. Inner nodes are numbered from zero, the root.
 pub struct Spelling {

@@ -3,7 +3,7 @@
 use crate::codec::split::Tally;
 use crate::entropy::cost::{BIT, entropy_bits, prices};
 use crate::finder::Match;
-use crate::parse::optimal::{Context, Prices, Row};
+use crate::parse::prices::{Context, Prices, Row};
 
 /// The farthest match.
 pub const MAX_DISTANCE: usize = 32 << 10;

@@ -1,14 +1,19 @@
 //! Reversible changes that make a block more repetitive.
 
 pub mod arm64;
-pub mod numbers;
+pub(crate) mod estimate;
+mod planes;
+mod ranks;
+mod samples;
 pub mod x86;
 
 use std::borrow::Cow;
 
-use self::numbers::rough_bits;
+use self::samples::LAYOUTS;
+use super::seen::Seen;
 use crate::entropy::cost::entropy_bits;
 use crate::entropy::histogram;
+use crate::util::load32;
 
 /// A filter. It applies to one block, and matches refer to filtered bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,6 +32,10 @@ pub enum Filter {
     Arm64(u8),
     /// The bytes of numbers of this width (2, 4 or 8) in planes; each minus the one before, if it says so.
     Planes(u8, bool),
+    /// Floats of this width (4 or 8) as their ranks among the block's distinct values.
+    Ranks(u8),
+    /// Samples less their predictions, in planes. The number, below 77, is that of their layout.
+    Samples(u8),
 }
 
 impl Filter {
@@ -38,6 +47,9 @@ impl Filter {
             Self::X86 => 1,
             Self::X86Wide => 2,
             Self::Planes(width, delta) => 2 + 2 * width.ilog2() as u8 + u8::from(delta),
+            Self::Ranks(width) => 9 + width / 4,
+            Self::Samples(layout @ ..20) => 12 + layout,
+            Self::Samples(layout) => 44 + layout,
             Self::Delta(stride) => 31 + stride,
             Self::Arm64(phases) => 128 + phases,
         }
@@ -49,20 +61,37 @@ impl Filter {
             1 => Some(Self::X86),
             2 => Some(Self::X86Wide),
             4..10 => Some(Self::Planes(1 << (byte / 2 - 1), byte % 2 == 1)),
+            10 | 11 => Some(Self::Ranks(4 * (byte - 9))),
+            12..32 => Some(Self::Samples(byte - 12)),
+            64..121 => Some(Self::Samples(byte - 44)),
             32..64 => Some(Self::Delta(byte - 31)),
             128.. => Some(Self::Arm64(byte - 128)),
             _ => None,
         }
     }
 
-    /// Whether it takes format 2.
-    pub(crate) fn needs_format_2(self) -> bool {
-        !matches!(self, Self::None | Self::X86 | Self::Delta(_))
+    /// The first format that has it.
+    pub(crate) fn format(self) -> u8 {
+        match self {
+            Self::None | Self::X86 | Self::Delta(_) => 1,
+            Self::X86Wide | Self::Arm64(_) | Self::Planes(..) => 2,
+            Self::Ranks(_) | Self::Samples(_) => 3,
+        }
     }
 
-    /// Filters a block that starts at `position` of its member.
+    /// The equal parts of a filtered block whose bytes differ in kind.
+    pub(crate) fn planes(self) -> usize {
+        match self {
+            Self::Planes(width, _) | Self::Ranks(width) => width.into(),
+            Self::Samples(layout) => LAYOUTS[usize::from(layout)].frame_len(),
+            _ => 1,
+        }
+    }
+
+    /// Filters a block that starts at `position` of its member. Returns false, with the block
+    /// unchanged, if the filter cannot hold it. Only that of ranks ever does.
     #[inline(always)]
-    pub fn apply(self, block: &mut [u8], position: usize) {
+    pub fn apply(self, block: &mut [u8], position: usize) -> bool {
         match self {
             Self::None => {}
             Self::X86 => x86::convert_calls::<true>(block, position),
@@ -70,7 +99,12 @@ impl Filter {
             Self::Arm64(phases) => arm64::convert::<true>(block, position, phases),
             Self::Planes(width, delta) => {
                 let numbers = block.to_vec();
-                numbers::split(&numbers, block, width.into(), delta);
+                planes::split(&numbers, block, width.into(), delta);
+            }
+            Self::Ranks(width) => return ranks::apply(block, width.into()),
+            Self::Samples(layout) => {
+                let samples = block.to_vec();
+                LAYOUTS[usize::from(layout)].split(&samples, block);
             }
             Self::Delta(stride) => {
                 for at in (usize::from(stride)..block.len()).rev() {
@@ -78,23 +112,24 @@ impl Filter {
                 }
             }
         }
+        true
     }
 
     /// Undoes [`Self::apply`] in `block`. The filtered bytes are `filtered`, or else the block's own.
     #[inline(always)]
     pub(crate) fn undo(self, filtered: Option<&[u8]>, block: &mut [u8], position: usize) {
-        if let Some(filtered) = filtered.filter(|_| !matches!(self, Self::Planes(..))) {
+        if let Some(filtered) = filtered.filter(|_| self.planes() == 1) {
             block.copy_from_slice(filtered);
         }
+        let apart = |block: &[u8]| filtered.map_or_else(|| block.to_vec().into(), Cow::Borrowed);
         match self {
             Self::None => {}
             Self::X86 => x86::convert_calls::<false>(block, position),
             Self::X86Wide => x86::convert_all::<false>(block, position),
             Self::Arm64(phases) => arm64::convert::<false>(block, position, phases),
-            Self::Planes(width, delta) => {
-                let planes = filtered.map_or_else(|| block.to_vec().into(), Cow::Borrowed);
-                numbers::join(&planes, block, width.into(), delta);
-            }
+            Self::Planes(width, delta) => planes::join(&apart(block), block, width.into(), delta),
+            Self::Ranks(width) => ranks::undo(&apart(block), block, width.into()),
+            Self::Samples(layout) => LAYOUTS[usize::from(layout)].join(&apart(block), block),
             Self::Delta(stride) => {
                 for at in usize::from(stride)..block.len() {
                     block[at] = block[at].wrapping_add(block[at - usize::from(stride)]);
@@ -113,6 +148,8 @@ impl std::fmt::Display for Filter {
             Self::Planes(width, delta) => {
                 write!(f, "planes{width}{}", if *delta { "-delta" } else { "" })
             }
+            Self::Ranks(width) => write!(f, "ranks{width}"),
+            Self::Samples(layout) => LAYOUTS[usize::from(*layout)].fmt(f),
             Self::Delta(stride) => write!(f, "delta{stride}"),
         }
     }
@@ -135,4 +172,16 @@ pub fn best_delta(block: &[u8]) -> Filter {
     } else {
         Filter::None
     }
+}
+
+/// About how many bits `sample` takes: little for bytes that a recent context predicts, and their
+/// order-0 entropy for the others.
+fn rough_bits(sample: &[u8]) -> u64 {
+    let (mut seen, mut counts, mut hits) = (Seen::new(sample.len()), [0; 256], [0; 2]);
+    for window in sample.windows(4) {
+        let hit = seen.again(load32(window, 0).into());
+        hits[usize::from(hit)] += 1;
+        counts[usize::from(window[3])] += u32::from(!hit);
+    }
+    entropy_bits(&counts) + entropy_bits(&hits) + u64::from(hits[1])
 }

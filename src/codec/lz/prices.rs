@@ -5,7 +5,7 @@ use super::format::{self, EXTRA_ESCAPE, LEN_ESCAPE, MIN_LEN, RUN_ESCAPE, Style};
 use crate::entropy::cost::{BIT, price, prices};
 use crate::entropy::{Histogram, histogram};
 use crate::finder::Match;
-use crate::parse::optimal::{Context, Prices, Row};
+use crate::parse::prices::{Context, Prices, Row};
 use crate::parse::{RepOffsets, Sequence};
 
 /// Added to every match: fewer, longer sequences decode faster, and a little bias costs nothing.

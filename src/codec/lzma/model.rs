@@ -6,7 +6,7 @@ use super::range::{EVEN, Probability};
 use crate::entropy::cost::entropy_bits;
 use crate::finder::Match;
 use crate::parse::RepOffsets;
-use crate::parse::optimal::Context;
+use crate::parse::prices::Context;
 
 /// The longest match.
 pub const MAX_LEN: usize = 273;

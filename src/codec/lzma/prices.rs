@@ -7,7 +7,7 @@ use super::model::{
 use super::range::Probability;
 use crate::entropy::cost::{BIT, step_prices};
 use crate::finder::Match;
-use crate::parse::optimal::{Context, Prices, Row, repeats_pair};
+use crate::parse::prices::{Context, Prices, Row, repeats_pair};
 
 static BIT_PRICES: [u16; 2048] = step_prices();
 

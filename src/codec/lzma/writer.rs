@@ -10,7 +10,7 @@ use super::range::RangeEncoder;
 use crate::codec::report::Report;
 use crate::finder::Match;
 use crate::parse::Sequence;
-use crate::parse::optimal::Context;
+use crate::parse::prices::Context;
 
 /// The most bytes in a packet, and the most that a coded one stands for.
 const MAX_STORED: usize = 64 << 10;

@@ -14,7 +14,8 @@ use crate::codec::split::Tally;
 use crate::codec::survey::Texture;
 use crate::error::Result;
 use crate::parse::Sequence;
-use crate::parse::optimal::{Context, Cursor};
+use crate::parse::optimal::Cursor;
+use crate::parse::prices::Context;
 
 /// The first pass takes new prices after this many bytes.
 const REFRESH: usize = 4096;

@@ -6,7 +6,7 @@ use super::items::{Counts, LENGTH, MIN_LEN, OFFSET, RUN, length_symbol, offset_v
 use crate::entropy::cost::{BIT, float_log2, prices};
 use crate::entropy::histogram;
 use crate::finder::Match;
-use crate::parse::optimal::{Context, Prices, Row, repeats_pair};
+use crate::parse::prices::{Context, Prices, Row, repeats_pair};
 
 const RUNS: usize = 128;
 /// An FSE table has at most 512 states, so no symbol in it costs more.

@@ -2,8 +2,8 @@
 
 use super::levels;
 use crate::codec::encode::{ChunkEncoder, Job};
+use crate::codec::prepare::prepare;
 use crate::codec::recipe::Recipe;
-use crate::codec::survey;
 use crate::container::{Header, Kind, MapWriter};
 use crate::error::Result;
 use crate::runtime::ObjectPool;
@@ -35,7 +35,7 @@ impl BatchCoder {
 
     /// The record of `batch`.
     pub fn code(&self, mut batch: Vec<u8>) -> Result<(Header, Vec<u8>)> {
-        let labels = &survey::prepare(&mut batch, &self.recipe).concat();
+        let labels = &prepare(&mut batch, &self.recipe)?.concat();
         let job = Job { window: &batch, start: 0, origin: 0, labels, go_on: &|_| Ok(()) };
         let mut encoder =
             self.encoders.take().unwrap_or_else(|| ChunkEncoder::new(self.recipe, false));

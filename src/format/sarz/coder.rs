@@ -6,9 +6,10 @@ use std::ops::Range;
 use super::batch::BatchCoder;
 use super::levels;
 use crate::codec::encode::{ChunkEncoder, Coded, Job};
-use crate::codec::payload::{Label, blocks_of};
-use crate::codec::recipe::{Coding, Recipe};
-use crate::codec::{BLOCK_SIZE, Codec, choose, survey};
+use crate::codec::payload::{self, Label, blocks_of};
+use crate::codec::prepare::prepare;
+use crate::codec::recipe::{Coding, Filters, Recipe};
+use crate::codec::{BLOCK_SIZE, Codec, choose};
 use crate::container::{Header, Kind, MapWriter, StreamWriter};
 use crate::error::Result;
 use crate::runtime::par_map::par_map;
@@ -45,7 +46,7 @@ impl Coder for RecordCoder {
         member: &mut Member,
         beside: Beside,
     ) -> Result<(Plan, Parts<Self>)> {
-        let labels = survey::prepare(&mut member.bytes, &context.recipe);
+        let labels = prepare(&mut member.bytes, &context.recipe)?;
         let dense = dense_stretches(&context.recipe, member.bytes.len(), &labels);
         let batches = beside.batches.into_iter().map(|batch| self.0.code(batch));
         let mut parts = Vec::new();
@@ -144,8 +145,9 @@ fn code_smallest(
 
 /// The record of a chunk of `len` bytes.
 fn record(coded: Coded, len: usize, continued: bool, labels: &[Label]) -> Part<Header> {
+    let blocks = payload::guess_table(&coded.payload, coded.codec, 0..len);
     let header = Header {
-        version: 1 + u8::from(coded.needs_format_2),
+        version: payload::format(&coded.payload, coded.codec, &blocks),
         codec: coded.codec,
         raw_len: len as u32,
         continued,
@@ -163,8 +165,9 @@ fn record(coded: Coded, len: usize, continued: bool, labels: &[Label]) -> Part<H
 /// The long runs of blocks that need no search, where the recipe is free to cut chunks and would sort.
 fn dense_stretches(recipe: &Recipe, len: usize, labels: &[Vec<Label>]) -> Vec<Range<usize>> {
     let blocks = recipe.chunks(len).into_iter().flat_map(blocks_of).zip(labels.iter().flatten());
-    let dense =
-        blocks.filter(|(_, label)| label.is_dense && recipe.split_short && recipe.slow_filters);
+    let dense = blocks.filter(|(_, label)| {
+        label.is_dense && recipe.split_short && recipe.filters == Filters::Tried
+    });
     let mut runs: Vec<_> = dense.map(|(block, _)| block).collect();
     runs.dedup_by(|next, kept| {
         (next.start == kept.end && kept.len() < 16 * BLOCK_SIZE)

@@ -1,7 +1,7 @@
 //! The levels of the sarz format.
 
 use crate::codec::recipe::Parser::{self, Cover, Greedy};
-use crate::codec::recipe::{Coding, DedupParams, Finder, Recipe};
+use crate::codec::recipe::{Coding, DedupParams, Filters, Finder, Recipe};
 use crate::codec::{BLOCK_SIZE, Codec};
 use crate::config::{
     DEFAULT_LEVEL, K, M, MAX, Options, Profile, QUICKEST_OPTIMAL, Row, optimal, table,
@@ -22,7 +22,7 @@ const LEVELS: [Row; MAX as usize] = table! {
     [2 * M,   2 * M,   M,       Hash,   7,      32,      0,     1,    15,        16,      Most,    Greedy,                 0]
     [4 * M,   4 * M,   M,       Hash,   6,      32,      0,     1,    16,        16,      Sparse,  Cover,                  0]
     [8 * M,   8 * M,   2 * M,   Hash,   5,      32,      0,     2,    16,        32,      All,     Cover,                  0]
-    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      0,     3,    17,        64,      All,     Cover,                  4]
+    [16 * M,  8 * M,   2 * M,   Hash,   5,      64,      0,     3,    18,        64,      All,     Cover,                  4]
     [16 * M,  8 * M,   4 * M,   Hash,   4,      64,      0,     4,    19,        24,      All,     optimal([1, 1], 1, -1), 4]
     [32 * M,  8 * M,   3 * M,   Suffix, 3,      255,     16,    48,   22,        96,      All,     optimal([1, 1], 1, 1),  16]
     [32 * M,  16 * M,  4 * M,   Suffix, 3,      255,     24,    96,   22,        256,     All,     optimal([1, 2], 1, 2),  16]
@@ -37,8 +37,7 @@ pub fn recipe(level: u32) -> Recipe {
     Recipe {
         coding: if level == MAX { Coding::Smallest } else { Coding::Fixed(Codec::Fast) },
         delta: level >= 8,
-        filters: true,
-        slow_filters: level >= 5,
+        filters: if level >= 5 { Filters::Tried } else { Filters::Estimated },
         try_cover: level == 5,
         split_short: true,
         ..LEVELS[level as usize - 1].recipe(level, rules, usize::MAX)
@@ -62,6 +61,9 @@ fn adapt(options: &Options, recipe: &mut Recipe) -> Result<()> {
             recipe.parser = QUICKEST_OPTIMAL;
         }
     }
+    if options.no_filters {
+        recipe.filters = Filters::None;
+    }
     recipe.dedup = options.long.then(|| dedup(recipe));
     Ok(())
 }
@@ -74,7 +76,7 @@ pub fn for_entries(data: &Recipe) -> Recipe {
         member_size: MAX_BATCH,
         chunk_size: MAX_BATCH,
         split_short: false,
-        filters: false,
+        filters: data.filters.min(Filters::Oldest),
         ..recipe(level)
     }
 }

@@ -51,7 +51,7 @@ const TAKEN: &[(&str, &str)] = &[
     ("--fast, -2, --best, --max, --extreme, --verify, --member-size 1M, --chunk-size 1M", "ENCODE filter"),
     ("--finder chain, --dict-size 1K, --min-match 5, --max-match 99", "ENCODE filter"),
     ("--format sarz", "ENCODE filter"),
-    ("--codec fast", "SARZ analyze filter"),
+    ("--codec fast, --no-filters", "SARZ analyze filter"),
     ("--long", "SARZ analyze READ"),
     ("--max-output 1G", "ENTRIES restore filter test"),
     ("--stdout", "analyze filter to-tar print list sizes versions diff"),

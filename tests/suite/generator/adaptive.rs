@@ -6,7 +6,7 @@ use super::one_in;
 use super::output::{BitWriter, counted};
 use super::range::Script;
 use super::steps::{Match, take_kind};
-use crate::reference::adaptive::Model;
+use crate::reference::adaptive::{MIXED, Model};
 use crate::reference::input::Bits;
 use crate::reference::matches::Recent;
 
@@ -19,6 +19,7 @@ pub fn block(
     member: &[u8],
     start: usize,
     matches: &[Match],
+    format: u8,
 ) -> Vec<u8> {
     let (mut script, mut raw) = (Script::new(), BitWriter::default());
     let mut recent = Recent::START;
@@ -46,7 +47,8 @@ pub fn block(
     literals(&mut script, &member[at..]);
 
     let p = rng.u8(..=2);
-    let shape = 16 * p + rng.u8(..=8 - p);
+    let shape =
+        if format == 3 && !one_in(rng, 4) { rng.u8(MIXED..) } else { 16 * p + rng.u8(..=8 - p) };
     let mut replay = member[..start].to_vec();
     model.block(shape, &mut script, &mut Bits::new(&raw.bytes), &mut replay, member.len()).unwrap();
     assert!(replay == member);

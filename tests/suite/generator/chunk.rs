@@ -21,7 +21,7 @@ pub fn invent(rng: &mut Rng, member: &mut Vec<u8>, len: usize, format: u8) -> Ch
     let mut coded = Vec::new();
     let mut segments = 1;
     if codec == BWT {
-        if format == 2 {
+        if format >= 2 {
             segments += spread(rng, 63);
         }
         match bwt::invent(rng, len, segments) {
@@ -37,11 +37,11 @@ pub fn invent(rng: &mut Rng, member: &mut Vec<u8>, len: usize, format: u8) -> Ch
     for start in (place..place + len).step_by(BLOCK) {
         let end = (start + BLOCK).min(place + len);
         let before = coded.len();
-        let further = (format == 2 && !one_in(rng, 3)).then(|| further_filter(rng));
+        let further = (format >= 2 && !one_in(rng, 3)).then(|| further_filter(rng, format));
         let mut size = if start == place { segments - 1 } else { 0 };
         if codec != BWT {
             let makings = further.map_or(Vec::new(), |filter| makings(rng, filter));
-            coded.extend(block(rng, codec, &mut model, member, end, &makings));
+            coded.extend(block(rng, (codec, format), &mut model, member, end, &makings));
             size = coded.len() - before;
         }
         let delta = rng.u8(32..64);
@@ -53,8 +53,12 @@ pub fn invent(rng: &mut Rng, member: &mut Vec<u8>, len: usize, format: u8) -> Ch
     Chunk { codec, payload: [table, coded].concat(), data }
 }
 
-/// A filter that format 2 adds.
-fn further_filter(rng: &mut Rng) -> u8 {
+/// A filter that `format`, 2 or 3, adds.
+fn further_filter(rng: &mut Rng, format: u8) -> u8 {
+    if format == 3 {
+        let samples = [rng.u8(12..=31), rng.u8(64..=120), rng.u8(64..=120)];
+        return pick(rng, &[&[10, 11], &samples[..]].concat());
+    }
     let (planes, arm64) = (rng.u8(4..=9), rng.u8(128..));
     pick(rng, &[2, planes, arm64])
 }
@@ -64,6 +68,7 @@ fn makings(rng: &mut Rng, filter: u8) -> Vec<u8> {
     match filter {
         2 => vec![0xE8, 0xE9, 0x0F, 0x85, 0x3D, 5, 0, 3, 4, 251, 252, 255, pick(rng, &OPCODES)],
         128.. => vec![0x94, 0x97, 0x90, 0xB0, 0xF0, 0, 0x0F, 0x10, 0xEF, 255],
+        10 | 11 => vec![0, 0, 0, 0, 1, 2, 8],
         _ => Vec::new(),
     }
 }
@@ -71,7 +76,7 @@ fn makings(rng: &mut Rng, filter: u8) -> Vec<u8> {
 /// Extends `member` to `end` bytes, and returns the coded data of that block.
 fn block(
     rng: &mut Rng,
-    codec: u8,
+    (codec, format): (u8, u8),
     model: &mut Model,
     member: &mut Vec<u8>,
     end: usize,
@@ -87,7 +92,7 @@ fn block(
         let mut trained = model.clone();
         let coded = match codec {
             FAST => fast::block(rng, member, start, &steps),
-            _ => adaptive::block(rng, &mut trained, member, start, &steps),
+            _ => adaptive::block(rng, &mut trained, member, start, &steps, format),
         };
         if coded.len() < end - start {
             *model = trained;

@@ -25,15 +25,19 @@ fn is_for_format_2(seed: u64) -> bool {
     seed % 20 >= 10
 }
 
+/// The seeds from this on give streams of format 3.
+pub const FORMAT_3_FROM: u64 = 10_000;
+
 /// A file of plain streams, and the data of its latest version.
 pub fn stream(seed: u64) -> (Vec<u8>, Vec<u8>) {
     let rng = &mut Rng::with_seed(seed);
-    if is_for_format_2(seed) {
+    if seed < FORMAT_3_FROM && is_for_format_2(seed) {
         return versions::plain(rng);
     }
     let (mut file, mut data) = (Vec::new(), Vec::new());
     for _ in 0..pick(rng, &[1, 1, 1, 2, 3]) {
-        let mut stream = Stream::new(rng, false);
+        let mut stream =
+            if seed < FORMAT_3_FROM { Stream::new(rng, false) } else { Stream::of_format_3(rng) };
         let lens: Vec<usize> = match rng.u8(..40) {
             0..4 => Vec::new(),
             4 => vec![rng.usize(1..100), pick(rng, &[1, 2]) * BLOCK + spread(rng, 30_000)],

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::map::{self, Piece};
 use super::{chunk, noise, one_in, pick, spread};
-use crate::reference::chunk::needs_format_2;
+use crate::reference::chunk::format as format_of;
 use crate::reference::input::check;
 use crate::reference::record::*;
 use crate::reference::stream::{GUIDE_PAGE, PAGE, index_entry, signpost};
@@ -60,6 +60,11 @@ impl Stream {
     pub fn new(rng: &mut Rng, archive: bool) -> Self {
         let flags = u8::from(archive) * ARCHIVE;
         Stream { format: 1, version: 1, flags, id: rng.u32(..), ..Stream::default() }
+    }
+
+    /// A plain stream whose chunks may use all of format 3.
+    pub fn of_format_3(rng: &mut Rng) -> Self {
+        Stream { format: 3, ..Stream::new(rng, false) }
     }
 
     /// Its records have version 2 from the first, or only from the first that must.
@@ -201,8 +206,8 @@ impl Stream {
 
     /// Adds a record, and returns its header.
     fn put(&mut self, r: Record) -> Vec<u8> {
-        if r.kind <= ENTRIES && needs_format_2(r.codec, r.payload, r.raw_len) {
-            self.version = 2;
+        if r.kind <= ENTRIES {
+            self.version = self.version.max(format_of(r.codec, r.payload, r.raw_len));
         }
         if matches!(r.kind, CATALOG | REMOVALS | STAMPS | GUIDE) {
             self.trailer.get_or_insert(self.bytes.len());

@@ -3,8 +3,11 @@
 use super::Result;
 use super::input::Bits;
 use super::matches::{Recent, append_match, back};
+use super::mixed::{Contexts, Mixed};
 use super::range::Decisions;
 
+/// The least shape of a block with mixed literals.
+pub const MIXED: u8 = 253;
 const EVEN: u16 = 32_768;
 
 #[derive(Clone)]
@@ -20,6 +23,7 @@ pub struct Model {
     kinds: [[u16; 3]; 16],
     /// Grows to as many sets as the shapes need.
     literals: Vec<[[u16; 256]; 3]>,
+    mixed: Mixed,
     lengths: [Lengths; 2],
     slots: [[u16; 64]; 4],
     low_bits: [[u16; 16]; 13],
@@ -32,6 +36,7 @@ impl Default for Model {
             is_match: [[EVEN; 4]; 16],
             kinds: [[EVEN; 3]; 16],
             literals: Vec::new(),
+            mixed: Mixed::default(),
             lengths: [lengths.clone(), lengths],
             slots: [[EVEN; 64]; 4],
             low_bits: [[EVEN; 16]; 13],
@@ -65,7 +70,7 @@ impl Model {
         out: &mut Vec<u8>,
         end: usize,
     ) -> Result<()> {
-        let (b, p) = (shape & 15, shape >> 4);
+        let (b, p) = if shape >= MIXED { (0, 0) } else { (shape & 15, shape >> 4) };
         must!(p <= 2 && b + p <= 8);
         self.literals.resize(self.literals.len().max(1 << (b + p)), [[EVEN; 256]; 3]);
         let start = out.len();
@@ -73,11 +78,21 @@ impl Model {
         let mut state = 0;
         while out.len() < end {
             let i = out.len() - start;
-            let step = if bit(source, &mut self.is_match[state][i % 4], 5)? == 0 {
-                let previous = if i == 0 { 0 } else { usize::from(back(out, 1)?) };
+            let previous = if i == 0 { 0 } else { usize::from(back(out, 1)?) };
+            let literal = if shape >= MIXED {
+                let second = if i < 2 { 0 } else { usize::from(back(out, 2)?) };
+                let expected = if i == 0 { 0 } else { usize::from(back(out, recent.0[0])?) };
+                let contexts = Contexts { state, phase: i % 4, last: previous, second, expected };
+                self.mixed.literal(source, 2 * u32::from(255 - shape), contexts)?
+            } else if bit(source, &mut self.is_match[state][i % 4], 5)? == 0 {
                 let set = ((previous >> (8 - b)) << p) + i % (1 << p);
                 let expected = if state & 3 != 0 { Some(back(out, recent.0[0])?) } else { None };
-                out.push(self.literal(source, set, expected)?);
+                Some(self.literal(source, set, expected)?)
+            } else {
+                None
+            };
+            let step = if let Some(byte) = literal {
+                out.push(byte);
                 0
             } else {
                 let kind = self.kind(source, state)?;

@@ -47,8 +47,18 @@ pub fn decode(codec: u8, payload: &[u8], raw_len: usize, member: &mut Vec<u8>) -
     Ok(data)
 }
 
-/// Whether the table names a filter, or segments, that format 1 lacks.
-pub fn needs_format_2(codec: u8, payload: &[u8], raw_len: usize) -> bool {
-    let mut rows = payload.chunks_exact(8).take(raw_len.div_ceil(BLOCK));
-    rows.any(|row| !filter::is_of_format_1(row[7]) || (codec == BWT && row[4..7] != [0; 3]))
+/// The first format that has the filters, the segments and the shapes of a payload.
+pub fn format(codec: u8, payload: &[u8], raw_len: usize) -> u8 {
+    let blocks = raw_len.div_ceil(BLOCK);
+    let (mut format, mut at) = (1, 8 * blocks);
+    for (index, row) in payload.chunks_exact(8).take(blocks).enumerate() {
+        let size = u32::from_le_bytes([row[4], row[5], row[6], 0]) as usize;
+        let is_coded = size < BLOCK.min(raw_len - index * BLOCK);
+        if codec == ADAPTIVE && is_coded && payload.get(at) >= Some(&adaptive::MIXED) {
+            format = 3;
+        }
+        format = format.max(filter::format(row[7])).max(1 + u8::from(codec == BWT && size > 0));
+        at += size;
+    }
+    format
 }

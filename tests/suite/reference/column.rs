@@ -30,6 +30,19 @@ enum Array {
     B7,
 }
 
+/// The chance for each sum of weights, from the least.
+pub fn squash_table() -> [i32; 2048] {
+    let mut squash = [0; 2048];
+    let mut against = 1u64 << 32;
+    for k in 0..1024 {
+        let c = ((against << 16) / ((1 << 32) + against)).max(2) as i32;
+        squash[1023 - k] = c;
+        squash[1024 + k] = 65_536 - c;
+        against = (against * 64_830) >> 16;
+    }
+    squash
+}
+
 struct Mixer<'a> {
     source: &'a mut dyn Decisions,
     squash: [i32; 2048],
@@ -38,14 +51,7 @@ struct Mixer<'a> {
 
 impl<'a> Mixer<'a> {
     fn new(source: &'a mut dyn Decisions) -> Self {
-        let mut squash = [0; 2048];
-        let mut against = 1u64 << 32;
-        for k in 0..1024 {
-            let c = ((against << 16) / ((1 << 32) + against)).max(2) as i32;
-            squash[1023 - k] = c;
-            squash[1024 + k] = 65_536 - c;
-            against = (against * 64_830) >> 16;
-        }
+        let squash = squash_table();
         Mixer { source, squash, weights: vec![0; (Array::B7 as usize + 1) << 16] }
     }
 

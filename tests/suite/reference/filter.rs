@@ -8,8 +8,13 @@ pub const OPCODES: [u8; 17] = [
     0xFF,
 ];
 
-pub fn is_of_format_1(filter: u8) -> bool {
-    matches!(filter, 0 | 1 | 32..=63)
+/// The first format that has `filter`.
+pub fn format(filter: u8) -> u8 {
+    match filter {
+        0 | 1 | 32..=63 => 1,
+        10..=31 | 64..=120 => 3,
+        _ => 2,
+    }
 }
 
 /// Undoes the filter of a block that starts at byte `p` of its member.
@@ -29,6 +34,10 @@ pub fn undo(filter: u8, block: &[u8], p: usize) -> Result<Vec<u8>> {
                 undo_delta(&mut x[..m * w], w);
             }
         }
+        10 | 11 if x.len() >= 64 => undo_ranks(block, &mut x, usize::from(filter - 9) * 4),
+        10 | 11 => {}
+        12..=31 => undo_samples(block, &mut x, usize::from(filter - 12)),
+        64..=120 => undo_samples(block, &mut x, usize::from(filter - 44)),
         32..=63 => undo_delta(&mut x, usize::from(filter - 31)),
         128.. => undo_arm64(&mut x, p + usize::from(filter - 128) / 4 * 128, (filter % 4).into()),
         _ => return Err(format!("unknown filter {filter}")),
@@ -39,6 +48,77 @@ pub fn undo(filter: u8, block: &[u8], p: usize) -> Result<Vec<u8>> {
 fn undo_delta(x: &mut [u8], s: usize) {
     for i in s..x.len() {
         x[i] = x[i].wrapping_add(x[i - s]);
+    }
+}
+
+/// The signed number that `v` stands for, modulo 2^128.
+fn signed(v: u128) -> u128 {
+    if v.is_multiple_of(2) { v / 2 } else { v.div_ceil(2).wrapping_neg() }
+}
+
+/// Writes the low bytes of `v` to all of `to`.
+fn put(v: u128, is_big_endian: bool, to: &mut [u8]) {
+    to.copy_from_slice(&v.to_le_bytes()[..to.len()]);
+    if is_big_endian {
+        to.reverse();
+    }
+}
+
+/// The number whose `w` bytes, lowest first, lie `stride` apart from `first` on.
+fn spread_number(x: &[u8], first: usize, stride: usize, w: usize) -> u128 {
+    (0..w).map(|k| u128::from(x[first + k * stride]) << (8 * k)).sum()
+}
+
+fn undo_ranks(x: &[u8], out: &mut [u8], w: usize) {
+    let n = x.len();
+    let (k, is_big_endian) = (usize::from(x[n - 3]) % w, x[n - 3] & 8 != 0);
+    let m = (n - k) / w;
+    let count = (spread_number(x, n - 2, 1, 2) as usize).min((m * (w - 2) - 3) / w);
+    let others = &x[2 * m..][..n - m * w];
+    let (top, mut key, mut values) = (1u128 << (8 * w - 1), 0, Vec::new());
+    for j in 0..count {
+        key = (key + spread_number(x, 2 * m + others.len() + j, count, w)) % (2 * top);
+        values.push(if key >= top { key - top } else { 2 * top - 1 - key });
+    }
+    out[..k].copy_from_slice(&others[..k]);
+    out[k + m * w..].copy_from_slice(&others[k..]);
+    let mut rank = 0u128;
+    for j in 0..m {
+        rank = rank.wrapping_add(signed(spread_number(x, j, m, 2))) % 65_536;
+        let value = values.get(rank as usize).copied().unwrap_or(0);
+        put(value, is_big_endian, &mut out[k + j * w..][..w]);
+    }
+}
+
+fn undo_samples(x: &[u8], out: &mut [u8], layout: usize) {
+    // The first layout, the bytes in a sample, the channels and the byte orders.
+    let rows = [
+        (0, 1, 3, 1),
+        (3, 1, 4, 1),
+        (7, 2, 1, 2),
+        (15, 2, 2, 2),
+        (31, 2, 3, 2),
+        (43, 3, 1, 1),
+        (49, 3, 2, 1),
+        (61, 4, 1, 2),
+    ];
+    let (first, w, channels, orders) = rows.into_iter().rfind(|row| row.0 <= layout).unwrap();
+    let (v, f) = (layout - first, w * channels);
+    let (k, is_big_endian, is_linear) =
+        ((v % f).min(x.len()), v / f % orders == 1, v / f / orders == 1);
+    let m = (x.len() - k) / (w * channels);
+    let (mut last, mut slope) = ([0u128; 4], [0u128; 4]);
+    for j in 0..m {
+        let mut error = 0u128;
+        for c in 0..channels {
+            error = error.wrapping_add(signed(spread_number(x, k + c * w * m + j, m, w)));
+            let sample = last[c].wrapping_add(slope[c]).wrapping_add(error);
+            if is_linear {
+                slope[c] = sample.wrapping_sub(last[c]);
+            }
+            last[c] = sample;
+            put(sample, is_big_endian, &mut out[k + (j * channels + c) * w..][..w]);
+        }
     }
 }
 

@@ -21,6 +21,7 @@ pub mod filter;
 pub mod input;
 mod map;
 pub mod matches;
+mod mixed;
 pub mod range;
 pub mod record;
 pub mod stream;

@@ -61,7 +61,7 @@ impl<'a> Record<'a> {
             payload: input.take(fields.number(4)?)?,
             payload_check: fields.number(4)? as u32,
         };
-        must!(r.version == 1 || r.version == 2);
+        must!((1..=3).contains(&r.version));
         must!(r.kind == CHUNK || (r.codec == 0 && !r.has(MORE)));
         must!(r.flags < 64);
         must!(r.has(LINKED) || !r.has(MAPPED));
@@ -74,11 +74,13 @@ impl<'a> Record<'a> {
         self.flags & flag != 0
     }
 
-    pub fn needs_format_2(&self) -> bool {
-        self.flags >= LINKED
-            || (MAP..=STAMPS).contains(&self.kind)
-            || ((CHUNK..=CATALOG).contains(&self.kind)
-                && chunk::needs_format_2(self.codec, self.payload, self.raw_len as usize))
+    /// The first format that has all that the record uses.
+    pub fn format(&self) -> u8 {
+        let of_header = 1 + u8::from(self.flags >= LINKED || (MAP..=STAMPS).contains(&self.kind));
+        if !(CHUNK..=CATALOG).contains(&self.kind) {
+            return of_header;
+        }
+        of_header.max(chunk::format(self.codec, self.payload, self.raw_len as usize))
     }
 
     /// Decodes the payload from byte `skip` on, as a chunk that is a member by itself.

@@ -44,11 +44,11 @@ pub fn read<'a>(input: &mut Input<'a>) -> Result<Stream<'a>> {
     let first = Record::read(&mut Input(input.0))?;
     let mut reader = Reader::default();
     reader.stream.flags = first.flags & !(MORE | MAPPED);
-    let (mut position, mut is_new, mut stage) = (0, false, None);
+    let (mut position, mut format, mut stage) = (0, 1, None);
     loop {
         let r = Record::read(input)?;
-        is_new |= r.needs_format_2();
-        must!(r.version == 2 || !is_new);
+        format = r.format().max(format);
+        must!(r.version >= format);
         must!(r.stream_id == first.stream_id && r.flags & !(MORE | MAPPED) == reader.stream.flags);
         must!(r.has(MAPPED) == (r.kind == MAP || !reader.stream.maps.is_empty()));
         must!(r.raw_offset == reader.stream.own.len() as u64 && r.position == position);

@@ -1,0 +1,176 @@
+//! Gets a member ready for coding: checksums its blocks, chooses their filters and applies them.
+
+use std::ops::Range;
+
+use super::filter::estimate::{self, Estimate, Proposal};
+use super::filter::{self, Filter, arm64, x86};
+use super::payload::{Label, blocks_of, checksum};
+use super::recipe::{Coding, Filters, Recipe};
+use super::seen::Seen;
+use super::survey::count_repeats;
+use super::{Codec, trial};
+use crate::error::Result;
+use crate::platform::cpu::Cpu;
+use crate::runtime::par_map::par_map;
+
+/// Idle workers take blocks in groups of this many.
+const GROUP: usize = 16;
+
+/// A block of the member, and what is known of it.
+struct Block {
+    range: Range<usize>,
+    checksum: u32,
+    sighting: Option<arm64::Sighting>,
+    proposal: Option<Proposal>,
+    /// The filters to try, in order. Most apply to any block.
+    choices: Vec<Estimate>,
+}
+
+impl Block {
+    fn inspect(member: &[u8], range: Range<usize>, recipe: &Recipe) -> Self {
+        let (bytes, all) = (&member[range.clone()], recipe.filters >= Filters::Estimated);
+        let sighting = if all { arm64::inspect(bytes, range.start) } else { None };
+        let is_open = all && sighting.is_none();
+        let mut proposal =
+            if is_open { estimate::propose(bytes, recipe.search.min_len) } else { None };
+        if recipe.coding != Coding::Fixed(Codec::Fast) {
+            // The slow codecs learn the size of a sample's error from its neighbours'.
+            for estimate in proposal.iter_mut().flat_map(|proposal| &mut proposal.estimates) {
+                estimate.is_dense &= !matches!(estimate.filter, Filter::Samples(_));
+            }
+        }
+        let choices = Vec::from_iter(proposal.as_ref().and_then(Proposal::clear_winner));
+        Self { range, checksum: checksum(bytes), sighting, proposal, choices }
+    }
+
+    fn len(&self) -> usize {
+        self.range.len()
+    }
+
+    fn choose(&mut self, filter: Filter) {
+        self.choices = vec![Estimate { filter, bits: 0, is_dense: false }];
+    }
+
+    /// The period of its numbers, if a filter comes near enough to deserve a trial.
+    fn period_to_try(&self) -> Option<u8> {
+        let proposal = self.proposal.as_ref()?;
+        let margin = if proposal.period % 4 == 0 { 2 } else { 1 };
+        (proposal.estimates[0].bits < proposal.plain_bits * margin).then_some(proposal.period)
+    }
+
+    /// Filters its `bytes`, and returns their label.
+    fn apply(&self, bytes: &mut [u8], recipe: &Recipe) -> Label {
+        let mut label = Label { checksum: self.checksum, ..Label::default() };
+        if recipe.delta && recipe.filters > Filters::None && self.choices.is_empty() {
+            label.filter = filter::best_delta(bytes);
+            label.filter.apply(bytes, self.range.start);
+        }
+        for &Estimate { filter, is_dense, .. } in &self.choices {
+            let is_applied = Cpu::detect().run(
+                #[inline(always)]
+                || filter.apply(bytes, self.range.start),
+            );
+            if is_applied {
+                return Label { filter, is_dense, ..label };
+            }
+        }
+        label
+    }
+}
+
+/// The result of `work` for each item, in order.
+fn in_groups<T: Send, R: Send>(items: &mut [T], work: impl Fn(&mut T) -> R + Sync) -> Vec<R> {
+    let each = |group: &mut [T]| group.iter_mut().map(&work).collect::<Vec<_>>();
+    par_map(items.chunks_mut(GROUP), each).into_iter().flatten().collect()
+}
+
+/// Checksums and filters the blocks of a member, and returns their labels chunk by chunk.
+pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Result<Vec<Vec<Label>>> {
+    let chunks = recipe.chunks(member.len());
+    let mut ranges: Vec<_> = chunks.iter().cloned().flat_map(blocks_of).collect();
+    let mut blocks = in_groups(&mut ranges, |range| Block::inspect(member, range.clone(), recipe));
+    if recipe.filters == Filters::Tried {
+        choose_by_trial(member, &mut blocks, recipe)?;
+    }
+    choose_arm64(&mut blocks);
+    if recipe.filters > Filters::None {
+        choose_x86(member, &mut blocks, recipe);
+    }
+    let mut rest = &mut *member;
+    let cut = |block| (block, rest.split_off_mut(..Block::len(block)).unwrap_or_default());
+    let mut pairs: Vec<_> = blocks.iter().map(cut).collect();
+    let mut labels = in_groups(&mut pairs, |(block, bytes)| block.apply(bytes, recipe));
+    search_repeated_arrays(member, &ranges, &mut labels);
+    let mut labels = labels.into_iter();
+    let of_chunk = |chunk| labels.by_ref().take(blocks_of(chunk).count()).collect();
+    Ok(chunks.into_iter().map(of_chunk).collect())
+}
+
+/// Has one trial decide for each run of blocks whose numbers have the same period.
+fn choose_by_trial(member: &[u8], blocks: &mut [Block], recipe: &Recipe) -> Result<()> {
+    let alike = blocks.chunk_by_mut(|a, b| a.period_to_try() == b.period_to_try());
+    let tried = alike.filter(|run| run[0].period_to_try().is_some());
+    let runs = tried.flat_map(|run| run.chunks_mut(trial::RUN));
+    let decide = |run: &mut [Block]| {
+        let Block { range, proposal: Some(proposal), .. } = &run[(run.len() - 1) * 7 / 8] else {
+            return Ok(());
+        };
+        let ranked = trial::rank(member, range.clone(), proposal, recipe)?;
+        for block in run {
+            // Samples may start elsewhere in each block, so a block takes its own filter of each kind.
+            let own = |winner: &Estimate| {
+                let mut estimates = block.proposal.iter().flat_map(|it| &it.estimates);
+                let is_open = matches!(winner.filter, Filter::Samples(_));
+                let like = estimates.find(|it| match it.filter {
+                    Filter::Samples(_) => is_open,
+                    filter => filter == winner.filter,
+                });
+                like.copied().unwrap_or(Estimate { is_dense: false, ..*winner })
+            };
+            block.choices = ranked.iter().map(own).collect();
+        }
+        Ok(())
+    };
+    par_map(runs, decide).into_iter().collect()
+}
+
+/// The filter would make two copies of a program differ at every call, so those go without.
+fn choose_arm64(blocks: &mut [Block]) {
+    let sightings = blocks.iter().flat_map(|block| &block.sighting);
+    let sites: Vec<_> = sightings.flat_map(|sighting| &sighting.sites).collect();
+    let mut seen = Seen::new(4 * sites.len() + 1);
+    if sites.iter().filter(|site| seen.again(***site)).count() > sites.len() / 6 {
+        return;
+    }
+    let first_of = |block: &Block| block.sighting.as_ref().map(|sighting| sighting.first);
+    for run in blocks.chunk_by_mut(|a, b| first_of(a) == first_of(b)) {
+        let Some(first) = first_of(&run[0]) else { continue };
+        let page_phase = arm64::page_phase(run.iter().flat_map(|block| &block.sighting));
+        run.iter_mut().for_each(|block| block.choose(Filter::Arm64(4 * page_phase + first)));
+    }
+}
+
+/// The same holds for x86.
+fn choose_x86(member: &[u8], blocks: &mut [Block], recipe: &Recipe) {
+    let mut calls = x86::CallStats::default();
+    let open = blocks.iter_mut().filter(|block| block.choices.is_empty());
+    let code: Vec<_> = open.filter(|it| calls.looks_like_code(&member[it.range.clone()])).collect();
+    if !calls.is_repeated() {
+        let filter = if recipe.filters == Filters::Tried { Filter::X86Wide } else { Filter::X86 };
+        code.into_iter().for_each(|block| block.choose(filter));
+    }
+}
+
+/// A second copy of an array is worth a search after all, and so is its first.
+fn search_repeated_arrays(member: &[u8], ranges: &[Range<usize>], labels: &mut [Label]) {
+    let mut dense: Vec<_> = ranges.iter().zip(labels).filter(|(_, label)| label.is_dense).collect();
+    if dense.is_empty() {
+        return;
+    }
+    let mut seen = Seen::new(member.len() / 1024 + 1);
+    let mut repeats = |bytes: &[u8]| count_repeats(bytes, 8, &mut seen) > bytes.len() >> 14;
+    let repeated = dense.iter().filter(|(range, _)| repeats(&member[range.start..range.end]));
+    if repeated.count() * 16 > dense.len() {
+        dense.iter_mut().for_each(|(_, label)| label.is_dense = false);
+    }
+}

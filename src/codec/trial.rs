@@ -1,0 +1,100 @@
+//! Chooses the filter for a run of blocks of numbers by coding one of them each way.
+//!
+//! Estimates see a few KiB. Whole values may repeat only from farther back, and planes would hide those
+//! matches. So the block as it is gets its preload, as it will in the real run.
+
+use std::ops::Range;
+
+use super::encode::{ChunkEncoder, Job};
+use super::filter::Filter;
+use super::filter::estimate::{Estimate, Proposal};
+use super::payload::Label;
+use super::recipe::{Coding, Finder, Parser, Recipe};
+use super::{BLOCK_SIZE, Codec};
+use crate::error::Result;
+use crate::finder::{Sampling, Search};
+use crate::parse::optimal::Effort;
+
+/// The most blocks that one trial decides for.
+pub const RUN: usize = 32;
+/// The most bytes before the block that a trial looks at.
+const PRELOAD: usize = 24 * BLOCK_SIZE;
+
+/// The recipe of a trial: `recipe` with a quick search.
+fn quick(recipe: &Recipe) -> Recipe {
+    let effort = Effort { arrivals: 1, close_arrivals: 1, passes: 1, margin: 0 };
+    let search = Search {
+        min_len: recipe.rules.min_len.max(4),
+        nice_len: recipe.rules.min_len.max(64),
+        depth: 2,
+        table_bits: 21,
+        sampling: Sampling::All,
+        ..recipe.search
+    };
+    Recipe {
+        finder: Finder::Hash,
+        parser: Parser::Optimal(effort),
+        search,
+        try_cover: false,
+        ..*recipe
+    }
+}
+
+/// The filters for a `block` of `member`, the smallest first, down to none. `proposal` is the block's own.
+pub fn rank(
+    member: &[u8],
+    block: Range<usize>,
+    proposal: &Proposal,
+    recipe: &Recipe,
+) -> Result<Vec<Estimate>> {
+    let best = proposal.estimates[0];
+    let close = proposal.estimates.iter().filter(|it| it.bits <= best.bits + best.bits / 4);
+    let mut ranked: Vec<_> = close.copied().collect();
+    let mut filtered = member[block.clone()].to_vec();
+    let widths = [4, 8].into_iter().filter(|width| width % proposal.period == 0);
+    let ranks = widths.map(Filter::Ranks).find(|filter| filter.apply(&mut filtered, 0));
+    ranked.extend(ranks.map(|filter| Estimate { filter, bits: 0, is_dense: false }));
+    if ranked.len() == 1 && proposal.matched == 0 && proposal.clear_winner().is_some() {
+        return Ok(ranked);
+    }
+    ranked.push(Estimate { filter: Filter::None, bits: 0, is_dense: false });
+
+    let mut encoder = ChunkEncoder::new(quick(recipe), false);
+    let codecs = match recipe.coding {
+        Coding::Fixed(codec) => vec![codec],
+        _ => vec![Codec::Adaptive, Codec::Bwt],
+    };
+    for estimate in &mut ranked {
+        let Estimate { filter, is_dense, .. } = *estimate;
+        // Filtered blocks match each other too, but seldom from far back.
+        let reach = match filter {
+            Filter::None => PRELOAD.min(recipe.preload + recipe.chunk_size / 2),
+            _ if is_dense => 0,
+            _ => BLOCK_SIZE,
+        };
+        let origin = block.start.saturating_sub(reach);
+        let mut window = member[origin..block.end].to_vec();
+        let (preload, own) = window.split_at_mut(block.start - origin);
+        filter.apply(preload, 0);
+        filter.apply(own, 0);
+        let labels = &[Label { filter, is_dense, ..Label::default() }];
+        let job = Job {
+            window: &window,
+            start: block.start - origin,
+            origin,
+            labels,
+            go_on: &|_| Ok(()),
+        };
+        let mut size = u64::MAX;
+        for &codec in &codecs {
+            size = size.min(encoder.encode(codec, job, false)?.payload.len() as u64);
+        }
+        // The real search finds more than the trial's, and a later format must be worth its cost.
+        let weight = if filter == Filter::None { 95 } else { 96 + 2 * u64::from(filter.format()) };
+        estimate.bits = 8 * size * weight / 100;
+    }
+    ranked.sort_by_key(|estimate| estimate.bits);
+    let none = ranked.iter().position(|estimate| estimate.filter == Filter::None);
+    ranked.truncate(none.unwrap_or(0));
+    Ok(ranked)
+}
