@@ -51,11 +51,13 @@ impl Block {
         self.choices = vec![Estimate { filter, bits: 0, is_dense: false }];
     }
 
-    /// The period of its numbers, if a filter comes near enough to deserve a trial.
-    fn period_to_try(&self) -> Option<u8> {
+    /// If a filter comes near enough to deserve a trial: the period of its numbers, and whether the
+    /// estimates alone would filter it.
+    fn kind_to_try(&self) -> Option<(u8, bool)> {
         let proposal = self.proposal.as_ref()?;
         let margin = if proposal.period % 4 == 0 { 2 } else { 1 };
-        (proposal.estimates[0].bits < proposal.plain_bits * margin).then_some(proposal.period)
+        (proposal.estimates[0].bits < proposal.plain_bits * margin)
+            .then(|| (proposal.period, proposal.clear_winner().is_some()))
     }
 
     /// Filters its `bytes`, and returns their label.
@@ -106,10 +108,10 @@ pub fn prepare(member: &mut [u8], recipe: &Recipe) -> Result<Vec<Vec<Label>>> {
     Ok(chunks.into_iter().map(of_chunk).collect())
 }
 
-/// Has one trial decide for each run of blocks whose numbers have the same period.
+/// Has one trial decide for each run of blocks of the same kind.
 fn choose_by_trial(member: &[u8], blocks: &mut [Block], recipe: &Recipe) -> Result<()> {
-    let alike = blocks.chunk_by_mut(|a, b| a.period_to_try() == b.period_to_try());
-    let tried = alike.filter(|run| run[0].period_to_try().is_some());
+    let alike = blocks.chunk_by_mut(|a, b| a.kind_to_try() == b.kind_to_try());
+    let tried = alike.filter(|run| run[0].kind_to_try().is_some());
     let runs = tried.flat_map(|run| run.chunks_mut(trial::RUN));
     let decide = |run: &mut [Block]| {
         let Block { range, proposal: Some(proposal), .. } = &run[(run.len() - 1) * 7 / 8] else {

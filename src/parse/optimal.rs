@@ -84,10 +84,14 @@ impl Optimal {
         Self { rules, effort, width, nice_len, table, arrivals, short, contexts, path: vec![] }
     }
 
-    /// The passes that the next block is worth. Where there are several, close calls get one more.
+    /// The passes that the next block is worth. Where there are several, the closest calls get one more.
     pub fn passes(&self) -> usize {
         self.effort.passes
-            + usize::from(self.effort.passes > 1 && self.width > self.effort.arrivals)
+            + usize::from(
+                self.effort.passes > 1
+                    && self.width == MAX_ARRIVALS
+                    && self.effort.arrivals < MAX_ARRIVALS,
+            )
     }
 
     /// Starts on a block. With `again`, it may be parsed more than once.
@@ -95,9 +99,9 @@ impl Optimal {
         self.table.reset(block, self.rules, self.nice_len, again);
     }
 
-    /// Keeps more arrivals, if the effort allows, while the `latest` sequences are close calls: a third
-    /// use repeat offsets or have three bytes at most, or nearly all are short.
-    /// In tables, arrays and machine code it saves 1 to 2%, and elsewhere next to nothing.
+    /// Keeps more arrivals, if the effort allows, while the `latest` sequences are close calls. That is
+    /// two where a third use repeat offsets or have three bytes at most, and all where nearly all are
+    /// short. In tables, arrays and machine code it saves 1 to 2%, and elsewhere next to nothing.
     pub fn widen_after(&mut self, latest: &[Sequence]) {
         if self.effort.close_arrivals == self.effort.arrivals {
             return;
@@ -107,8 +111,14 @@ impl Optimal {
             cheap += usize::from((recent.take(distance) != RepOffsets::NEW_OFFSET) | (len <= 3));
             short += usize::from(len < 8);
         }
-        let is_close = 3 * cheap > latest.len() || 8 * short > 7 * latest.len();
-        self.width = if is_close { self.effort.close_arrivals } else { self.effort.arrivals };
+        let Effort { arrivals, close_arrivals, .. } = self.effort;
+        self.width = if 8 * short > 7 * latest.len() {
+            close_arrivals
+        } else if 3 * cheap > latest.len() {
+            arrivals.max(close_arrivals.min(2))
+        } else {
+            arrivals
+        };
     }
 
     /// Parses on from `cursor`, for about `span` bytes and not past `end`.

@@ -25,7 +25,7 @@ const LEVELS: [Row; MAX as usize] = table! {
     [32 * M,  8 * M,   3 * M,   Suffix, 3,      258,     24,    48,   22,        96,      All,     optimal([1, 2], 1, 1),  16]
     [32 * M,  16 * M,  4 * M,   Suffix, 3,      258,     0,     96,   22,        256,     All,     optimal([2, 2], 1, 2),  16]
     [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     192,  22,        512,     All,     optimal([2, 2], 1, 3),  16]
-    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([2, 4], 2, 4),  32]
+    [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([1, 4], 2, 4),  32]
     [32 * M,  16 * M,  8 * M,   Suffix, 3,      258,     0,     384,  22,        1024,    All,     optimal([4, 4], 3, 4),  64]
 };
 
