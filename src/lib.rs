@@ -112,7 +112,7 @@ pub mod internals {
     #[cfg(all(feature = "encryption", feature = "parity"))]
     pub use crate::envelope::{age::decrypt_at, parity::report};
     pub use crate::format::sarz::levels;
-    #[cfg(fuzzing)]
+    #[cfg(all(fuzzing, feature = "remote"))]
     pub use crate::io::http;
     pub use crate::io::source;
     pub use crate::runtime::progress::{Stage, Timing};
